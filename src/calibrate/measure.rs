@@ -1,0 +1,56 @@
+//! Simulates the cases, and keeps what the fit needs.
+
+use serde::{Deserialize, Serialize};
+
+use super::cases;
+use crate::{Result, SimulateOptions};
+
+/// One line of the file of measurements.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Measured {
+    pub seed: u64,
+    pub classes: Vec<MeasuredClass>,
+}
+
+/// Sums over the packets of one class at one port.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct MeasuredClass {
+    pub port: u32,
+    pub class: u32,
+    pub offered: f64,
+    pub dropped: f64,
+    pub offered_bits: f64,
+    pub dropped_bits: f64,
+    pub sent: f64,
+    pub sent_bits: f64,
+    pub sent_squared_bits: f64,
+    /// The number that waited, then the first three powers of waiting.
+    pub waiting: [f64; 4],
+    pub waiting_times_bits: f64,
+    pub is_unstable: bool,
+}
+
+pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
+    let network = cases::case(seed);
+    let packets = if cases::family(seed) == "network" { 3 * packets } else { packets };
+    let options = SimulateOptions { packets, seed, replications: 1, ..SimulateOptions::default() };
+    let class = |(port, class, record): (crate::network::PortId, crate::network::ClassId, crate::simulate::ClassRecord)| {
+        let (total, sums) = (record.series.total(), record.sums);
+        MeasuredClass {
+            port: port.0,
+            class: class.0,
+            offered: total.offered,
+            dropped: total.dropped,
+            offered_bits: sums.offered_bits,
+            dropped_bits: sums.dropped_bits,
+            sent: total.delivered,
+            sent_bits: sums.sent_bits,
+            sent_squared_bits: sums.sent_squared_bits,
+            waiting: sums.waiting,
+            waiting_times_bits: sums.waiting_times_bits,
+            is_unstable: record.hit_memory_cap,
+        }
+    };
+    let classes = crate::simulate::measure(&network, &options)?.into_iter().map(class).filter(|class| class.offered > 0.0);
+    Ok(Measured { seed, classes: classes.collect() })
+}

@@ -1,0 +1,74 @@
+//! `linkwise eval`, and the choice of what to show that `simulate` shares with it.
+
+use clap::Args;
+
+use super::Outcome;
+use super::common::{Input, ModelChoice, Output};
+use crate::output::evaluation::{Focus, View};
+use crate::{EvalOptions, Evaluation, Network, Result, evaluate};
+
+/// Give every flow its end-to-end delay, jitter and loss
+#[derive(Args)]
+#[command(after_help = "Examples:\n  linkwise eval net.toml --scale 1.2 --check\n  linkwise eval net.toml --flow 'paris->lyon:voice'")]
+pub(super) struct Eval {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    choice: ModelChoice,
+    #[command(flatten)]
+    show: Show,
+}
+
+#[derive(Args)]
+pub(super) struct Show {
+    /// Apply this scenario of the file first
+    #[arg(long, value_name = "NAME")]
+    pub scenario: Option<String>,
+    /// The percentiles of delay to give
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "50,90,99")]
+    pub percentiles: Vec<f64>,
+    /// Exit with status 1 if an SLA is missed
+    #[arg(long)]
+    check: bool,
+    #[command(flatten)]
+    output: Output,
+    /// Show one flow, hop by hop
+    #[arg(long, value_name = "NAME", group = "focus")]
+    flow: Option<String>,
+    /// Show one direction of a link, class by class
+    #[arg(long, value_name = "NAME", group = "focus")]
+    link: Option<String>,
+    /// List links in place of flows
+    #[arg(long, group = "focus")]
+    links: bool,
+    /// List each class on each link in place of flows
+    #[arg(long, group = "focus")]
+    classes: bool,
+}
+
+impl Show {
+    pub fn focus(&self, network: &Network) -> Result<Focus> {
+        Ok(match (&self.flow, &self.link) {
+            (Some(flow), _) => Focus::Flow(network.find_flow(flow)?),
+            (_, Some(link)) => Focus::Link(network.find_port(link)?),
+            _ if self.links => Focus::Links,
+            _ if self.classes => Focus::Classes,
+            _ => Focus::Overview,
+        })
+    }
+
+    pub fn print(&self, result: &Evaluation, focus: Focus) -> Result<Outcome> {
+        self.output.print(&View { result, focus })?;
+        Ok(if self.check && result.summary().sla_violations > 0 { Outcome::SlaMissed } else { Outcome::Done })
+    }
+}
+
+impl Eval {
+    pub fn run(self) -> Result<Outcome> {
+        self.input.with_network(self.show.scenario.as_deref(), |network| {
+            let focus = self.show.focus(network)?;
+            let options = EvalOptions { model: self.choice.model, percentiles: self.show.percentiles.clone() };
+            self.show.print(&evaluate(network, &options)?, focus)
+        })
+    }
+}

@@ -1,0 +1,131 @@
+//! Each model beside the simulation.
+
+use std::time::Instant;
+
+use serde::Serialize;
+use serde::ser::SerializeMap;
+
+use crate::result::json;
+use crate::{EvalOptions, Evaluation, FlowResult, Model, Network, Result, SimulateOptions, Time, evaluate, simulate};
+
+/// The result of [`compare`]. It serializes as the JSON of `linkwise compare`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// What the models are measured against.
+    pub simulation: Evaluation,
+    /// How long the simulation took.
+    pub simulation_time: Time,
+    /// The default model, and each other that applies to a link with traffic.
+    pub models: Vec<ModelRun>,
+}
+
+/// One model's result with its errors. Errors are fractions of the simulated figure, over the flows that have both.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ModelRun {
+    /// The model.
+    #[serde(serialize_with = "by_name")]
+    pub model: Model,
+    /// Its result.
+    #[serde(skip)]
+    pub evaluation: Evaluation,
+    /// How long it took.
+    #[serde(rename = "run_time_s", with = "json::seconds")]
+    pub run_time: Time,
+    /// The links with traffic that it solved itself, without falling back.
+    pub links_solved: usize,
+    /// The mean of the absolute errors in delay.
+    pub mean_delay_error: Option<f64>,
+    /// The largest of them.
+    pub max_delay_error: Option<f64>,
+    /// The mean of the absolute errors in jitter.
+    pub mean_jitter_error: Option<f64>,
+    /// The mean of the absolute differences in loss, as a fraction of the packets.
+    pub mean_loss_error: Option<f64>,
+    /// The flows to which it gives another status than the simulation does.
+    pub status_mismatches: usize,
+}
+
+fn by_name<S: serde::Serializer>(model: &Model, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.serialize_str(model.name())
+}
+
+/// Simulates the network, and evaluates it with every model that applies.
+pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Comparison> {
+    let (simulation, simulation_time) = timed(|| simulate(network, options))?;
+    let mut models = Vec::new();
+    for model in Model::ALL {
+        let (evaluation, run_time) = timed(|| evaluate(network, &EvalOptions { model, percentiles: options.percentiles.clone() }))?;
+        let links_solved = evaluation.links().filter(|link| link.model == model.name() && !link.classes.is_empty()).count();
+        if links_solved == 0 && model != Model::Auto {
+            continue;
+        }
+        let pairs = || evaluation.flows().zip(simulation.flows());
+        let errors = |of: fn(&FlowResult, &FlowResult) -> Option<f64>| -> Vec<f64> { pairs().filter_map(|(ours, truth)| of(&ours, &truth)).map(f64::abs).collect() };
+        let mean = |errors: &[f64]| (!errors.is_empty()).then(|| errors.iter().sum::<f64>() / errors.len() as f64);
+        let delay_errors = errors(|ours, truth| relative_error(ours.delay, truth.delay));
+        models.push(ModelRun {
+            model,
+            run_time,
+            links_solved,
+            mean_delay_error: mean(&delay_errors),
+            max_delay_error: delay_errors.into_iter().reduce(f64::max),
+            mean_jitter_error: mean(&errors(|ours, truth| relative_error(ours.jitter, truth.jitter))),
+            mean_loss_error: mean(&errors(|ours, truth| Some(ours.loss? - truth.loss?))),
+            status_mismatches: pairs().filter(|(ours, truth)| ours.status != truth.status).count(),
+            evaluation,
+        });
+    }
+    Ok(Comparison { simulation, simulation_time, models })
+}
+
+fn timed<T>(job: impl FnOnce() -> Result<T>) -> Result<(T, Time)> {
+    let start = Instant::now();
+    Ok((job()?, Time::from_seconds(start.elapsed().as_secs_f64())))
+}
+
+pub(crate) fn relative_error(modelled: Option<Time>, simulated: Option<Time>) -> Option<f64> {
+    Some(modelled?.seconds() / simulated?.seconds() - 1.0).filter(|error| error.is_finite())
+}
+
+impl Comparison {
+    /// The simulation's warnings, then each model's own.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.simulation.warnings().to_vec();
+        for warning in self.models.iter().flat_map(|run| run.evaluation.warnings()) {
+            if !warnings.contains(warning) {
+                warnings.push(warning.clone());
+            }
+        }
+        warnings
+    }
+}
+
+impl Serialize for Comparison {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let flows = self.simulation.flows.ids().map(|id| {
+            let truth = self.simulation.flow_view(id);
+            let beside = |run: &ModelRun| {
+                let flow = run.evaluation.flow_view(id);
+                let mut figures = serde_json::json!(flow);
+                figures["delay_error"] = relative_error(flow.delay, truth.delay).into();
+                if let Some(figures) = figures.as_object_mut() {
+                    figures.retain(|key, _| !["name", "from", "to", "class", "rate_bps", "fell_back"].contains(&key.as_str()));
+                }
+                (run.model.name().to_owned(), figures)
+            };
+            let mut flow = serde_json::json!(truth);
+            flow["models"] = serde_json::Value::Object(self.models.iter().map(beside).collect());
+            flow
+        });
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("summary", self.simulation.summary())?;
+        map.serialize_entry("simulation", &self.simulation.simulation())?;
+        map.serialize_entry("simulation_run_time_s", &self.simulation_time.seconds())?;
+        map.serialize_entry("models", &self.models)?;
+        map.serialize_entry("flows", &json::Listed(flows))?;
+        map.serialize_entry("warnings", &self.warnings())?;
+        map.end()
+    }
+}

@@ -1,0 +1,22 @@
+//! The largest inputs that are accepted. `docs/network-file.md` lists them for users.
+
+use std::ops::RangeInclusive;
+
+pub(crate) const FILE_BYTES: u64 = 512 << 20;
+pub(crate) const NESTING: usize = 80;
+pub(crate) const ROUTERS: usize = 100_000;
+pub(crate) const LINKS: usize = 1_000_000;
+pub(crate) const CLASSES: usize = 256;
+pub(crate) const FLOWS: usize = 5_000_000;
+/// Links times classes, which sizes the per-link tables.
+pub(crate) const QUEUES: usize = 16_000_000;
+pub(crate) const SIZES_IN_A_MIX: usize = 10_000;
+pub(crate) const WAYPOINTS: usize = 64;
+
+pub(crate) const RATE_BPS: RangeInclusive<f64> = 1e-9..=1e18;
+pub(crate) const PACKET_BITS: RangeInclusive<f64> = 1e-3..=1e12;
+pub(crate) const TIME_S: RangeInclusive<f64> = 1e-12..=1e9;
+pub(crate) const BUFFER_PACKETS: f64 = 1e12;
+pub(crate) const SCV: f64 = 1e4;
+pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e15;
+pub(crate) const SCALE: RangeInclusive<f64> = 1e-9..=1e9;

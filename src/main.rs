@@ -1,0 +1,5 @@
+//! The `linkwise` command.
+
+fn main() -> std::process::ExitCode {
+    linkwise::cli::main()
+}

@@ -1,0 +1,234 @@
+//! The validated network: typed indices and base units (bits, seconds), and no knowledge of any file format.
+
+mod ids;
+mod laws;
+mod profile;
+mod scenario;
+mod validate;
+
+use std::sync::Arc;
+
+pub(crate) use ids::{ClassId, FlowId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId};
+pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape};
+pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
+pub(crate) use scenario::Scenario;
+pub(crate) use validate::{check_scale, check_version};
+
+use crate::Result;
+use crate::spec::Sla;
+
+/// A network that has passed every check, ready to evaluate, simulate or plan with.
+///
+/// Get one from [`Network::load`], [`Network::from_toml`] or [`Network::new`]. Cloning is cheap: clones share
+/// their data.
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub(crate) name: Option<Arc<str>>,
+    pub(crate) routers: Arc<IdVec<RouterId, Router>>,
+    pub(crate) classes: Arc<IdVec<ClassId, Class>>,
+    pub(crate) profiles: Arc<IdVec<ProfileId, Profile>>,
+    pub(crate) size_laws: Arc<IdVec<LawId, SizeLaw>>,
+    pub(crate) links: Arc<IdVec<LinkId, Link>>,
+    pub(crate) ports: Arc<IdVec<PortId, Port>>,
+    pub(crate) flows: Arc<IdVec<FlowId, Flow>>,
+    pub(crate) scenarios: Arc<Vec<Scenario>>,
+    pub(crate) link_defaults: Arc<crate::spec::LinkDefaults>,
+    /// A failure is a mask over the unchanged links.
+    pub(crate) down: IdVec<LinkId, bool>,
+    /// Growth is a factor by class over the unchanged flows.
+    pub(crate) growth: IdVec<ClassId, f64>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Router {
+    pub name: String,
+    pub location: Option<Location>,
+}
+
+/// Degrees.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Location {
+    pub lat: f64,
+    pub lon: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Class {
+    pub name: String,
+    pub size: LawId,
+    pub arrivals: ArrivalLaw,
+    pub sla: Sla,
+}
+
+/// One `[[links]]` entry: the unit that fails, is priced and has a metric.
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub capacity: f64,
+    pub propagation: f64,
+    pub metric: u32,
+    pub profile: ProfileId,
+    pub srlgs: Arc<[String]>,
+    pub forward: PortId,
+    pub backward: Option<PortId>,
+}
+
+impl Link {
+    pub fn ports(&self) -> impl Iterator<Item = PortId> + use<> {
+        std::iter::once(self.forward).chain(self.backward)
+    }
+}
+
+/// One direction of a link: the unit that queues.
+#[derive(Clone, Debug)]
+pub(crate) struct Port {
+    pub link: LinkId,
+    pub from: RouterId,
+    pub to: RouterId,
+    /// "from->to", with "#2" and so on for parallel links.
+    pub address: String,
+    pub given_name: Option<String>,
+}
+
+impl Port {
+    pub fn name(&self) -> &str {
+        self.given_name.as_deref().unwrap_or(&self.address)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Flow {
+    pub name: Box<str>,
+    pub from: RouterId,
+    pub to: RouterId,
+    pub class: ClassId,
+    pub size: LawId,
+    /// Before growth: see [`Network::rate`].
+    pub base_rate: f64,
+    /// Kept apart because few flows have any, and passes over all flows are bound by memory.
+    pub overrides: Option<Box<Overrides>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Overrides {
+    pub arrivals: Option<ArrivalLaw>,
+    /// Already merged with the class's.
+    pub sla: Option<Sla>,
+    pub steering: Option<Steering>,
+}
+
+/// A route other than the shortest paths.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Steering {
+    Pinned(Vec<PinnedPath>),
+    Via(Vec<RouterId>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PinnedPath {
+    pub steps: Vec<Step>,
+    pub share: f64,
+}
+
+/// One hop of a pinned path. Without a port, it takes the links to `to` that have the lowest metric.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Step {
+    pub to: RouterId,
+    pub port: Option<PortId>,
+}
+
+impl Flow {
+    pub fn steering(&self) -> Option<&Steering> {
+        self.overrides.as_ref()?.steering.as_ref()
+    }
+}
+
+impl Network {
+    /// The title given in the file.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The number of routers.
+    pub fn router_count(&self) -> usize {
+        self.routers.len()
+    }
+
+    /// The number of links, a duplex link counting once.
+    pub fn link_count(&self) -> usize {
+        self.links.len()
+    }
+
+    /// The number of flows.
+    pub fn flow_count(&self) -> usize {
+        self.flows.len()
+    }
+
+    /// The names of the scenarios, in file order.
+    pub fn scenario_names(&self) -> impl Iterator<Item = &str> {
+        self.scenarios.iter().map(|scenario| scenario.name.as_str())
+    }
+
+    /// The same network with every flow's rate multiplied by `factor`.
+    pub fn scaled(&self, factor: f64) -> Result<Network> {
+        check_scale(factor)?;
+        let mut scaled = self.clone();
+        scaled.growth.iter_mut().for_each(|growth| *growth *= factor);
+        Ok(scaled)
+    }
+
+    pub(crate) fn rate(&self, flow: &Flow) -> f64 {
+        flow.base_rate * self.growth[flow.class]
+    }
+
+    pub(crate) fn packet_rate(&self, flow: &Flow) -> f64 {
+        self.rate(flow) / self.size_laws[flow.size].mean()
+    }
+
+    pub(crate) fn arrivals<'a>(&'a self, flow: &'a Flow) -> &'a ArrivalLaw {
+        let own = flow.overrides.as_ref().and_then(|overrides| overrides.arrivals.as_ref());
+        own.unwrap_or(&self.classes[flow.class].arrivals)
+    }
+
+    pub(crate) fn sla<'a>(&'a self, flow: &'a Flow) -> &'a Sla {
+        let own = flow.overrides.as_ref().and_then(|overrides| overrides.sla.as_ref());
+        own.unwrap_or(&self.classes[flow.class].sla)
+    }
+
+    pub(crate) fn link_of(&self, port: PortId) -> &Link {
+        &self.links[self.ports[port].link]
+    }
+
+    pub(crate) fn profile_of(&self, port: PortId) -> &Profile {
+        &self.profiles[self.link_of(port).profile]
+    }
+
+    pub(crate) fn is_up(&self, port: PortId) -> bool {
+        !self.down[self.ports[port].link]
+    }
+
+    pub(crate) fn link_name(&self, link: LinkId) -> &str {
+        self.ports[self.links[link].forward].name()
+    }
+
+    /// The direction called `name`: a link's own name means its `from` to `to` direction.
+    pub(crate) fn find_port(&self, name: &str) -> Result<PortId> {
+        let by = |is_it: &dyn Fn(&Port) -> bool| self.ports.entries().find(|(_, port)| is_it(port)).map(|(id, _)| id);
+        by(&|port| port.name() == name)
+            .or_else(|| by(&|port| port.address == name))
+            .ok_or_else(|| crate::Error::unknown("link", name, self.ports.iter().map(Port::name)))
+    }
+
+    pub(crate) fn find_class(&self, name: &str) -> Result<ClassId> {
+        let found = self.classes.entries().find(|(_, class)| class.name == name).map(|(id, _)| id);
+        found.ok_or_else(|| crate::Error::unknown("class", name, self.classes.iter().map(|class| class.name.as_str())))
+    }
+
+    pub(crate) fn find_flow(&self, name: &str) -> Result<FlowId> {
+        let found = self.flows.entries().find(|(_, flow)| &*flow.name == name).map(|(id, _)| id);
+        found.ok_or_else(|| crate::Error::unknown("flow", name, self.flows.iter().map(|flow| &*flow.name)))
+    }
+
+    pub(crate) fn link_mut(&mut self, link: LinkId) -> &mut Link {
+        &mut Arc::make_mut(&mut self.links)[link]
+    }
+}

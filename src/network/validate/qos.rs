@@ -1,0 +1,129 @@
+//! Checks QoS profiles.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::{Builder, each, size_within, time_within, within};
+use crate::error::{Error, Result, Under, ensure};
+use crate::limits;
+use crate::network::profile::Treatment;
+use crate::network::{ClassId, IdVec, Length, Place, Profile, ProfileId, RedRule};
+use crate::spec::{Buffer, PerClass, QosSpec, Red, Scheduler};
+
+impl Builder {
+    /// Adds the profiles, or replaces those of the same name.
+    pub(super) fn set_profiles(&mut self, specs: &IndexMap<String, QosSpec>) -> Result<Vec<ProfileId>> {
+        let mut ids = Vec::new();
+        for (name, spec) in specs {
+            let profile = self.profile(name, spec).under(name.as_str())?;
+            let profiles = Arc::make_mut(&mut self.network.profiles);
+            let id = *self.profiles.entry(name.clone()).or_insert_with(|| profiles.push(profile.clone()));
+            profiles[id] = profile;
+            ids.push(id);
+        }
+        Ok(ids)
+    }
+
+    fn profile(&self, name: &str, spec: &QosSpec) -> Result<Profile> {
+        check_keys_suit_scheduler(spec)?;
+        let place = (spec.scheduler == Scheduler::Fifo).then_some(Place::Shared);
+        let quantum = spec.quantum.map(|size| size_within(size, limits::PACKET_BITS, "a quantum"));
+        let mut profile = Profile {
+            name: name.to_owned(),
+            scheduler: spec.scheduler,
+            quantum: quantum.unwrap_or(Ok(Profile::DEFAULT_QUANTUM)).under("quantum")?,
+            classes: IdVec::filled(Treatment { place, buffer: None, red: None }, self.network.classes.len()),
+        };
+        let mut assign = |class_name: &str, place: Place| {
+            let class = self.network.find_class(class_name)?;
+            ensure!(profile.classes[class].place.replace(place).is_none(), "class `{class_name}` has two places in this profile";
+                "name it once, in either `priority` or `weights`");
+            Ok(class)
+        };
+        let mut ranks = 0..;
+        each(&spec.priority, |class| assign(class, Place::Priority(ranks.next().unwrap_or_default()))).under("priority")?;
+        let mut weights = Vec::new();
+        for (class, &weight) in &spec.weights {
+            let checked = within(weight, limits::WEIGHT, "a weight").and_then(|_| assign(class, Place::Weighted(weight)));
+            weights.push((checked.under(class.as_str()).under("weights")?, weight));
+        }
+        profile.set_weights(&weights);
+        for (class, buffer) in self.by_class(&spec.buffer, checked_length).under("buffer")? {
+            profile.classes[class].buffer = Some(buffer);
+        }
+        for (class, red) in self.by_class(&spec.red, checked_red).under("red")? {
+            profile.classes[class].red = Some(red);
+        }
+        Ok(profile)
+    }
+
+    fn by_class<T: Copy, U: Copy>(
+        &self,
+        setting: &Option<PerClass<T>>,
+        check: fn(T) -> Result<U>,
+    ) -> Result<Vec<(ClassId, U)>> {
+        match setting {
+            None => Ok(Vec::new()),
+            Some(PerClass::All(value)) => {
+                let value = check(*value)?;
+                Ok(self.network.classes.ids().map(|class| (class, value)).collect())
+            }
+            Some(PerClass::ByClass(values)) => {
+                let entry = |name: &str, value| Ok((self.network.find_class(name)?, check(value)?));
+                values.iter().map(|(name, &value)| entry(name, value).under(name.as_str())).collect()
+            }
+        }
+    }
+}
+
+fn check_keys_suit_scheduler(spec: &QosSpec) -> Result<()> {
+    let scheduler = spec.scheduler;
+    let refuse = |key: &str, problem: &str, cure: &str| {
+        Err(Error::new(format!("scheduler `{scheduler}` {problem}")).cure(cure).under(key))
+    };
+    match scheduler {
+        _ if !scheduler.is_weighted() && !spec.weights.is_empty() => {
+            refuse("weights", "takes no weights", r#"set scheduler = "wfq", "gps", "drr" or "virtual-clock""#)
+        }
+        _ if scheduler.is_weighted() && spec.weights.is_empty() => {
+            refuse("scheduler", "needs weights", "add them by class, as in weights = { video = 3, data = 1 }")
+        }
+        _ if scheduler != Scheduler::Drr && spec.quantum.is_some() => {
+            refuse("quantum", "takes no quantum", r#"remove it, or set scheduler = "drr""#)
+        }
+        Scheduler::Fifo if !spec.priority.is_empty() => {
+            refuse("priority", "has no priorities", r#"remove them, or set scheduler = "priority""#)
+        }
+        Scheduler::Fifo if matches!(spec.buffer, Some(PerClass::ByClass(_))) => {
+            refuse("buffer", "has one queue for all classes", r#"give one limit, as in buffer = "64 packets""#)
+        }
+        Scheduler::Priority if spec.priority.is_empty() => {
+            refuse("scheduler", "needs an order", r#"list the classes, highest first: priority = ["voice", "data"]"#)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn checked_length(length: Buffer) -> Result<Buffer> {
+    match length {
+        Buffer::Packets(count) => within(count as f64, 0.0..=limits::BUFFER_PACKETS, "a number of packets"),
+        Buffer::Size(size) => size_within(size, 0.0..=1e18, "a length of queue"),
+        Buffer::Time(time) => time_within(time, 0.0, "a length of queue"),
+    }?;
+    Ok(length)
+}
+
+fn checked_red(red: Red) -> Result<RedRule<Buffer>> {
+    let (min, max) = (checked_length(red.min).under("min")?, checked_length(red.max).under("max")?);
+    ensure!(std::mem::discriminant(&min) == std::mem::discriminant(&max), "RED's thresholds are of different kinds";
+        "give both in packets, both as sizes or both as times");
+    let amount = |threshold| Length::of(threshold, 1.0).in_packets(1.0);
+    ensure!(amount(min) < amount(max), "RED's `min` of {min} is not below its `max` of {max}"; "raise `max`");
+    Ok(RedRule {
+        min,
+        max,
+        max_probability: within(red.max_probability.unwrap_or(0.1), 0.0..=1.0, "a probability").under("max_probability")?,
+        weight: within(red.weight.unwrap_or(0.002), 1e-9..=1.0, "an averaging weight").under("weight")?,
+    })
+}

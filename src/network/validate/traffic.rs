@@ -1,0 +1,69 @@
+//! Checks packet sizes, arrivals and SLAs.
+
+use std::sync::Arc;
+
+use super::{Builder, check_count, each, size_within, time_within, within};
+use crate::error::{Result, Under, ensure};
+use crate::limits;
+use crate::network::{ArrivalLaw, LawId, OnOff, SizeLaw, SizeShape};
+use crate::spec::{Arrivals, PacketSize, Sla};
+
+impl Builder {
+    /// Equal laws get one id, so that their flows can be routed together.
+    pub(super) fn size_law(&mut self, spec: &PacketSize) -> Result<LawId> {
+        let bits = |size| size_within(size, limits::PACKET_BITS, "a packet size");
+        let law = match spec {
+            PacketSize::Fixed(size) => SizeLaw::discrete(vec![(bits(*size)?, 1.0)]),
+            PacketSize::Imix => SizeLaw::discrete(vec![(320.0, 7.0), (4608.0, 4.0), (12_000.0, 1.0)]),
+            &PacketSize::Moments { mean, scv } => SizeLaw::with_moments(bits(mean).under("mean")?, checked_scv(scv)?),
+            PacketSize::Mix(mix) => {
+                check_count(mix.len(), limits::SIZES_IN_A_MIX, "sizes")?;
+                let sizes = each(mix, |&(size, frequency)| Ok((bits(size)?, within(frequency, 0.0..=1e15, "a frequency")?)));
+                let sizes = sizes.under("mix")?;
+                ensure!(sizes.iter().any(|&(_, frequency)| frequency > 1e-100), "this mix holds no packets";
+                    "give at least one size a positive frequency");
+                SizeLaw::discrete(sizes)
+            }
+        };
+        let key = match &law.shape {
+            SizeShape::Discrete(sizes) => sizes.iter().flat_map(|(size, p)| [size.to_bits(), p.to_bits()]).collect(),
+            SizeShape::Continuous { mean, scv } => vec![0, mean.to_bits(), scv.to_bits()],
+        };
+        Ok(*self.size_laws.entry(key).or_insert_with(|| Arc::make_mut(&mut self.network.size_laws).push(law)))
+    }
+}
+
+fn checked_scv(scv: f64) -> Result<f64> {
+    within(scv, 0.0..=limits::SCV, "an scv").under("scv")
+}
+
+pub(super) fn arrival_law(spec: Arrivals) -> Result<ArrivalLaw> {
+    let period = |time| time_within(time, *limits::TIME_S.start(), "a period");
+    Ok(match spec {
+        Arrivals::Poisson | Arrivals::Renewal { scv: 1.0 } => ArrivalLaw::Poisson,
+        Arrivals::Cbr => ArrivalLaw::Renewal(0.0),
+        Arrivals::Renewal { scv } => ArrivalLaw::Renewal(checked_scv(scv)?),
+        Arrivals::OnOff { on, off } => {
+            let source = OnOff { share: 1.0, on: period(on).under("on")?, off: period(off).under("off")? };
+            ArrivalLaw::Modulated([source].into())
+        }
+        Arrivals::Hurst { hurst, time_scales } => {
+            within(hurst, 0.5..=0.999, "a Hurst parameter").under("hurst")?;
+            let checked = |(shortest, longest)| {
+                ensure!(period(longest)? >= 2.0 * period(shortest)?, "these time scales span too little";
+                    "give the shortest first, and a longest that is at least twice as long");
+                Ok((period(shortest)?, period(longest)?))
+            };
+            let (shortest, longest) = time_scales.map_or(Ok((0.01, 10.0)), checked).under("time_scales")?;
+            ArrivalLaw::self_similar(hurst, shortest, longest)
+        }
+    })
+}
+
+pub(super) fn checked_sla(sla: Sla) -> Result<Sla> {
+    for (key, bound) in [("delay", sla.delay), ("p99", sla.p99), ("jitter", sla.jitter)] {
+        bound.map(|time| time_within(time, 0.0, "an SLA")).transpose().under(key)?;
+    }
+    sla.loss.map(|loss| within(loss, 0.0..=1.0, "a fraction of packets lost")).transpose().under("loss")?;
+    Ok(sla)
+}

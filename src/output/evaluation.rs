@@ -1,0 +1,244 @@
+//! The tables of `eval` and `simulate`.
+
+use serde::Serialize;
+
+use super::Printable;
+use super::table::{Cell, Table, fraction, row};
+use crate::network::{FlowId, PortId};
+use crate::result::Status;
+use crate::text::{count, percent, printable};
+use crate::{Evaluation, FlowResult, HopResult, SlaBound, Summary, Time};
+
+/// The part of an evaluation that was asked for.
+#[derive(Clone, Copy)]
+pub(crate) enum Focus {
+    Overview,
+    /// CSV has a row for each link, or for each class on each link; on a screen these come alone.
+    Links,
+    Classes,
+    Flow(FlowId),
+    Link(PortId),
+}
+
+pub(crate) struct View<'a> {
+    pub result: &'a Evaluation,
+    pub focus: Focus,
+}
+
+impl Serialize for View<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (result, warnings) = (self.result, self.result.warnings());
+        match self.focus {
+            Focus::Flow(id) => serde_json::json!({ "flow": result.flow_view(id), "hops": result.hop_views(id), "warnings": warnings }).serialize(serializer),
+            Focus::Link(id) => serde_json::json!({ "link": result.link_view(id), "warnings": warnings }).serialize(serializer),
+            _ => result.serialize(serializer),
+        }
+    }
+}
+
+impl Printable for View<'_> {
+    fn screen(&self, rows: usize) -> String {
+        let result = self.result;
+        let body = match self.focus {
+            Focus::Overview => {
+                missed_slas(result).section("Missed SLAs", rows)
+                    + &flows(result, worst_flows(result)).section("Worst flows", rows)
+                    + &links(result, hottest_links(result)).section("Hottest links", rows)
+            }
+            Focus::Links => links(result, hottest_links(result)).section("Links", rows),
+            Focus::Classes => classes(result, hottest_links(result)).section("Classes on links", rows),
+            Focus::Flow(id) => {
+                flows(result, vec![id]).section("Flow", 1) + &hops(result.hop_views(id), false).section("Hop by hop", usize::MAX)
+            }
+            Focus::Link(id) => {
+                links(result, vec![id]).section("Link", 1)
+                    + &classes(result, vec![id]).section("Classes", usize::MAX)
+                    + &queue_lengths(result, id).section("Share of time at each queue length", rows)
+            }
+        };
+        headline(result) + &body
+    }
+
+    fn sheet(&self) -> Table<'_> {
+        let result = self.result;
+        match self.focus {
+            Focus::Overview => flow_sheet(result),
+            Focus::Links => {
+                let rows = result.links().map(|l| row![l.name, l.from, l.to, l.capacity, l.demand, l.utilization, l.carried, l.model]);
+                Table::new(["name", "from", "to", "capacity_bps", "demand_bps", "utilization", "carried_bps", "model"], rows)
+            }
+            Focus::Classes => class_sheet(result, result.ports.ids().collect()),
+            Focus::Flow(id) => hops(result.hop_views(id), true),
+            Focus::Link(id) => class_sheet(result, vec![id]),
+        }
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.result.warnings().to_vec()
+    }
+}
+
+pub(crate) fn sla_verdict(summary: &Summary) -> String {
+    match (summary.flows_with_sla, summary.sla_violations) {
+        (0, _) => "no SLAs are set".to_owned(),
+        (all, 0) => format!("every SLA is met ({})", count(all, "flow")),
+        (all, missed) => format!("{missed} of {} missed", count(all, "SLA")),
+    }
+}
+
+fn headline(result: &Evaluation) -> String {
+    let (network, summary) = (result.network(), result.summary());
+    let title = network.name().map(|name| format!("{}: ", printable(name))).unwrap_or_default();
+    let sizes = [(network.router_count(), "router"), (network.link_count(), "link"), (network.flow_count(), "flow")];
+    let mean_delay = if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() };
+    let mut text = format!(
+        "{title}{}\nMax utilization {}, mean delay {mean_delay}, loss {}; {}\n",
+        sizes.map(|(number, noun)| count(number, noun)).join(", "),
+        percent(summary.max_utilization),
+        fraction(summary.loss).readable(),
+        sla_verdict(summary),
+    );
+    if summary.overloaded + summary.unrouted > 0 {
+        text += &format!("{} overloaded, {} unrouted\n", count(summary.overloaded, "flow"), summary.unrouted);
+    }
+    if let Some(run) = result.simulation() {
+        let precision = run.precision.map(|width| format!("; every mean delay is within {} at 95% confidence", percent(width)));
+        text += &format!("Simulated {} packets with seed {}{}\n", run.packets, run.seed, precision.unwrap_or_default());
+    }
+    text
+}
+
+/// Flows without figures first, then by falling loss in steps of 0.1%, then by falling delay.
+pub(crate) fn worst_flows(result: &Evaluation) -> Vec<FlowId> {
+    let mut ids: Vec<FlowId> = result.flows.ids().collect();
+    ids.sort_by_cached_key(|&id| {
+        let flow = &result.flows[id];
+        std::cmp::Reverse((flow.status, (flow.loss * 1e3) as u32, flow.delay.max(0.0).to_bits()))
+    });
+    ids
+}
+
+pub(crate) fn hottest_links(result: &Evaluation) -> Vec<PortId> {
+    let mut ids: Vec<PortId> = result.ports.ids().collect();
+    ids.sort_by(|&a, &b| result.utilization(b).total_cmp(&result.utilization(a)));
+    ids
+}
+
+/// Each missed bound with its limit and figure, the furthest missed first.
+pub(crate) fn missed_bounds(result: &Evaluation) -> Vec<(FlowId, SlaBound, f64, f64)> {
+    let of_flow = |(id, flow): (FlowId, _)| {
+        let (figures, sla) = (result.flows[id], result.network.sla(flow));
+        let is_served = figures.status == Status::Ok;
+        // One row says enough of a flow that has no figures.
+        let missed = figures.against(sla).filter(move |&(_, limit, figure)| !is_served || figure > limit).take(if is_served { 4 } else { 1 });
+        missed.map(move |(bound, limit, figure)| (id, bound, limit, if is_served { figure } else { f64::INFINITY }))
+    };
+    let mut missed: Vec<_> = result.network.flows.entries().flat_map(of_flow).collect();
+    missed.sort_by(|a, b| (b.3 / b.2).total_cmp(&(a.3 / a.2)));
+    missed
+}
+
+pub(crate) fn bound_cell<'a>(bound: SlaBound, value: f64) -> Cell<'a> {
+    match bound {
+        _ if !value.is_finite() => Cell::Missing,
+        SlaBound::Loss => fraction(value),
+        _ => Time::from_seconds(value).into(),
+    }
+}
+
+fn missed_slas(result: &Evaluation) -> Table<'_> {
+    let rows = missed_bounds(result).into_iter().map(|(id, bound, limit, figure)| {
+        let (flow, status) = (&result.network.flows[id], result.flows[id].status);
+        let found = if status == Status::Ok { bound_cell(bound, figure) } else { status.to_string().into() };
+        row![&*flow.name, result.network.classes[flow.class].name.as_str(), bound.to_string(), bound_cell(bound, limit), found]
+    });
+    Table::new(["flow", "class", "bound", "limit", "found"], rows)
+}
+
+fn percentile_cells<'a>(flow: &FlowResult) -> Vec<Cell<'a>> {
+    flow.percentiles.iter().map(|percentile| percentile.delay.into()).collect()
+}
+
+fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
+    let is_simulated = result.run.is_some();
+    let mut headings: Vec<String> = ["flow", "class", "rate", "delay"].map(String::from).into();
+    headings.extend(is_simulated.then(|| "±95%".to_owned()));
+    headings.push("jitter".into());
+    headings.extend(result.levels.iter().map(|level| format!("p{level}")).chain(["loss".into(), "status".into()]));
+    let rows = ids.into_iter().map(move |id| {
+        let flow = result.flow_view(id);
+        let status = match flow.status {
+            Status::Ok if !flow.sla_missed.is_empty() => "SLA missed".to_owned(),
+            Status::Ok if flow.fell_back => "ok, off its path".to_owned(),
+            status => status.to_string(),
+        };
+        let margin = Vec::from_iter(is_simulated.then(|| Cell::from(flow.delay_margin)));
+        [row![flow.name, flow.class, flow.rate, flow.delay], margin, row![flow.jitter], percentile_cells(&flow), row![fraction(flow.loss), status]].concat()
+    });
+    Table::new(headings, rows)
+}
+
+fn flow_sheet(result: &Evaluation) -> Table<'_> {
+    let is_simulated = result.run.is_some();
+    let mut headings: Vec<String> = ["name", "from", "to", "class", "rate_bps", "status", "delay_s", "jitter_s", "loss", "sla"].map(String::from).into();
+    headings.extend(result.levels.iter().map(|level| format!("p{level}_s")));
+    headings.extend(["delay_ci_s", "jitter_ci_s", "loss_ci"].map(String::from).into_iter().filter(|_| is_simulated));
+    let rows = result.flows().map(move |f| {
+        let figures = row![f.name, f.from, f.to, f.class, f.rate, f.status.to_string(), f.delay, f.jitter, f.loss, f.sla.map(|sla| sla.to_string())];
+        let margins = if is_simulated { row![f.delay_margin, f.jitter_margin, f.loss_margin] } else { Vec::new() };
+        [figures, percentile_cells(&f), margins].concat()
+    });
+    Table::new(headings, rows)
+}
+
+fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
+    let rows = ids.into_iter().map(|id| {
+        let link = result.link_view(id);
+        let worst_delay = link.classes.iter().map(|class| class.delay).reduce(|a, b| Some(if a? > b? { a? } else { b? })).flatten();
+        let worst_loss = link.classes.iter().filter_map(|class| class.loss).reduce(f64::max);
+        row![link.label(), link.capacity, link.demand, fraction(link.utilization), worst_delay, fraction(worst_loss), if link.up { link.model } else { "down" }]
+    });
+    Table::new(["link", "capacity", "demand", "utilization", "worst delay", "worst loss", "model"], rows)
+}
+
+fn classes(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
+    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
+        let label = link.label();
+        link.classes.into_iter().map(move |c| row![label.clone(), c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)])
+    });
+    Table::new(["link", "class", "offered", "packets", "delay", "jitter", "loss"], rows)
+}
+
+fn class_sheet(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
+    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
+        let (name, from, to) = (link.name, link.from, link.to);
+        link.classes.into_iter().map(move |c| row![name, from, to, c.class, c.offered, c.carried, c.occupancy, c.delay, c.jitter, c.loss])
+    });
+    Table::new(["link", "from", "to", "class", "offered_bps", "carried_bps", "occupancy", "delay_s", "jitter_s", "loss"], rows)
+}
+
+fn queue_lengths(result: &Evaluation, id: PortId) -> Table<'_> {
+    let classes = result.link_view(id).classes;
+    let bins: std::collections::BTreeSet<_> = classes.iter().flat_map(|class| class.queue_histogram).map(|bin| (bin.from_packets, bin.to_packets)).collect();
+    let headings: Vec<&str> = ["packets"].into_iter().chain(classes.iter().map(|class| class.class)).collect();
+    let rows = bins.into_iter().map(move |(from, to)| {
+        let share = |class: &crate::ClassResult| {
+            let found = class.queue_histogram.binary_search_by_key(&from, |bin| bin.from_packets);
+            fraction(found.map_or(0.0, |index| class.queue_histogram[index].probability))
+        };
+        let label = if from == to { from.to_string() } else { format!("{from} to {to}") };
+        [label.into()].into_iter().chain(classes.iter().map(share)).collect()
+    });
+    Table::new(headings, rows)
+}
+
+fn hops(hops: Vec<HopResult<'_>>, in_base_units: bool) -> Table<'_> {
+    let headings = match in_base_units {
+        true => ["link", "from", "to", "share", "utilization", "waiting_s", "transmission_s", "propagation_s", "loss"],
+        false => ["link", "from", "to", "share", "utilization", "waiting", "transmission", "propagation", "loss"],
+    };
+    let cells = |h: HopResult<'_>| {
+        row![h.link.to_owned(), h.from.to_owned(), h.to.to_owned(), fraction(h.share), fraction(h.utilization), h.waiting, h.transmission, h.propagation, fraction(h.loss)]
+    };
+    Table::new(headings, hops.into_iter().map(cells))
+}

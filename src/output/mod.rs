@@ -1,0 +1,19 @@
+//! Results as tables, CSV, plots and pages.
+
+pub(crate) mod comparison;
+pub(crate) mod evaluation;
+pub(crate) mod file;
+pub(crate) mod table;
+
+use self::table::Table;
+
+/// A result that a command prints. Its JSON is its serialization.
+pub(crate) trait Printable: serde::Serialize {
+    /// For people: lists are cut to `rows`.
+    fn screen(&self, rows: usize) -> String;
+
+    /// For spreadsheets: whole, and in base units.
+    fn sheet(&self) -> Table<'_>;
+
+    fn warnings(&self) -> Vec<String>;
+}

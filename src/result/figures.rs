@@ -1,0 +1,132 @@
+//! Results as they are stored: base units, no names, and a value that is not finite for one that is unknown.
+
+use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
+use crate::Time;
+use crate::network::{ClassId, PortId};
+use crate::spec::Sla;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FlowFigures {
+    pub status: Status,
+    pub fell_back: bool,
+    pub delay: f64,
+    pub jitter: f64,
+    pub loss: f64,
+    /// Worked out only where an SLA bounds it.
+    pub p99: f64,
+}
+
+impl FlowFigures {
+    pub const UNROUTED: Self =
+        Self { status: Status::Unrouted, fell_back: false, delay: f64::NAN, jitter: f64::NAN, loss: 1.0, p99: f64::NAN };
+
+    /// Each bound of the SLA, with its limit and the figure that it limits.
+    pub fn against(&self, sla: &Sla) -> impl Iterator<Item = (SlaBound, f64, f64)> + use<> {
+        let bounds = [
+            (SlaBound::Delay, sla.delay.map(Time::seconds), self.delay),
+            (SlaBound::P99, sla.p99.map(Time::seconds), self.p99),
+            (SlaBound::Jitter, sla.jitter.map(Time::seconds), self.jitter),
+            (SlaBound::Loss, sla.loss, self.loss),
+        ];
+        bounds.into_iter().filter_map(|(bound, limit, figure)| Some((bound, limit?, figure)))
+    }
+
+    /// A flow that is overloaded or unrouted meets no bound.
+    pub fn missed(&self, sla: &Sla) -> impl Iterator<Item = SlaBound> + use<> {
+        let is_served = self.status == Status::Ok;
+        self.against(sla).filter(move |&(_, limit, figure)| !is_served || figure > limit).map(|(bound, ..)| bound)
+    }
+
+    pub fn misses(&self, sla: &Sla) -> bool {
+        self.missed(sla).next().is_some()
+    }
+}
+
+/// Half-widths of 95% confidence intervals.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Margins {
+    pub delay: f64,
+    pub jitter: f64,
+    pub loss: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PortFigures {
+    pub demand: f64,
+    pub model: &'static str,
+    pub truncation_error: Option<f64>,
+    pub classes: Vec<ClassFigures>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ClassFigures {
+    pub class: ClassId,
+    pub offered: f64,
+    pub carried: f64,
+    pub occupancy: f64,
+    pub delay: f64,
+    pub jitter: f64,
+    pub loss: f64,
+    pub margins: Option<Margins>,
+    pub distributions: Option<Box<Distributions>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Distributions {
+    pub delay: Vec<DelayBin>,
+    pub queue: Vec<QueueBin>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct HopFigures {
+    pub port: PortId,
+    pub share: f64,
+    pub waiting: f64,
+    pub transmission: f64,
+    pub loss: f64,
+}
+
+/// Adds flows up to a summary.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    counts: Summary,
+    sent: f64,
+    lost: f64,
+    timed: f64,
+    delay: f64,
+}
+
+impl Tally {
+    #[inline]
+    pub fn add(&mut self, flow: &FlowFigures, packet_rate: f64, sla: &Sla) {
+        self.counts.flows += 1;
+        self.counts.overloaded += usize::from(flow.status == Status::Overloaded);
+        self.counts.unrouted += usize::from(flow.status == Status::Unrouted);
+        if *sla != Sla::default() {
+            self.counts.flows_with_sla += 1;
+            self.counts.sla_violations += usize::from(flow.misses(sla));
+        }
+        if flow.loss.is_finite() {
+            self.sent += packet_rate;
+            self.lost += packet_rate * flow.loss;
+        }
+        if flow.delay.is_finite() {
+            self.timed += packet_rate * (1.0 - flow.loss);
+            self.delay += packet_rate * (1.0 - flow.loss) * flow.delay;
+        }
+    }
+
+    /// The mean delay of the packets whose delay is bounded.
+    pub fn bounded_delay(&self) -> f64 {
+        if self.timed > 0.0 { self.delay / self.timed } else { 0.0 }
+    }
+
+    pub fn summary(&self, max_utilization: f64) -> Summary {
+        Summary {
+            max_utilization,
+            mean_delay: (self.counts.overloaded == 0 && self.timed > 0.0).then(|| Time::from_seconds(self.bounded_delay())),
+            loss: if self.sent > 0.0 { self.lost / self.sent } else { 0.0 },
+            ..self.counts
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! What an evaluation or a simulation found. Both give the same shape.
+
+mod figures;
+pub(crate) mod json;
+mod views;
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+pub(crate) use figures::{ClassFigures, Distributions, FlowFigures, HopFigures, Margins, PortFigures, Tally};
+pub use views::{
+    ClassResult, DelayBin, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SlaBound, SlaVerdict, Status,
+};
+
+use crate::error::{Result, ensure};
+use crate::network::{FlowId, IdVec, Network, PortId};
+use crate::text::{count, list_some, percent};
+use crate::{Rate, Time};
+
+/// Every flow's and every link's figures, from [`evaluate`](crate::evaluate()) or [`simulate`](crate::simulate()).
+///
+/// It serializes as the JSON of `linkwise eval`.
+#[derive(Clone)]
+pub struct Evaluation {
+    pub(crate) network: Network,
+    pub(crate) summary: Summary,
+    pub(crate) flows: IdVec<FlowId, FlowFigures>,
+    pub(crate) ports: IdVec<PortId, PortFigures>,
+    /// In percent.
+    pub(crate) levels: Vec<f64>,
+    /// For each flow in turn, its delay at each level.
+    pub(crate) quantiles: Vec<f64>,
+    /// By flow; empty unless simulated.
+    pub(crate) margins: IdVec<FlowId, Margins>,
+    pub(crate) run: Option<SimulationRun>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) breakdown: Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync>,
+}
+
+/// The network as a whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The largest demand over capacity of any link. It can pass 1.
+    pub max_utilization: f64,
+    /// The mean delay of a delivered packet; none if it is unbounded or nothing is delivered.
+    #[serde(rename = "mean_delay_s", with = "json::optional_seconds")]
+    pub mean_delay: Option<Time>,
+    /// The fraction of all packets that never arrive, those of unrouted flows included.
+    pub loss: f64,
+    /// The number of flows that miss their SLA.
+    pub sla_violations: usize,
+    /// The number of flows whose delay is unbounded.
+    pub overloaded: usize,
+    /// The number of flows without a route.
+    pub unrouted: usize,
+    /// The number of flows.
+    pub flows: usize,
+    /// The number of flows that have an SLA.
+    pub flows_with_sla: usize,
+}
+
+/// How much was simulated.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SimulationRun {
+    /// The packets generated, warm-up included.
+    pub packets: u64,
+    /// The packets offered to links, counted once at each.
+    pub packet_hops: u64,
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// The simulated time over which figures were taken, summed over the replications.
+    #[serde(rename = "measured_s", with = "json::seconds")]
+    pub measured: Time,
+    /// The widest 95% confidence interval of any flow's mean delay: its half-width over that delay.
+    pub precision: Option<f64>,
+}
+
+impl Evaluation {
+    /// The network that was evaluated.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// The network as a whole.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The flows, in file order.
+    pub fn flows(&self) -> impl ExactSizeIterator<Item = FlowResult<'_>> + Clone {
+        self.flows.ids().map(|id| self.flow_view(id))
+    }
+
+    /// The flow of this name.
+    pub fn flow(&self, name: &str) -> Result<FlowResult<'_>> {
+        self.network.find_flow(name).map(|id| self.flow_view(id))
+    }
+
+    /// Each direction of each link, in file order.
+    pub fn links(&self) -> impl ExactSizeIterator<Item = LinkResult<'_>> + Clone {
+        self.ports.ids().map(|id| self.link_view(id))
+    }
+
+    /// The direction of a link that has this name, or that `"from->to"` names.
+    pub fn link(&self, name: &str) -> Result<LinkResult<'_>> {
+        self.network.find_port(name).map(|id| self.link_view(id))
+    }
+
+    /// The named flow's delay on each link that it crosses, in order of travel.
+    pub fn hops(&self, flow: &str) -> Result<Vec<HopResult<'_>>> {
+        self.network.find_flow(flow).map(|id| self.hop_views(id))
+    }
+
+    /// What the figures do not say themselves: overload, a model outside its assumptions, a solver that gave up.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// How much was simulated; none for an evaluation by model.
+    pub fn simulation(&self) -> Option<&SimulationRun> {
+        self.run.as_ref()
+    }
+
+    /// Puts the warnings that follow from the figures alone before any others.
+    pub(crate) fn with_standard_warnings(mut self) -> Self {
+        let network = &self.network;
+        let mut warnings = Vec::new();
+        let mut past: Vec<_> = self.links().filter(|link| link.utilization >= 1.0).collect();
+        past.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
+        if !past.is_empty() {
+            let names = past.iter().map(|link| format!("{} ({})", link.label(), percent(link.utilization)));
+            warnings.push(format!("demand reaches or exceeds capacity on {}: {}", count(past.len(), "link"), list_some(names, 3)));
+        }
+        let mut about_flows = |what: &str, applies: fn(&FlowFigures) -> bool| {
+            let names: Vec<&str> = self.flows.entries().filter(|(_, flow)| applies(flow)).map(|(id, _)| &*network.flows[id].name).collect();
+            if !names.is_empty() {
+                warnings.push(format!("{what} for {}: {}", count(names.len(), "flow"), list_some(&names, 3)));
+            }
+        };
+        about_flows("overload leaves the delay unbounded", |flow| flow.status == Status::Overloaded);
+        about_flows("there is no route", |flow| flow.status == Status::Unrouted);
+        about_flows("shortest paths stand in for a failed pinned path", |flow| flow.fell_back);
+        self.warnings.splice(..0, warnings);
+        self
+    }
+
+    pub(crate) fn capacity(&self, port: PortId) -> Rate {
+        Rate::from_bps(self.network.link_of(port).capacity)
+    }
+}
+
+impl std::fmt::Debug for Evaluation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Evaluation").field("summary", &self.summary).field("warnings", &self.warnings).finish_non_exhaustive()
+    }
+}
+
+/// The percentile levels in rising order, each once.
+pub(crate) fn checked_levels(levels: &[f64]) -> Result<Vec<f64>> {
+    ensure!(levels.len() <= 100, "{} percentiles are more than the limit of 100", levels.len(); "ask for fewer");
+    for level in levels {
+        ensure!(*level > 0.0 && *level < 100.0, "{level} is no percentile"; "give numbers between 0 and 100, as in 50,90,99");
+    }
+    let mut levels = levels.to_vec();
+    levels.sort_by(f64::total_cmp);
+    levels.dedup();
+    Ok(levels)
+}

@@ -1,0 +1,95 @@
+//! The graph of one route.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use crate::network::PortId;
+
+/// A place in a route. One router may be at several, as when a waypoint sends a flow back.
+pub(crate) type NodeIndex = u32;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hop {
+    pub tail: NodeIndex,
+    pub head: NodeIndex,
+    pub port: PortId,
+    /// The fraction of the traffic at `tail` that takes this hop.
+    pub share: f64,
+}
+
+/// Every hop leads to a higher node, and the last node is the destination.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Dag {
+    /// Sorted by tail.
+    hops: Vec<Hop>,
+    first_hop: Vec<u32>,
+}
+
+impl Dag {
+    pub(super) fn new(hops: Vec<Hop>, node_count: usize) -> Self {
+        let mut first_hop = vec![0; node_count + 1];
+        for hop in &hops {
+            first_hop[hop.tail as usize + 1] += 1;
+        }
+        for node in 0..node_count {
+            first_hop[node + 1] += first_hop[node];
+        }
+        Self { hops, first_hop }
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.first_hop.len().saturating_sub(1)
+    }
+
+    pub fn hops(&self) -> &[Hop] {
+        &self.hops
+    }
+
+    /// The indices of the hops that leave `node`; none at the destination.
+    #[inline]
+    pub fn leaving(&self, node: NodeIndex) -> Range<usize> {
+        self.first_hop[node as usize] as usize..self.first_hop[node as usize + 1] as usize
+    }
+
+    /// For each node, the least and the most propagation delay on its paths to the destination.
+    pub fn propagation_ranges(&self, propagation: impl Fn(PortId) -> f64) -> Vec<(f64, f64)> {
+        let mut ranges = vec![(f64::INFINITY, 0.0_f64); self.node_count()];
+        if let Some(destination) = ranges.last_mut() {
+            destination.0 = 0.0;
+        }
+        for hop in self.hops.iter().rev() {
+            let ((least, most), own) = (ranges[hop.head as usize], propagation(hop.port));
+            let range = &mut ranges[hop.tail as usize];
+            *range = (range.0.min(least + own), range.1.max(most + own));
+        }
+        ranges
+    }
+}
+
+/// Follows one flow through a graph, in time that depends only on the part that it reaches.
+#[derive(Default)]
+pub(crate) struct Spreader {
+    arrived: Vec<Option<f64>>,
+    waiting: BinaryHeap<Reverse<NodeIndex>>,
+}
+
+impl Spreader {
+    /// Calls `cross` with each hop and the fraction of the flow that enters it; `cross` returns the fraction that
+    /// leaves it.
+    pub fn spread(&mut self, dag: &Dag, entry: NodeIndex, mut cross: impl FnMut(&Hop, f64) -> f64) {
+        self.arrived.resize(self.arrived.len().max(dag.node_count()), None);
+        self.arrived[entry as usize] = Some(1.0);
+        self.waiting.push(Reverse(entry));
+        while let Some(Reverse(node)) = self.waiting.pop() {
+            let here = self.arrived[node as usize].take().unwrap_or_default();
+            for hop in &dag.hops[dag.leaving(node)] {
+                let next = &mut self.arrived[hop.head as usize];
+                if next.is_none() {
+                    self.waiting.push(Reverse(hop.head));
+                }
+                *next.get_or_insert(0.0) += cross(hop, here * hop.share);
+            }
+        }
+    }
+}

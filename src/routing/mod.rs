@@ -1,0 +1,209 @@
+//! Routes. Each is a directed acyclic graph, so no path is ever enumerated.
+//!
+//! All flows that take shortest paths to one destination share one graph. A pinned or waypointed flow has its own.
+
+mod dag;
+mod shortest;
+mod steered;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
+pub(crate) use shortest::{Search, Topology, UNREACHABLE};
+
+use crate::error::{Error, Result};
+use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId};
+
+/// Flows that share a graph, whatever the state of the links.
+#[derive(Debug)]
+pub(crate) struct Bundle {
+    pub destination: RouterId,
+    /// The classes among the flows. Passes over the graph carry one lane for each.
+    pub classes: Vec<ClassId>,
+    pub riders: Vec<Rider>,
+    /// Whether any flow's sizes differ from its class's.
+    pub has_own_sizes: bool,
+    pub is_all_poisson: bool,
+}
+
+/// What passes over a graph need of a flow, copied so that they read memory in order.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rider {
+    pub flow: FlowId,
+    pub source: RouterId,
+    pub lane: u32,
+    pub size: crate::network::LawId,
+    pub base_rate: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Route {
+    pub bundle: Arc<Bundle>,
+    pub dag: Dag,
+    /// For each rider the node where it enters; none if it has no route.
+    pub entries: Vec<Option<NodeIndex>>,
+    /// Whether a pinned path has failed, and shortest paths stand in for it.
+    pub fell_back: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Routing {
+    pub routes: Vec<Arc<Route>>,
+    /// For each flow, its route and its place among that route's riders.
+    seats: Arc<IdVec<FlowId, Seat>>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Seat {
+    pub route: u32,
+    pub rider: u32,
+}
+
+impl Bundle {
+    fn new(network: &Network, flows: &[FlowId]) -> Self {
+        let all = || flows.iter().map(|&id| &network.flows[id]);
+        let mut classes: Vec<ClassId> = all().map(|flow| flow.class).collect();
+        classes.sort_unstable();
+        classes.dedup();
+        let riders = flows.iter().zip(all()).map(|(&id, flow)| Rider {
+            flow: id,
+            source: flow.from,
+            lane: classes.partition_point(|&class| class < flow.class) as u32,
+            size: flow.size,
+            base_rate: flow.base_rate,
+        });
+        Self {
+            destination: network.flows[flows[0]].to,
+            riders: riders.collect(),
+            classes,
+            has_own_sizes: all().any(|flow| flow.size != network.classes[flow.class].size),
+            is_all_poisson: all().all(|flow| *network.arrivals(flow) == crate::network::ArrivalLaw::Poisson),
+        }
+    }
+}
+
+impl Route {
+    fn new(network: &Network, topology: &Topology, search: &mut Search, bundle: Arc<Bundle>) -> Self {
+        let first = &network.flows[bundle.riders[0].flow];
+        if let Some(steering) = first.steering() {
+            let (dag, fell_back) = steered::route(topology, search, first, steering);
+            return Self { bundle, entries: vec![dag.as_ref().map(|_| 0)], dag: dag.unwrap_or_default(), fell_back };
+        }
+        search.run(topology, bundle.destination);
+        let dag = search.dag(topology, bundle.riders.iter().map(|rider| rider.source));
+        let entries = bundle.riders.iter().map(|rider| search.node_of(rider.source)).collect();
+        Self { bundle, dag, entries, fell_back: false }
+    }
+
+    /// The riders that have a route, with the node where each enters.
+    pub fn routed(&self) -> impl Iterator<Item = (&Rider, NodeIndex)> {
+        self.bundle.riders.iter().zip(&self.entries).filter_map(|(rider, &entry)| Some((rider, entry?)))
+    }
+}
+
+impl Routing {
+    /// Routes every flow: one shortest-path search for each destination, and for each loose part of a steered flow.
+    pub fn new(network: &Network) -> Self {
+        let mut by_destination = IdVec::<RouterId, Vec<FlowId>>::filled(Vec::new(), network.routers.len());
+        let mut steered = Vec::new();
+        for (id, flow) in network.flows.entries() {
+            if flow.steering().is_some() { steered.push(id) } else { by_destination[flow.to].push(id) }
+        }
+        let shared = by_destination.iter().map(Vec::as_slice).filter(|flows| !flows.is_empty());
+        let groups: Vec<&[FlowId]> = shared.chain(steered.chunks(1)).collect();
+        let mut seats = IdVec::filled(Seat::default(), network.flows.len());
+        for (route, flows) in (0..).zip(&groups) {
+            for (rider, &flow) in (0..).zip(*flows) {
+                seats[flow] = Seat { route, rider };
+            }
+        }
+        let topology = Topology::new(network);
+        let routes = groups.par_iter().map_init(Search::default, |search, flows| {
+            Arc::new(Route::new(network, &topology, search, Arc::new(Bundle::new(network, flows))))
+        });
+        Self { routes: routes.collect(), seats: Arc::new(seats) }
+    }
+
+    /// The routing of `network`, given that `self` is that of `before`. Routes that the change cannot touch are kept.
+    pub fn updated(&self, before: &Network, network: &Network) -> Self {
+        if !Arc::ptr_eq(&before.flows, &network.flows) || !Arc::ptr_eq(&before.ports, &network.ports) {
+            return Self::new(network);
+        }
+        let cost = |network: &Network, link| if network.down[link] { u64::MAX } else { network.links[link].metric.into() };
+        let mut dearer = IdVec::<PortId, bool>::filled(false, network.ports.len());
+        let mut any_cheaper = false;
+        for (id, link) in network.links.entries() {
+            any_cheaper |= cost(network, id) < cost(before, id);
+            link.ports().for_each(|port| dearer[port] = cost(network, id) > cost(before, id));
+        }
+        if !any_cheaper && !dearer.contains(&true) {
+            return self.clone();
+        }
+        let topology = Topology::new(network);
+        let routes = self.routes.par_iter().map_init(Search::default, |search, route| {
+            // A link that got dearer matters only to the routes that use it.
+            if any_cheaper || route.dag.hops().iter().any(|hop| dearer[hop.port]) {
+                Arc::new(Route::new(network, &topology, search, Arc::clone(&route.bundle)))
+            } else {
+                Arc::clone(route)
+            }
+        });
+        Self { routes: routes.collect(), seats: Arc::clone(&self.seats) }
+    }
+
+    pub fn seat(&self, flow: FlowId) -> Seat {
+        self.seats[flow]
+    }
+
+    pub fn route_of(&self, flow: FlowId) -> (&Route, Option<NodeIndex>) {
+        let seat = self.seats[flow];
+        let route = &self.routes[seat.route as usize];
+        (route, route.entries[seat.rider as usize])
+    }
+
+    /// Every port that the flow uses, in order of travel, with the fraction of the flow on it.
+    pub fn footprint(&self, flow: FlowId) -> Vec<(PortId, f64)> {
+        let mut ports = Vec::new();
+        if let (route, Some(entry)) = self.route_of(flow) {
+            Spreader::default().spread(&route.dag, entry, |hop, fraction| {
+                ports.push((hop.port, fraction));
+                fraction
+            });
+        }
+        ports
+    }
+
+    /// Fails if a class crosses a link whose profile has no place for it.
+    pub fn check_places(&self, network: &Network) -> Result<()> {
+        if network.profiles.iter().all(|profile| profile.carries_every_class()) {
+            return Ok(());
+        }
+        for route in &self.routes {
+            for (lane, &class) in (0..).zip(&route.bundle.classes) {
+                let mut reached = vec![false; route.dag.node_count()];
+                route.routed().filter(|(rider, _)| rider.lane == lane).for_each(|(_, entry)| reached[entry as usize] = true);
+                for hop in route.dag.hops() {
+                    if reached[hop.tail as usize] {
+                        reached[hop.head as usize] = true;
+                        if network.profile_of(hop.port).classes[class].place.is_none() {
+                            return Err(no_place(network, hop.port, class));
+                        }
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn no_place(network: &Network, port: PortId, class: ClassId) -> Error {
+    let (class, profile) = (&network.classes[class].name, network.profile_of(port));
+    let link = network.ports[port].name();
+    let keys = if profile.scheduler.is_weighted() { "`weights` or `priority`" } else { "`priority`" };
+    Error::new(format!("class `{class}` has traffic on link `{link}` but no place in its profile `{}`", profile.name))
+        .cure(format!("add `{class}` to the profile's {keys}"))
+        .under(profile.name.as_str())
+        .under("qos")
+}

@@ -1,0 +1,217 @@
+//! From the records of a run to its result.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::batches::student_factor;
+use super::{BATCHES_PER_REPLICATION, ClassRecord, Run};
+use crate::Time;
+use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, Network, PortId};
+use crate::result::{
+    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, Margins, PortFigures, SimulationRun, Status, Tally,
+};
+use crate::routing::Routing;
+use crate::spec::Scheduler;
+use crate::text::{count, list_some, percent};
+
+/// A queue that is empty for less of the time than this has not been seen to be stable.
+const NEVER_EMPTY: f64 = 0.01;
+const NO_MARGINS: Margins = Margins { delay: f64::NAN, jitter: f64::NAN, loss: f64::NAN };
+
+/// What a flow's hop-by-hop view needs of a class at a port.
+#[derive(Clone, Copy)]
+struct Seen {
+    is_unstable: bool,
+    waiting: f64,
+    loss: f64,
+}
+
+type SeenByPort = IdVec<PortId, Vec<(ClassId, Seen)>>;
+
+fn seen(by_port: &SeenByPort, port: PortId, class: ClassId) -> Seen {
+    let found = by_port[port].iter().find(|&&(other, _)| other == class);
+    found.map_or(Seen { is_unstable: false, waiting: f64::NAN, loss: f64::NAN }, |&(_, seen)| seen)
+}
+
+pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluation {
+    let network = run.network;
+    let student = student_factor(run.replications.len() * BATCHES_PER_REPLICATION as usize);
+    let figures = |&demand| PortFigures { demand, model: "simulation", truncation_error: None, classes: Vec::new() };
+    let mut ports: IdVec<PortId, PortFigures> = run.layout.demand.iter().map(figures).collect();
+    let mut by_port = SeenByPort::filled(Vec::new(), ports.len());
+    for (place, &port) in run.layout.ports.iter().enumerate() {
+        (ports[port].classes, by_port[port]) = port_findings(run, place, student).into_iter().unzip();
+    }
+
+    let any_unstable = by_port.iter().flatten().any(|(_, seen)| seen.is_unstable);
+    let is_unstable = |flow: FlowId| {
+        let class = network.flows[flow].class;
+        any_unstable && routing.footprint(flow).iter().any(|&(port, _)| seen(&by_port, port, class).is_unstable)
+    };
+    let findings = (0..network.flows.len()).into_par_iter().map(FlowId::new).map(|flow| match routing.route_of(flow) {
+        (_, None) => (FlowFigures::UNROUTED, (NO_MARGINS, vec![f64::NAN; levels.len()])),
+        (route, Some(_)) => flow_findings(run, flow, route.fell_back, is_unstable(flow), levels, student),
+    });
+    let (flows, (margins, quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
+
+    let mut tally = Tally::default();
+    for (figures, flow) in flows.iter().zip(network.flows.iter()) {
+        tally.add(figures, network.packet_rate(flow), network.sla(flow));
+    }
+    let busiest = ports.entries().map(|(id, port)| port.demand / network.link_of(id).capacity).fold(0.0, f64::max);
+    let measurable = || network.flows.iter().zip(&flows).zip(&margins).filter(|((flow, figures), _)| flow.base_rate > 0.0 && figures.status == Status::Ok);
+    let widths: Option<Vec<f64>> =
+        measurable().map(|((_, figures), margins)| Some(margins.delay / figures.delay).filter(|width| width.is_finite())).collect();
+    let sparse: Vec<&str> = measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
+    let mut warnings = run_warnings(run, &ports);
+    if !sparse.is_empty() {
+        let flows = count(sparse.len(), "flow");
+        warnings.push(format!("too few packets arrived to measure {flows}: {}; simulate more packets", list_some(&sparse, 3)));
+    }
+    Evaluation {
+        network: network.clone(),
+        summary: tally.summary(busiest),
+        run: Some(SimulationRun {
+            packets: if run.layout.sources.is_empty() { 0 } else { run.packets },
+            packet_hops: run.replications.iter().map(|replication| replication.packet_hops).sum(),
+            seed: run.options.seed,
+            measured: Time::from_seconds(run.measured_seconds()),
+            precision: widths.and_then(|widths| widths.into_iter().reduce(f64::max)),
+        }),
+        flows: flows.into(),
+        ports,
+        levels: levels.to_vec(),
+        quantiles: quantiles.concat(),
+        margins: margins.into(),
+        warnings,
+        breakdown: breakdown(network.clone(), routing.clone(), by_port),
+    }
+    .with_standard_warnings()
+}
+
+fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (ClassId, Seen))> {
+    let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
+    let (capacity, profile) = (network.link_of(port).capacity, network.profile_of(port));
+    let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
+    let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
+    let is_saturated = run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    // RED bounds a queue unless the traffic that it spares fills the link alone.
+    let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.red.is_none());
+    let spared_fills_link = spared.map(|(_, record)| record.sums.offered_bits).sum::<f64>() > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    let finding = |(class, record): (ClassId, &ClassRecord)| {
+        let (treatment, total, estimate) = (profile.classes[class], record.series.total(), record.series.estimate(student));
+        let queue = record.lengths.bins();
+        let is_never_empty = queue.first().is_some_and(|bin| bin.from_packets > 0 || bin.probability < NEVER_EMPTY);
+        let grows = match profile.scheduler {
+            Scheduler::Fifo => spared_fills_link,
+            _ => is_never_empty && treatment.red.is_none(),
+        };
+        let is_starved = is_never_empty && total.delivered == 0.0;
+        let is_unstable = record.hit_memory_cap || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
+        let if_stable = |figure: f64| if is_unstable { f64::NAN } else { figure };
+        let loss = if is_unstable { estimate.shortfall } else { estimate.loss };
+        let figures = ClassFigures {
+            class,
+            offered: record.sums.offered_bits / seconds,
+            carried: record.sums.sent_bits / seconds,
+            occupancy: if_stable(record.sums.packet_seconds / seconds),
+            delay: if_stable(estimate.delay),
+            jitter: if_stable(estimate.jitter),
+            loss,
+            margins: (!is_unstable).then_some(estimate.margins),
+            distributions: (!is_unstable).then(|| Box::new(Distributions { delay: record.series.delays.bins(), queue })),
+        };
+        (figures, (class, Seen { is_unstable, waiting: if_stable(record.sums.waiting[1].max(0.0) / total.delivered), loss }))
+    };
+    network.classes.ids().zip(&records).filter(|(_, record)| record.sums.offered_bits > 0.0).map(finding).collect()
+}
+
+fn flow_findings(
+    run: &Run,
+    flow: FlowId,
+    fell_back: bool,
+    is_unstable: bool,
+    levels: &[f64],
+    student: f64,
+) -> (FlowFigures, (Margins, Vec<f64>)) {
+    let series = run.flow_series(flow);
+    let (estimate, floor) = (series.estimate(student), run.layout.flows[flow].floor);
+    if is_unstable {
+        let figures = FlowFigures { status: Status::Overloaded, fell_back, loss: estimate.shortfall, ..FlowFigures::UNROUTED };
+        return (figures, (NO_MARGINS, vec![f64::NAN; levels.len()]));
+    }
+    let at_level = |level: &f64| floor + series.delays.quantile(level / 100.0);
+    let (delay, jitter, loss) = (floor + estimate.delay, estimate.jitter, estimate.loss);
+    let figures = FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: at_level(&99.0) };
+    (figures, (estimate.margins, levels.iter().map(at_level).collect()))
+}
+
+fn breakdown(network: Network, routing: Routing, by_port: SeenByPort) -> Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync> {
+    Arc::new(move |id| {
+        let flow = &network.flows[id];
+        let hop = |(port, share)| {
+            let Seen { waiting, loss, .. } = seen(&by_port, port, flow.class);
+            let transmission = network.size_laws[flow.size].mean() / network.link_of(port).capacity;
+            HopFigures { port, share, waiting, transmission, loss }
+        };
+        routing.footprint(id).into_iter().map(hop).collect()
+    })
+}
+
+fn longest_memory(network: &Network) -> f64 {
+    let memory = |flow| match network.arrivals(flow) {
+        ArrivalLaw::Modulated(parts) => parts.iter().map(|part| part.on + part.off).fold(0.0, f64::max),
+        _ => 0.0,
+    };
+    network.flows.iter().map(memory).fold(0.0, f64::max)
+}
+
+/// Whether a batch is shorter than two cycles of the slowest on-off source.
+pub(super) fn is_short_for_its_sources(run: &Run) -> bool {
+    let batches = run.replications.len() as f64 * BATCHES_PER_REPLICATION as f64;
+    run.measured_seconds() < 2.0 * batches * longest_memory(run.network)
+}
+
+fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
+    let (network, mut warnings) = (run.network, Vec::new());
+    if run.layout.sources.is_empty() {
+        return warnings;
+    }
+    let time = Time::from_seconds;
+    if is_short_for_its_sources(run) {
+        warnings.push(format!(
+            "the run covers {:.3}, too little for sources whose cycle lasts {:.3}: its intervals are too narrow; simulate more packets",
+            time(run.measured_seconds()),
+            time(longest_memory(network)),
+        ));
+    }
+    if run.timed_part < 1.0 {
+        warnings.push(format!(
+            "the run is too short to fill the wires, so {} of each propagation delay was timed and the rest added to the packets' delays",
+            percent(run.timed_part)
+        ));
+    }
+    let seconds_each = run.measured_seconds() / run.replications.len() as f64;
+    let mut about_links = |applies: &dyn Fn(usize, PortId) -> bool, what: &str| {
+        let places = run.layout.ports.iter().enumerate();
+        let names: Vec<&str> = places.filter(|&(place, &port)| applies(place, port)).map(|(_, &port)| network.ports[port].name()).collect();
+        if !names.is_empty() {
+            warnings.push(format!("on {} ({}) {what}", count(names.len(), "link"), list_some(&names, 3)));
+        }
+    };
+    let hit_cap = |place: usize| run.replications.iter().flat_map(|each| each.ports[place].classes.iter()).any(|class| class.record.hit_memory_cap);
+    about_links(
+        &|place, port| ports[port].demand < network.link_of(port).capacity && hit_cap(place),
+        "bursts outgrew the memory set aside for a queue, which is shown as overloaded; give it a buffer",
+    );
+    about_links(
+        &|_, port| ports[port].classes.iter().any(|class| class.delay > super::WARM_UP / 2.0 * seconds_each),
+        "packets wait about as long as the warm-up, so delays are too low; simulate more packets",
+    );
+    about_links(
+        &|_, port| ports[port].classes.iter().any(|class| class.delay < 1e3 * f64::EPSILON * seconds_each),
+        "delays are too short for a clock that has run this long to resolve; simulate fewer packets",
+    );
+    warnings
+}

@@ -1,0 +1,130 @@
+//! The network flattened for the event loop. All replications share it.
+
+use rand_distr::weighted::WeightedAliasIndex;
+
+use super::variates::Variate;
+use crate::error::{Error, Result, ensure};
+use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, PortId};
+use crate::routing::Routing;
+
+/// The node of a packet that has no link left to cross.
+pub(super) const DELIVERED: u32 = u32::MAX;
+
+pub(super) struct Layout {
+    /// The ports that carry traffic. The loop knows a port by its place here.
+    pub ports: Vec<PortId>,
+    pub demand: IdVec<PortId, f64>,
+    /// For each node of each route, where its branches start.
+    pub first_branch: Vec<u32>,
+    pub branches: Vec<Branch>,
+    pub flows: IdVec<FlowId, FlowLayout>,
+    pub sizes: IdVec<LawId, Variate>,
+    pub sources: Vec<Source>,
+    pub packet_rate: f64,
+    /// The most propagation delay on any path.
+    pub longest_path: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Branch {
+    pub port: u32,
+    pub head: u32,
+    /// The share of this branch and of those before it at the same node.
+    pub cumulative_share: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct FlowLayout {
+    pub entry: u32,
+    pub class: ClassId,
+    pub size: LawId,
+    /// The least propagation delay on its paths. Delays are recorded less this, to keep their digits.
+    pub floor: f64,
+}
+
+/// A renewal stream of packets.
+pub(super) struct Source {
+    pub gap: Variate,
+    pub flows: Vec<FlowId>,
+    /// Deals the packets out, where there are several flows: all Poisson flows together are one Poisson stream.
+    pub dealer: Option<WeightedAliasIndex<f64>>,
+}
+
+impl Layout {
+    pub fn new(network: &Network, routing: &Routing) -> Result<Self> {
+        let flow = |flow: &crate::network::Flow| FlowLayout { entry: DELIVERED, class: flow.class, size: flow.size, floor: 0.0 };
+        let mut layout = Self {
+            ports: Vec::new(),
+            demand: IdVec::filled(0.0, network.ports.len()),
+            first_branch: Vec::new(),
+            branches: Vec::new(),
+            flows: network.flows.iter().map(flow).collect(),
+            sizes: network.size_laws.iter().map(|law| Variate::of_sizes(&law.shape)).collect(),
+            sources: Vec::new(),
+            packet_rate: 0.0,
+            longest_path: 0.0,
+        };
+        let mut places = IdVec::filled(None, network.ports.len());
+        routing.routes.iter().for_each(|route| layout.add_route(network, route, &mut places));
+        layout.add_sources(network)?;
+        Ok(layout)
+    }
+
+    fn add_route(&mut self, network: &Network, route: &crate::routing::Route, places: &mut IdVec<PortId, Option<u32>>) {
+        let (dag, offset) = (&route.dag, self.first_branch.len() as u32);
+        let mut bits = vec![0.0; dag.node_count()];
+        route.routed().for_each(|(rider, entry)| bits[entry as usize] += network.rate(&network.flows[rider.flow]));
+        for node in 0..dag.node_count() as u32 {
+            self.first_branch.push(self.branches.len() as u32);
+            let mut cumulative_share = 0.0;
+            for hop in &dag.hops()[dag.leaving(node)] {
+                let port = *places[hop.port].get_or_insert_with(|| {
+                    self.ports.push(hop.port);
+                    self.ports.len() as u32 - 1
+                });
+                let is_last = hop.head as usize + 1 == dag.node_count();
+                cumulative_share += hop.share;
+                self.branches.push(Branch { port, head: if is_last { DELIVERED } else { offset + hop.head }, cumulative_share });
+                let routed = bits[node as usize] * hop.share;
+                self.demand[hop.port] += routed;
+                bits[hop.head as usize] += routed;
+            }
+            if let Some(last) = self.branches.last_mut() {
+                last.cumulative_share = 1.0;
+            }
+        }
+        let spans = dag.propagation_ranges(|port| network.link_of(port).propagation);
+        for (rider, entry) in route.routed() {
+            let (least, most) = spans[entry as usize];
+            (self.flows[rider.flow].entry, self.flows[rider.flow].floor) = (offset + entry, least);
+            self.longest_path = self.longest_path.max(most);
+        }
+    }
+
+    fn add_sources(&mut self, network: &Network) -> Result<()> {
+        let (mut poisson_flows, mut poisson_rates) = (Vec::new(), Vec::new());
+        for (id, flow) in network.flows.entries().filter(|&(id, flow)| self.flows[id].entry != DELIVERED && flow.base_rate > 0.0) {
+            let rate = network.packet_rate(flow);
+            self.packet_rate += rate;
+            let alone = |gap| Source { gap, flows: vec![id], dealer: None };
+            match network.arrivals(flow) {
+                ArrivalLaw::Poisson => {
+                    poisson_flows.push(id);
+                    poisson_rates.push(rate);
+                }
+                ArrivalLaw::Renewal(scv) => self.sources.push(alone(Variate::with_moments(1.0 / rate, *scv))),
+                ArrivalLaw::Modulated(parts) => {
+                    self.sources.extend(parts.iter().map(|part| alone(Variate::of_on_off(part, rate * part.share))));
+                }
+            }
+        }
+        if !poisson_flows.is_empty() {
+            let gap = Variate::Exponential(1.0 / poisson_rates.iter().sum::<f64>());
+            let dealer = (poisson_flows.len() > 1).then(|| WeightedAliasIndex::new(poisson_rates)).transpose();
+            let dealer = dealer.map_err(|error| Error::new(format!("the flows' rates cannot be simulated: {error}")))?;
+            self.sources.push(Source { gap, flows: poisson_flows, dealer });
+        }
+        ensure!(self.branches.len().max(self.first_branch.len()) < DELIVERED as usize, "the routes are too large to simulate"; "use `eval`");
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! One simulated output port: admission, its scheduler, its records and the wire behind it.
+
+use std::collections::VecDeque;
+
+use rand::RngExt;
+
+use super::batches::Series;
+use super::histogram::LengthHistogram;
+use super::server::{self, Backlog, Fifo, Packet, Server};
+use super::variates::Rng;
+use crate::network::{ClassId, IdVec, Length, Network, PortId, RedRule};
+
+/// Bins for each doubling of a class's delay, as a power of two.
+const DELAY_RESOLUTION: u32 = 3;
+
+pub(super) enum Queueing {
+    Fifo(Fifo),
+    Scheduled(Box<dyn Server>),
+}
+
+pub(super) struct Port {
+    pub seconds_per_bit: f64,
+    pub queueing: Queueing,
+    pub classes: IdVec<ClassId, PortClass>,
+    has_red: bool,
+    /// The packets on their way to the next router, with the times at which they get there.
+    pub wire: VecDeque<(f64, Packet)>,
+}
+
+pub(super) struct PortClass {
+    limit: Option<Length>,
+    /// Stands in for a missing limit, to bound memory.
+    memory_cap: u64,
+    red: Option<RedState>,
+    present: u64,
+    last_change: f64,
+    pub record: ClassRecord,
+}
+
+struct RedState {
+    rule: RedRule<f64>,
+    counts_bits: bool,
+    typical_transmission: f64,
+    average: f64,
+    last_arrival: f64,
+}
+
+/// What was measured of one class at one port.
+#[derive(Clone, Debug)]
+pub(crate) struct ClassRecord {
+    pub series: Series,
+    pub(super) lengths: LengthHistogram,
+    pub sums: Sums,
+    pub hit_memory_cap: bool,
+}
+
+/// Waiting is the time at the port beyond transmission.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sums {
+    pub packet_seconds: f64,
+    pub offered_bits: f64,
+    pub dropped_bits: f64,
+    pub sent_bits: f64,
+    pub sent_squared_bits: f64,
+    /// The number of packets that waited, then the first three powers of waiting.
+    pub waiting: [f64; 4],
+    pub waiting_times_bits: f64,
+}
+
+impl ClassRecord {
+    fn new() -> Self {
+        Self { series: Series::new(DELAY_RESOLUTION), lengths: LengthHistogram::default(), sums: Sums::default(), hit_memory_cap: false }
+    }
+
+    pub(super) fn merge(&mut self, other: &ClassRecord) {
+        self.series.merge(&other.series);
+        self.lengths.merge(&other.lengths);
+        self.hit_memory_cap |= other.hit_memory_cap;
+        let (ours, theirs) = (&mut self.sums, &other.sums);
+        ours.packet_seconds += theirs.packet_seconds;
+        ours.offered_bits += theirs.offered_bits;
+        ours.dropped_bits += theirs.dropped_bits;
+        ours.sent_bits += theirs.sent_bits;
+        ours.sent_squared_bits += theirs.sent_squared_bits;
+        ours.waiting_times_bits += theirs.waiting_times_bits;
+        ours.waiting.iter_mut().zip(theirs.waiting).for_each(|(sum, term)| *sum += term);
+    }
+}
+
+impl PortClass {
+    /// Brings the time-weighted records up to `now`.
+    #[inline]
+    pub fn tick(&mut self, now: f64) {
+        let elapsed = now - self.last_change;
+        self.record.lengths.record(self.present, elapsed);
+        self.record.sums.packet_seconds += self.present as f64 * elapsed;
+        self.last_change = now;
+    }
+
+    pub fn forget(&mut self) {
+        self.record = ClassRecord::new();
+    }
+}
+
+impl Port {
+    pub fn new(network: &Network, id: PortId, memory_cap: u64) -> Self {
+        let (capacity, profile) = (network.link_of(id).capacity, network.profile_of(id));
+        let class = |(class, treatment): (ClassId, &crate::network::Treatment)| PortClass {
+            limit: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
+            memory_cap,
+            red: treatment.red.map(|rule| RedState {
+                rule: rule.map(|threshold| Length::of(threshold, capacity).in_packets(1.0)),
+                counts_bits: matches!(Length::of(rule.max, capacity), Length::Bits(_)),
+                typical_transmission: network.size_laws[network.classes[class].size].mean() / capacity,
+                average: 0.0,
+                last_arrival: 0.0,
+            }),
+            present: 0,
+            last_change: 0.0,
+            record: ClassRecord::new(),
+        };
+        Self {
+            seconds_per_bit: 1.0 / capacity,
+            queueing: server::for_profile(profile, capacity).map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
+            classes: profile.classes.entries().map(class).collect(),
+            has_red: profile.classes.iter().any(|treatment| treatment.red.is_some()),
+            wire: VecDeque::new(),
+        }
+    }
+
+    /// Records an arrival, and says whether it is let in.
+    #[inline]
+    pub fn admits(&mut self, now: f64, packet: &Packet, rng: &mut Rng) -> bool {
+        let backlog = match &self.queueing {
+            Queueing::Fifo(fifo) => fifo.backlog(),
+            Queueing::Scheduled(server) => server.backlog(packet.class),
+        };
+        let is_dropped_early = self.has_red && self.drops_early(now, packet.class, backlog.unwrap_or_default(), rng);
+        let class = &mut self.classes[packet.class];
+        let fits = backlog.is_none_or(|backlog| match class.limit {
+            Some(Length::Packets(limit)) => (backlog.packets as f64) < limit,
+            Some(Length::Bits(limit)) => backlog.bits + packet.bits <= limit * (1.0 + 1e-12),
+            None => {
+                class.record.hit_memory_cap |= backlog.packets >= class.memory_cap;
+                backlog.packets < class.memory_cap
+            }
+        });
+        class.record.series.open.offered += 1.0;
+        class.record.sums.offered_bits += packet.bits;
+        if is_dropped_early || !fits {
+            class.record.series.open.dropped += 1.0;
+            class.record.sums.dropped_bits += packet.bits;
+            return false;
+        }
+        class.tick(now);
+        class.present += 1;
+        true
+    }
+
+    /// RED (Floyd and Jacobson, 1993). In FIFO's one queue every arrival moves every class's average.
+    fn drops_early(&mut self, now: f64, arriving: ClassId, backlog: Backlog, rng: &mut Rng) -> bool {
+        let sharing = match self.queueing {
+            Queueing::Fifo(_) => &mut *self.classes,
+            Queueing::Scheduled(_) => std::slice::from_mut(&mut self.classes[arriving]),
+        };
+        let is_idle = sharing.iter().all(|class| class.present == 0);
+        let idle_since = sharing.iter().map(|class| class.last_change).fold(0.0, f64::max);
+        for red in sharing.iter_mut().filter_map(|class| class.red.as_mut()) {
+            if is_idle {
+                // As if empty samples had come at the pace of transmissions.
+                let samples = (now - idle_since.max(red.last_arrival)) / red.typical_transmission;
+                red.average *= (1.0 - red.rule.weight).powf(samples);
+            } else {
+                let sample = if red.counts_bits { backlog.bits } else { backlog.packets as f64 };
+                red.average += red.rule.weight * (sample - red.average);
+            }
+            red.last_arrival = now;
+        }
+        self.classes[arriving].red.as_ref().is_some_and(|red| rng.random::<f64>() < red.rule.drop_probability(red.average))
+    }
+
+    #[inline]
+    pub fn record_departure(&mut self, time: f64, packet: &Packet) {
+        let class = &mut self.classes[packet.class];
+        class.tick(time);
+        class.present -= 1;
+        let (delay, transmission) = (time - packet.arrived, packet.bits * self.seconds_per_bit);
+        class.record.series.deliver(delay);
+        let (sums, waiting) = (&mut class.record.sums, delay - transmission);
+        sums.sent_bits += packet.bits;
+        sums.sent_squared_bits += packet.bits * packet.bits;
+        // Rounding of the clock is no waiting.
+        sums.waiting[0] += f64::from(waiting > 1e-5 * transmission);
+        sums.waiting[1] += waiting;
+        sums.waiting[2] += waiting * waiting;
+        sums.waiting[3] += waiting * waiting * waiting;
+        sums.waiting_times_bits += waiting * packet.bits;
+    }
+}

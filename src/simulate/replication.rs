@@ -1,0 +1,207 @@
+//! The event loop of one independent run.
+
+use rand::RngExt;
+use rand_distr::Distribution;
+
+use super::batches::Series;
+use super::calendar::Calendar;
+use super::layout::{DELIVERED, Layout};
+use super::port::{Port, Queueing};
+use super::server::Packet;
+use super::variates::Rng;
+use crate::network::{FlowId, IdVec, Network};
+
+/// The packets that a queue without a limit may hold. Queues on overloaded links share one such allowance.
+const MEMORY_CAP: u64 = 1 << 19;
+const LEAST_MEMORY_CAP: u64 = 1 << 10;
+
+pub(super) struct Replication<'a> {
+    layout: &'a Layout,
+    rng: Rng,
+    /// Its slots are the ports' departures, then their wires, then the sources: in a tie, packets leave first.
+    calendar: Calendar,
+    pub ports: Vec<Port>,
+    /// For each port, the propagation that passes on the clock and the part that is skipped.
+    propagation: Vec<(f64, f64)>,
+    pub flows: IdVec<FlowId, Series>,
+    pub now: f64,
+    pub measuring_since: f64,
+    pub packet_hops: u64,
+}
+
+/// Bins for each doubling of a flow's delay, as a power of two: fewer where many flows would fill memory.
+fn flow_resolution(flow_count: usize) -> u32 {
+    match flow_count {
+        ..=1000 => 8,
+        1001..=20_000 => 5,
+        _ => 3,
+    }
+}
+
+impl<'a> Replication<'a> {
+    /// Only `timed_part` of each propagation delay passes on the clock; the rest is added to the packet's age.
+    pub fn new(network: &Network, layout: &'a Layout, timed_part: f64, mut rng: Rng) -> Self {
+        let is_overloaded = |&port: &_| layout.demand[port] >= network.link_of(port).capacity;
+        let overloaded_queues = layout.ports.iter().filter(|port| is_overloaded(port)).count() * network.classes.len();
+        let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
+        let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
+        let split = |delay: f64| (delay * timed_part, delay * (1.0 - timed_part));
+        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.len());
+        for (index, source) in layout.sources.iter().enumerate() {
+            calendar.set(2 * layout.ports.len() + index, source.gap.sample_first_gap(&mut rng));
+        }
+        Self {
+            layout,
+            rng,
+            calendar,
+            ports: layout.ports.iter().copied().map(port).collect(),
+            propagation: layout.ports.iter().map(|&port| split(network.link_of(port).propagation)).collect(),
+            flows: IdVec::filled(Series::new(flow_resolution(layout.flows.len())), layout.flows.len()),
+            now: 0.0,
+            measuring_since: 0.0,
+            packet_hops: 0,
+        }
+    }
+
+    /// Runs until this many more packets have been generated.
+    pub fn run(&mut self, mut packets: u64) {
+        let port_count = self.ports.len();
+        while packets > 0 && !self.layout.sources.is_empty() {
+            let (slot, time) = self.calendar.next();
+            self.now = time;
+            if slot < port_count {
+                self.depart(slot);
+                continue;
+            }
+            let packet = if slot < 2 * port_count {
+                self.leave_wire(slot - port_count)
+            } else {
+                packets -= 1;
+                Some(self.generate(slot))
+            };
+            if let Some(packet) = packet {
+                self.arrive(packet);
+            }
+        }
+    }
+
+    #[inline]
+    fn generate(&mut self, slot: usize) -> Packet {
+        let source = &self.layout.sources[slot - 2 * self.ports.len()];
+        self.calendar.set(slot, self.now + source.gap.sample(&mut self.rng));
+        let flow = source.flows[source.dealer.as_ref().map_or(0, |dealer| dealer.sample(&mut self.rng))];
+        let layout = self.layout.flows[flow];
+        self.flows[flow].open.offered += 1.0;
+        let bits = self.layout.sizes[layout.size].sample(&mut self.rng);
+        Packet { flow, class: layout.class, node: layout.entry, bits, born: self.now, arrived: self.now }
+    }
+
+    #[inline]
+    fn leave_wire(&mut self, index: usize) -> Option<Packet> {
+        let slot = self.ports.len() + index;
+        let wire = &mut self.ports[index].wire;
+        let packet = wire.pop_front().map(|(_, packet)| packet);
+        self.calendar.set(slot, wire.front().map_or(f64::INFINITY, |&(time, _)| time));
+        packet
+    }
+
+    #[inline]
+    fn arrive(&mut self, mut packet: Packet) {
+        let mut branch = self.layout.first_branch[packet.node as usize] as usize;
+        if self.layout.branches[branch].cumulative_share < 1.0 {
+            let draw: f64 = self.rng.random();
+            branch += self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
+        }
+        let branch = self.layout.branches[branch];
+        let (index, now) = (branch.port as usize, self.now);
+        (packet.node, packet.arrived) = (branch.head, now);
+        self.packet_hops += 1;
+        self.catch_up(index);
+        let port = &mut self.ports[index];
+        if !port.admits(now, &packet, &mut self.rng) {
+            self.flows[packet.flow].open.dropped += 1.0;
+            return;
+        }
+        match &mut port.queueing {
+            Queueing::Fifo(fifo) => {
+                let departure = fifo.accept(now, packet, packet.bits * port.seconds_per_bit);
+                self.enter_wire(index, departure, packet);
+            }
+            Queueing::Scheduled(server) => {
+                let planned = server.next_departure();
+                server.accept(now, packet);
+                let next = server.next_departure();
+                if next != planned {
+                    self.calendar.set(index, next.max(now));
+                }
+            }
+        }
+    }
+
+    /// Records the packets that a FIFO port has sent since it was last looked at.
+    #[inline]
+    fn catch_up(&mut self, index: usize) {
+        // On a chain of equal links a packet arrives just as the one before leaves; rounding must not decide that.
+        let horizon = self.now * (1.0 + 4.0 * f64::EPSILON);
+        while let Queueing::Fifo(fifo) = &mut self.ports[index].queueing
+            && let Some((time, packet)) = fifo.departed_by(horizon)
+        {
+            self.record(index, time.min(self.now), &packet);
+        }
+    }
+
+    fn depart(&mut self, index: usize) {
+        let Queueing::Scheduled(server) = &mut self.ports[index].queueing else { return };
+        let packet = server.depart();
+        self.calendar.set(index, server.next_departure().max(self.now));
+        if let Some(packet) = packet {
+            self.record(index, self.now, &packet);
+            self.enter_wire(index, self.now, packet);
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, index: usize, time: f64, packet: &Packet) {
+        self.ports[index].record_departure(time, packet);
+        if packet.node == DELIVERED {
+            let (timed, skipped) = self.propagation[index];
+            self.flows[packet.flow].deliver(time - packet.born + (timed + skipped - self.layout.flows[packet.flow].floor));
+        }
+    }
+
+    #[inline]
+    fn enter_wire(&mut self, index: usize, time: f64, packet: Packet) {
+        if packet.node != DELIVERED {
+            let (timed, skipped) = self.propagation[index];
+            if self.ports[index].wire.is_empty() {
+                self.calendar.set(self.ports.len() + index, time + timed);
+            }
+            self.ports[index].wire.push_back((time + timed, Packet { born: packet.born - skipped, ..packet }));
+        }
+    }
+
+    /// Brings every record up to now.
+    fn settle(&mut self) {
+        for index in 0..self.ports.len() {
+            self.catch_up(index);
+            self.ports[index].classes.iter_mut().for_each(|class| class.tick(self.now));
+        }
+    }
+
+    pub fn end_warm_up(&mut self) {
+        self.settle();
+        self.ports.iter_mut().flat_map(|port| port.classes.iter_mut()).for_each(|class| class.forget());
+        self.flows.fill(Series::new(flow_resolution(self.layout.flows.len())));
+        self.measuring_since = self.now;
+    }
+
+    pub fn close_batch(&mut self) {
+        self.settle();
+        self.all_series().for_each(Series::close_batch);
+    }
+
+    pub fn all_series(&mut self) -> impl Iterator<Item = &mut Series> {
+        let classes = self.ports.iter_mut().flat_map(|port| port.classes.iter_mut());
+        self.flows.iter_mut().chain(classes.map(|class| &mut class.record.series))
+    }
+}

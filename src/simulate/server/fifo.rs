@@ -1,0 +1,42 @@
+//! First come, first served.
+
+use std::collections::VecDeque;
+
+use super::{Backlog, Packet};
+
+/// A packet's departure is known when it arrives, so it can be sent on at once and taken out of here later.
+#[derive(Default)]
+pub(crate) struct Fifo {
+    /// With their departure times. The first is being sent.
+    packets: VecDeque<(f64, Packet)>,
+    waiting: Backlog,
+}
+
+impl Fifo {
+    /// What an arrival would join; none if the link is idle.
+    #[inline]
+    pub(in crate::simulate) fn backlog(&self) -> Option<Backlog> {
+        (!self.packets.is_empty()).then_some(self.waiting)
+    }
+
+    /// Returns the packet's departure time.
+    #[inline]
+    pub(in crate::simulate) fn accept(&mut self, now: f64, packet: Packet, transmission: f64) -> f64 {
+        let start = self.packets.back().map_or(now, |&(last_departure, _)| {
+            self.waiting.add(packet.bits);
+            last_departure
+        });
+        self.packets.push_back((start + transmission, packet));
+        start + transmission
+    }
+
+    /// The next packet that has left by `now`, with the time at which it did.
+    #[inline]
+    pub(in crate::simulate) fn departed_by(&mut self, now: f64) -> Option<(f64, Packet)> {
+        let departed = self.packets.pop_front_if(|(departure, _)| *departure <= now)?;
+        if let Some((_, next)) = self.packets.front() {
+            self.waiting.remove(next.bits);
+        }
+        Some(departed)
+    }
+}
