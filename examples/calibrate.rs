@@ -1,7 +1,37 @@
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let a: Vec<u64> = std::env::args().skip(2).map(|x| x.parse().unwrap()).collect();
-    for start in (a[0]..a[1]).step_by(100) {
-        println!("{}", linkwise::calibrate::simulate_cases(start..start + 100, a[2])?.join("\n"));
+//! Fits the default model's constants. `docs/models/auto.md` gives the commands that made the present ones.
+
+use std::error::Error;
+use std::path::PathBuf;
+
+use clap::Parser;
+use linkwise::calibrate;
+
+#[derive(Parser)]
+enum Step {
+    /// Simulate the random cases with seeds from FIRST up to END, and print a line for each
+    Simulate { first: u64, end: u64, packets: u64 },
+    /// Fit the constants to such lines, write them to CONSTANTS, and print the errors on the cases held out
+    Fit { measurements: PathBuf, constants: PathBuf, epochs: usize },
+    /// Print the errors of the built-in constants on such lines
+    Check { measurements: PathBuf },
+    /// Print the network file of one case
+    Show { seed: u64 },
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    match Step::parse() {
+        Step::Simulate { first, end, packets } => {
+            for start in (first..end).step_by(100) {
+                println!("{}", calibrate::simulate_cases(start..end.min(start + 100), packets)?.join("\n"));
+            }
+        }
+        Step::Fit { measurements, constants, epochs } => {
+            let (text, errors) = calibrate::fit(&std::fs::read_to_string(measurements)?, epochs)?;
+            std::fs::write(constants, text)?;
+            print!("{errors}");
+        }
+        Step::Check { measurements } => print!("{}", calibrate::check(&std::fs::read_to_string(measurements)?)?),
+        Step::Show { seed } => print!("{}", calibrate::case_toml(seed)),
     }
     Ok(())
 }

@@ -56,13 +56,17 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
     let (simulation, simulation_time) = timed(|| simulate(network, options))?;
     let mut models = Vec::new();
     for model in Model::ALL {
-        let (evaluation, run_time) = timed(|| evaluate(network, &EvalOptions { model, percentiles: options.percentiles.clone() }))?;
-        let links_solved = evaluation.links().filter(|link| link.model == model.name() && !link.classes.is_empty()).count();
+        let (evaluation, run_time) =
+            timed(|| evaluate(network, &EvalOptions { model, percentiles: options.percentiles.clone() }))?;
+        let links_solved =
+            evaluation.links().filter(|link| link.model == model.name() && !link.classes.is_empty()).count();
         if links_solved == 0 && model != Model::Auto {
             continue;
         }
         let pairs = || evaluation.flows().zip(simulation.flows());
-        let errors = |of: fn(&FlowResult, &FlowResult) -> Option<f64>| -> Vec<f64> { pairs().filter_map(|(ours, truth)| of(&ours, &truth)).map(f64::abs).collect() };
+        let errors = |of: fn(&FlowResult, &FlowResult) -> Option<f64>| -> Vec<f64> {
+            pairs().filter_map(|(ours, truth)| of(&ours, &truth)).map(f64::abs).collect()
+        };
         let mean = |errors: &[f64]| (!errors.is_empty()).then(|| errors.iter().sum::<f64>() / errors.len() as f64);
         let delay_errors = errors(|ours, truth| relative_error(ours.delay, truth.delay));
         models.push(ModelRun {
@@ -111,7 +115,9 @@ impl Serialize for Comparison {
                 let mut figures = serde_json::json!(flow);
                 figures["delay_error"] = relative_error(flow.delay, truth.delay).into();
                 if let Some(figures) = figures.as_object_mut() {
-                    figures.retain(|key, _| !["name", "from", "to", "class", "rate_bps", "fell_back"].contains(&key.as_str()));
+                    figures.retain(|key, _| {
+                        !["name", "from", "to", "class", "rate_bps", "fell_back"].contains(&key.as_str())
+                    });
                 }
                 (run.model.name().to_owned(), figures)
             };

@@ -110,8 +110,8 @@ impl Error {
         let first = source.floor_char_boundary(line_start.max(start.saturating_sub(REACH)));
         let last = source.floor_char_boundary(line_end.min(start + REACH));
         let end = source.floor_char_boundary(span.end.clamp(start, last));
-        let [before, marked, after] = [first..start, start..end, end..last]
-            .map(|part| printable(&source[part].replace('\t', " ")).into_owned());
+        let [before, marked, after] =
+            [first..start, start..end, end..last].map(|part| printable(&source[part].replace('\t', " ")).into_owned());
         self.0.excerpt = Some(Excerpt {
             line: source[..start].matches('\n').count() + 1,
             column: source[line_start..start].chars().count() + 1,

@@ -1,36 +1,69 @@
-mod error;
-mod evaluate;
-#[doc(hidden)]
-pub mod cli;
-mod compare;
-mod input;
-pub mod markov;
-mod output;
-mod numeric;
-mod queue;
+//! End-to-end delay, jitter and loss in IP/DiffServ networks: a simulator's answer at a planner's speed.
+//!
+//! Read a [`Network`] from a file, or build one from the types in [`spec`]. Then [`evaluate()`] it with queueing models,
+//! check the answer with [`simulate()`] or [`compare()`], and go on to [`plan`], [`transient`] or [`report()`].
+//!
+//! ```
+//! use linkwise::{EvalOptions, Network, evaluate};
+//!
+//! let network = Network::load("networks/wan.toml")?;
+//! let mut options = EvalOptions::default();
+//! options.percentiles = vec![99.0];
+//! let result = evaluate(&network, &options)?;
+//! for flow in result.flows() {
+//!     println!("{}: {:?}, p99 {:?}", flow.name, flow.delay, flow.percentile(99.0));
+//! }
+//! assert_eq!(result.summary().sla_violations, 0);
+//! # Ok::<(), linkwise::Error>(())
+//! ```
+//!
+//! Options and results may gain fields in later releases. Make options with `default()` or `new()`, and then set their
+//! fields. Work is spread over rayon's current thread pool, and no result depends on its size.
+
+#![warn(missing_docs)]
+#![forbid(unsafe_code)]
+
 #[cfg(feature = "calibrate")]
 #[doc(hidden)]
 pub mod calibrate;
+#[doc(hidden)]
+pub mod cli;
+mod compare;
+mod error;
+mod evaluate;
+mod import;
+mod input;
 mod limits;
+pub mod markov;
 mod network;
+mod numeric;
+mod output;
+pub mod plan;
 mod progress;
+mod queue;
 mod result;
 mod routing;
 mod simulate;
 pub mod spec;
 mod text;
+mod trace;
+pub mod transient;
 mod units;
 
+pub use compare::{Comparison, ModelRun, compare};
 pub use error::{Error, Result};
 pub use evaluate::{EvalOptions, evaluate};
-pub use compare::{Comparison, ModelRun, compare};
+pub use import::{Import, ImportOptions, TrafficPattern, import};
 pub use input::Document;
-pub use queue::Model;
 pub use network::Network;
+pub use output::plot::Plot;
+pub use output::report::{ReportOptions, report};
 pub use progress::Progress;
+pub use queue::Model;
 pub use result::{
-    ClassResult, DelayBin, Evaluation, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SimulationRun, SlaBound,
-    SlaVerdict, Status, Summary,
+    ClassResult, DelayBin, Evaluation, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SimulationRun,
+    SlaBound, SlaVerdict, Status, Summary,
 };
 pub use simulate::{SimulateOptions, simulate};
+pub use trace::{FitOptions, TrafficFit, fit_trace};
 pub use units::{Rate, Size, Time};

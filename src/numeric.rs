@@ -11,7 +11,10 @@ pub(crate) fn falling_root(mut function: impl FnMut(f64) -> f64, mut low: f64, m
         let secant = low + (high - low) * at_low / (at_low - at_high);
         let next = if secant > low && secant < high { secant } else { (low + high) / 2.0 };
         let value = function(next);
-        if value == 0.0 || (next - last).abs() <= tolerance && value.abs() <= 1e-6 * (at_low - at_high).max(1.0) || high - low <= tolerance {
+        if value == 0.0
+            || (next - last).abs() <= tolerance && value.abs() <= 1e-6 * (at_low - at_high).max(1.0)
+            || high - low <= tolerance
+        {
             return next;
         }
         // Halving the value at an end that has stayed put twice keeps the secant from stalling there.
@@ -24,4 +27,15 @@ pub(crate) fn falling_root(mut function: impl FnMut(f64) -> f64, mut low: f64, m
         (last, last_moved_low) = (next, Some(value > 0.0));
     }
     last
+}
+
+pub(crate) fn knob(i: usize) -> f64 {
+    static K: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
+        std::env::var("K")
+            .unwrap_or("16,20,50,0.01,0.03,0.15,12,1.5,0.5".into())
+            .split(',')
+            .map(|x| x.parse().unwrap())
+            .collect()
+    });
+    K[i]
 }

@@ -42,11 +42,16 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 
 /// A number to `digits` significant digits, without trailing zeros.
 pub(crate) fn significant(value: f64, digits: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    let rounded = rounded(value, digits);
     if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
 /// A fraction as a percentage to three digits.
 pub(crate) fn percent(fraction: f64) -> String {
     format!("{}%", significant(100.0 * fraction, 3))
+}
+
+/// The float that [`significant`] prints.
+pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }

@@ -304,8 +304,14 @@ mod tests {
 
     #[test]
     fn spellings_mean_what_engineers_mean() {
-        let rates =
-            [("1Mb/s", 1e6), ("1 MB/s", 8e6), ("1e3 kbps", 1e6), (".5 Gbit/s", 5e8), ("1_000 bps", 1e3), ("2 mbps", 2e6)];
+        let rates = [
+            ("1Mb/s", 1e6),
+            ("1 MB/s", 8e6),
+            ("1e3 kbps", 1e6),
+            (".5 Gbit/s", 5e8),
+            ("1_000 bps", 1e3),
+            ("2 mbps", 2e6),
+        ];
         for (text, bps) in rates {
             assert_eq!(text.parse::<Rate>().unwrap().bps(), bps, "{text}");
         }

@@ -34,23 +34,25 @@ pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
     let network = cases::case(seed);
     let packets = if cases::family(seed) == "network" { 3 * packets } else { packets };
     let options = SimulateOptions { packets, seed, replications: 1, ..SimulateOptions::default() };
-    let class = |(port, class, record): (crate::network::PortId, crate::network::ClassId, crate::simulate::ClassRecord)| {
-        let (total, sums) = (record.series.total(), record.sums);
-        MeasuredClass {
-            port: port.0,
-            class: class.0,
-            offered: total.offered,
-            dropped: total.dropped,
-            offered_bits: sums.offered_bits,
-            dropped_bits: sums.dropped_bits,
-            sent: total.delivered,
-            sent_bits: sums.sent_bits,
-            sent_squared_bits: sums.sent_squared_bits,
-            waiting: sums.waiting,
-            waiting_times_bits: sums.waiting_times_bits,
-            is_unstable: record.hit_memory_cap,
-        }
-    };
-    let classes = crate::simulate::measure(&network, &options)?.into_iter().map(class).filter(|class| class.offered > 0.0);
+    let class =
+        |(port, class, record): (crate::network::PortId, crate::network::ClassId, crate::simulate::ClassRecord)| {
+            let (total, sums) = (record.series.total(), record.sums);
+            MeasuredClass {
+                port: port.0,
+                class: class.0,
+                offered: total.offered,
+                dropped: total.dropped,
+                offered_bits: sums.offered_bits,
+                dropped_bits: sums.dropped_bits,
+                sent: total.delivered,
+                sent_bits: sums.sent_bits,
+                sent_squared_bits: sums.sent_squared_bits,
+                waiting: sums.waiting,
+                waiting_times_bits: sums.waiting_times_bits,
+                is_unstable: record.hit_memory_cap,
+            }
+        };
+    let classes =
+        crate::simulate::measure(&network, &options)?.into_iter().map(class).filter(|class| class.offered > 0.0);
     Ok(Measured { seed, classes: classes.collect() })
 }

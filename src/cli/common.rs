@@ -80,11 +80,26 @@ impl Output {
     }
 }
 
+#[derive(Args)]
+pub(super) struct PlotFile {
+    /// Also draw the result into this file
+    #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
+    pub plot: Option<PathBuf>,
+}
+
+impl PlotFile {
+    pub fn write(&self, draw: impl FnOnce() -> String) -> Result<()> {
+        self.plot.as_ref().map_or(Ok(()), |path| crate::output::file::write_whole(path, &draw()))
+    }
+}
+
 /// A reader that has gone away, as `head` does, is no error.
 pub(super) fn to_stdout(write: impl FnOnce(&mut BufWriter<std::io::StdoutLock>) -> std::io::Result<()>) -> Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::new(format!("cannot write the result: {error}"))),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write the result: {error}")))
+        }
         _ => Ok(()),
     }
 }
@@ -96,7 +111,8 @@ pub(super) fn tell(kind: &str, message: &str) {
 /// Runs `job` with a bar that shows only on a terminal.
 pub(super) fn with_progress<T>(doing: &'static str, job: impl FnOnce(Progress) -> T) -> T {
     const STEPS: u64 = 1000;
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {elapsed}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {elapsed}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::new(STEPS).with_style(style).with_message(doing);
     let shown = bar.clone();
     let result = job(Progress::new(move |done| shown.set_position((done * STEPS as f64) as u64)));
@@ -118,5 +134,15 @@ pub(super) fn whole_number(text: &str) -> Result<u64> {
     let (number, suffix) = split_quantity(text)?;
     let factor = [("", 1.0), ("k", 1e3), ("M", 1e6), ("G", 1e9)].into_iter().find(|&(known, _)| known == suffix);
     let number = factor.map(|(_, factor)| number * factor).filter(|number| (number - number.round()).abs() < 1e-6);
-    number.map(|number| number.round() as u64).ok_or_else(|| Error::new("this is no whole number").cure("write 5000000, 5e6 or 5M"))
+    number
+        .map(|number| number.round() as u64)
+        .ok_or_else(|| Error::new("this is no whole number").cure("write 5000000, 5e6 or 5M"))
+}
+
+/// Writes a file whole, or prints its text if there is no path.
+pub(super) fn write_or_print(path: Option<&std::path::Path>, text: &str) -> Result<()> {
+    match path {
+        Some(path) => crate::output::file::write_whole(path, text),
+        None => to_stdout(|out| out.write_all(text.as_bytes())),
+    }
 }

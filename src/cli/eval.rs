@@ -9,7 +9,9 @@ use crate::{EvalOptions, Evaluation, Network, Result, evaluate};
 
 /// Give every flow its end-to-end delay, jitter and loss
 #[derive(Args)]
-#[command(after_help = "Examples:\n  linkwise eval net.toml --scale 1.2 --check\n  linkwise eval net.toml --flow 'paris->lyon:voice'")]
+#[command(
+    after_help = "Examples:\n  linkwise eval net.toml --scale 1.2 --check\n  linkwise eval net.toml --flow 'paris->lyon:voice'"
+)]
 pub(super) struct Eval {
     #[command(flatten)]
     input: Input,

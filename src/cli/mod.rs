@@ -2,7 +2,13 @@
 
 mod common;
 mod eval;
+mod import;
+mod plan;
+mod report;
+mod setup;
 mod simulate;
+mod transient;
+mod what_if;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -24,9 +30,20 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(setup::Init),
+    Import(import::Import),
     Eval(eval::Eval),
     Simulate(simulate::Simulate),
     Compare(simulate::Compare),
+    Whatif(what_if::WhatIf),
+    Merge(what_if::Merge),
+    Dimension(plan::Dimension),
+    Optimize(plan::Optimize),
+    Transient(transient::Transient),
+    Fit(transient::Fit),
+    Report(report::Report),
+    Schema(setup::Schema),
+    Completions(setup::Completions),
 }
 
 /// What a command that gave a result says in its exit status.
@@ -56,5 +73,16 @@ fn run(cli: Cli) -> Result<Outcome> {
         Command::Eval(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Compare(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Import(command) => command.run(),
+        Command::Whatif(command) => command.run(),
+        Command::Merge(command) => command.run(),
+        Command::Dimension(command) => command.run(),
+        Command::Optimize(command) => command.run(),
+        Command::Transient(command) => command.run(),
+        Command::Fit(command) => command.run(),
+        Command::Report(command) => command.run(),
+        Command::Schema(command) => command.run(),
+        Command::Completions(command) => command.run(),
     }
 }

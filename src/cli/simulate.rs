@@ -3,9 +3,9 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Input, Output, fraction, whole_number, with_progress};
+use super::common::{Input, Output, PlotFile, fraction, whole_number, with_progress};
 use super::eval::Show;
-use crate::{Progress, Result, SimulateOptions, compare, simulate};
+use crate::{Plot, Progress, Result, SimulateOptions, compare, simulate};
 
 /// Give the figures of `eval` by packet simulation, with confidence intervals
 #[derive(Args)]
@@ -17,6 +17,8 @@ pub(super) struct Simulate {
     length: Length,
     #[command(flatten)]
     show: Show,
+    #[command(flatten)]
+    plot: PlotFile,
 }
 
 /// Put each model that applies beside a simulation
@@ -35,6 +37,8 @@ pub(super) struct Compare {
     percentiles: Vec<f64>,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    plot: PlotFile,
 }
 
 #[derive(Args)]
@@ -59,7 +63,15 @@ struct Length {
 impl Length {
     fn options(&self, percentiles: &[f64], progress: Progress) -> SimulateOptions {
         let Self { packets, seed, precision, max_packets, replications } = *self;
-        SimulateOptions { packets, seed, replications, precision, max_packets, percentiles: percentiles.to_vec(), progress }
+        SimulateOptions {
+            packets,
+            seed,
+            replications,
+            precision,
+            max_packets,
+            percentiles: percentiles.to_vec(),
+            progress,
+        }
     }
 }
 
@@ -67,7 +79,10 @@ impl Simulate {
     pub fn run(self) -> Result<Outcome> {
         self.input.with_network(self.show.scenario.as_deref(), |network| {
             let focus = self.show.focus(network)?;
-            let result = with_progress("simulating", |progress| simulate(network, &self.length.options(&self.show.percentiles, progress)))?;
+            let result = with_progress("simulating", |progress| {
+                simulate(network, &self.length.options(&self.show.percentiles, progress))
+            })?;
+            self.plot.write(|| result.distributions_svg(focus))?;
             self.show.print(&result, focus)
         })
     }
@@ -76,7 +91,10 @@ impl Simulate {
 impl Compare {
     pub fn run(self) -> Result<Outcome> {
         self.input.with_network(self.scenario.as_deref(), |network| {
-            let result = with_progress("simulating", |progress| compare(network, &self.length.options(&self.percentiles, progress)))?;
+            let result = with_progress("simulating", |progress| {
+                compare(network, &self.length.options(&self.percentiles, progress))
+            })?;
+            self.plot.write(|| result.to_svg())?;
             self.output.print(&result).map(|()| Outcome::Done)
         })
     }

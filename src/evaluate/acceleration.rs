@@ -31,11 +31,15 @@ impl Accelerator {
         let damping = 0.8_f64.powi((self.setbacks - 1).max(0)).max(0.1);
         let mut next = &point + damping * &step;
         if self.rounds > PLAIN_ROUNDS && !self.history.is_empty() {
-            let changes = |of: &dyn Fn(&(DVector<f64>, DVector<f64>)) -> DVector<f64>| DMatrix::from_columns(&self.history.iter().map(of).collect::<Vec<_>>());
+            let changes = |of: &dyn Fn(&(DVector<f64>, DVector<f64>)) -> DVector<f64>| {
+                DMatrix::from_columns(&self.history.iter().map(of).collect::<Vec<_>>())
+            };
             let (moves, turns) = (changes(&|(earlier, _)| &point - earlier), changes(&|(_, earlier)| &step - earlier));
             let mut normal = turns.tr_mul(&turns);
             normal.set_diagonal(&(normal.diagonal() * (1.0 + 1e-9)));
-            if let Some(mix) = normal.lu().solve(&turns.tr_mul(&step)).filter(|mix| mix.iter().all(|part| part.is_finite())) {
+            if let Some(mix) =
+                normal.lu().solve(&turns.tr_mul(&step)).filter(|mix| mix.iter().all(|part| part.is_finite()))
+            {
                 next -= (moves + damping * turns) * mix;
             }
         }

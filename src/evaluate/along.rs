@@ -37,11 +37,15 @@ impl Crossing {
             propagation: link.propagation,
             seconds_per_bit: size_bias / link.capacity,
             loss: delay.packet_loss,
-            waiting: Cumulants { variance: (delay.waiting.variance - waiting_per_bit.powi(2) * size_variance).max(0.0), ..delay.waiting },
+            waiting: Cumulants {
+                variance: (delay.waiting.variance - waiting_per_bit.powi(2) * size_variance).max(0.0),
+                ..delay.waiting
+            },
             waiting_per_bit,
             mean_size,
             contention: delay.contention,
-            nominal_delay: link.propagation + network.size_laws[network.classes[class.class].size].mean() / link.capacity,
+            nominal_delay: link.propagation
+                + network.size_laws[network.classes[class.class].size].mean() / link.capacity,
         }
     }
 
@@ -100,7 +104,14 @@ impl<'a> Crossings<'a> {
         }
         for (index, hop) in dag.hops().iter().enumerate().rev() {
             let (earlier, later) = after_hop.split_at_mut(index + 1);
-            self.sum_from(dag, class, hop.head, self.turns.offset_after(dag, hop), |next| &later[next - index - 1], &mut earlier[index]);
+            self.sum_from(
+                dag,
+                class,
+                hop.head,
+                self.turns.offset_after(dag, hop),
+                |next| &later[next - index - 1],
+                &mut earlier[index],
+            );
         }
     }
 
@@ -111,7 +122,15 @@ impl<'a> Crossings<'a> {
     }
 
     #[inline]
-    fn sum_from<'s, S: PathSum + 's>(&self, dag: &Dag, class: ClassId, node: NodeIndex, turn_offset: usize, after: impl Fn(usize) -> &'s S, sum: &mut S) {
+    fn sum_from<'s, S: PathSum + 's>(
+        &self,
+        dag: &Dag,
+        class: ClassId,
+        node: NodeIndex,
+        turn_offset: usize,
+        after: impl Fn(usize) -> &'s S,
+        sum: &mut S,
+    ) {
         let leaving = dag.leaving(node);
         if leaving.is_empty() {
             return sum.arrive();

@@ -26,12 +26,21 @@ impl Pass<'_> {
                 buffer: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
                 red: treatment.red.map(|rule| rule.map(|threshold| Length::of(threshold, capacity))),
                 sizes,
-                rhythm: loads.rhythms.as_ref().map(|rhythms| rhythms.get(port.index(), class).clone()).unwrap_or_default(),
+                rhythm: loads
+                    .rhythms
+                    .as_ref()
+                    .map(|rhythms| rhythms.get(port.index(), class).clone())
+                    .unwrap_or_default(),
                 feed: Feed::default(),
             })
         };
         let classes = network.classes.ids().filter_map(class_load).collect();
-        let mut link = LinkLoad { capacity, scheduler: profile.scheduler, quantum_per_weight: profile.quantum_per_weight(), classes };
+        let mut link = LinkLoad {
+            capacity,
+            scheduler: profile.scheduler,
+            quantum_per_weight: profile.quantum_per_weight(),
+            classes,
+        };
         let reliefs = self.add_feeds(loads, port, &mut link);
         Description { link, reliefs }
     }
@@ -73,7 +82,8 @@ impl Pass<'_> {
             let (share, speed_ratio) = ((bits / loads.totals[port]).min(1.0), link.capacity / source_capacity);
             // The backlog that this stream would build here alone, over that of all the traffic.
             let own_backlog = share * (1.0 - load) / (1.0 - load * share);
-            let fullness = ((loads.totals[source] / source_capacity - IRONING_FROM) / (1.0 - IRONING_FROM)).clamp(0.0, 1.5);
+            let fullness =
+                ((loads.totals[source] / source_capacity - IRONING_FROM) / (1.0 - IRONING_FROM)).clamp(0.0, 1.5);
             let common = Feed {
                 concentration: share,
                 relief: 0.0,

@@ -31,20 +31,38 @@ pub(super) struct SolvedLinks {
 }
 
 /// A link whose description is the same as in `known` is not solved again.
-pub(super) fn solve(network: &Network, routing: &Routing, turns: &Turns, model: Model, known: &[Arc<SolvedLink>]) -> SolvedLinks {
+pub(super) fn solve(
+    network: &Network,
+    routing: &Routing,
+    turns: &Turns,
+    model: Model,
+    known: &[Arc<SolvedLink>],
+) -> SolvedLinks {
     let mut survival = ByClass::filled(1.0, network.ports.len(), network.classes.len());
     let mut latest: Vec<Option<Arc<SolvedLink>>> = vec![None; network.ports.len()];
-    let solve_where = |latest: &mut [Option<Arc<SolvedLink>>], pass: &Pass, loads: &Loads, is_wanted: &(dyn Fn(PortId) -> bool + Sync)| {
-        latest.par_iter_mut().enumerate().filter(|&(index, _)| is_wanted(PortId::new(index))).for_each(|(index, slot)| {
-            let description = pass.describe(loads, PortId::new(index));
-            let same = slot.iter().chain(known.get(index)).find(|solved| solved.description == description).cloned();
-            *slot = same.or_else(|| Some(Arc::new(SolvedLink { solution: queue::solve(&description.link, model), description })));
-        });
+    let solve_where = |latest: &mut [Option<Arc<SolvedLink>>],
+                       pass: &Pass,
+                       loads: &Loads,
+                       is_wanted: &(dyn Fn(PortId) -> bool + Sync)| {
+        latest.par_iter_mut().enumerate().filter(|&(index, _)| is_wanted(PortId::new(index))).for_each(
+            |(index, slot)| {
+                let description = pass.describe(loads, PortId::new(index));
+                let same =
+                    slot.iter().chain(known.get(index)).find(|solved| solved.description == description).cloned();
+                *slot = same.or_else(|| {
+                    Some(Arc::new(SolvedLink { solution: queue::solve(&description.link, model), description }))
+                });
+            },
+        );
     };
 
     let mut loads = Pass { network, turns, survival: &survival }.loads(routing);
     let demand = loads.totals.clone();
-    let drops: Vec<bool> = network.profiles.iter().map(|profile| profile.classes.iter().any(|class| class.buffer.is_some() || class.red.is_some())).collect();
+    let drops: Vec<bool> = network
+        .profiles
+        .iter()
+        .map(|profile| profile.classes.iter().any(|class| class.buffer.is_some() || class.red.is_some()))
+        .collect();
     let can_lose = |port: PortId| {
         let link = network.link_of(port);
         demand[port] > 0.0 && drops[link.profile.index()] || demand[port] >= FULL * link.capacity

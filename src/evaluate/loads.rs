@@ -69,9 +69,11 @@ pub(super) struct Pass<'a> {
 impl Pass<'_> {
     pub fn loads(&self, routing: &Routing) -> Loads {
         let run_length = routing.routes.len().div_ceil(RUNS).max(64);
-        let runs: Vec<Loads> = routing.routes.par_chunks(run_length).map(|routes| self.sum(routes.iter().map(|route| &**route))).collect();
+        let runs: Vec<Loads> =
+            routing.routes.par_chunks(run_length).map(|routes| self.sum(routes.iter().map(|route| &**route))).collect();
         let mut loads = runs.into_iter().reduce(Loads::merged).unwrap_or_else(|| self.sum(std::iter::empty()));
-        let total = |port| self.turns.onto(port).flat_map(|turn| loads.turns.row(turn)).fold(0.0, |sum, bits| sum + bits);
+        let total =
+            |port| self.turns.onto(port).flat_map(|turn| loads.turns.row(turn)).fold(0.0, |sum, bits| sum + bits);
         loads.totals = self.network.ports.ids().map(total).collect();
         loads
     }
@@ -84,10 +86,17 @@ impl Pass<'_> {
         for route in routes {
             self.add_bits(route, &mut scratch, &mut loads.turns);
             if route.bundle.has_own_sizes {
-                self.add_sizes(route, loads.own_sizes.get_or_insert_with(|| ByClass::filled(SizeMoments::default(), ports, classes)));
+                self.add_sizes(
+                    route,
+                    loads.own_sizes.get_or_insert_with(|| ByClass::filled(SizeMoments::default(), ports, classes)),
+                );
             }
             if !route.bundle.is_all_poisson {
-                self.add_rhythms(route, &mut spreader, loads.rhythms.get_or_insert_with(|| ByClass::filled(Rhythm::default(), ports, classes)));
+                self.add_rhythms(
+                    route,
+                    &mut spreader,
+                    loads.rhythms.get_or_insert_with(|| ByClass::filled(Rhythm::default(), ports, classes)),
+                );
             }
         }
         loads
@@ -109,7 +118,8 @@ impl Pass<'_> {
         }
         for hop in dag.hops() {
             let (tail, head) = (hop.tail as usize * lanes, hop.head as usize * lanes);
-            let (fresh_turn, survival) = (turns.row_mut(self.turns.fresh(hop.port)), self.survival.row(hop.port.index()));
+            let (fresh_turn, survival) =
+                (turns.row_mut(self.turns.fresh(hop.port)), self.survival.row(hop.port.index()));
             let offset = self.turns.offset_after(dag, hop);
             for (lane, class) in classes.iter().enumerate() {
                 fresh_turn[class.index()] += hop.share * fresh[tail + lane];
@@ -130,13 +140,15 @@ impl Pass<'_> {
         let mut at_node = ByClass::filled(SizeMoments::default(), route.dag.node_count(), classes.len());
         for (rider, entry) in route.routed() {
             let law = &self.network.size_laws[rider.size];
-            at_node.row_mut(entry as usize)[rider.lane as usize].add_scaled(&law.moments, self.rate(route, rider) / law.mean());
+            at_node.row_mut(entry as usize)[rider.lane as usize]
+                .add_scaled(&law.moments, self.rate(route, rider) / law.mean());
         }
         for hop in route.dag.hops() {
             for (lane, &class) in classes.iter().enumerate() {
                 let here = at_node.row(hop.tail as usize)[lane];
                 sizes.get_mut(hop.port.index(), class).add_scaled(&here, hop.share);
-                at_node.row_mut(hop.head as usize)[lane].add_scaled(&here, hop.share * self.survival.get(hop.port.index(), class));
+                at_node.row_mut(hop.head as usize)[lane]
+                    .add_scaled(&here, hop.share * self.survival.get(hop.port.index(), class));
             }
         }
     }
@@ -146,7 +158,8 @@ impl Pass<'_> {
         let network = self.network;
         let mut narrowest = vec![0.0_f64; route.dag.node_count()];
         let mut reached = Vec::new();
-        let smallest_size = network.classes.iter().map(|class| network.size_laws[class.size].mean()).fold(f64::INFINITY, f64::min);
+        let smallest_size =
+            network.classes.iter().map(|class| network.size_laws[class.size].mean()).fold(f64::INFINITY, f64::min);
         for (rider, entry) in route.routed() {
             let flow = &network.flows[rider.flow];
             let law = network.arrivals(flow);
@@ -160,7 +173,11 @@ impl Pass<'_> {
                 let (capacity, here) = (network.link_of(hop.port).capacity, narrowest[hop.tail as usize]);
                 if fraction > 0.0 {
                     let contribution = Contribution { law, packet_rate, bit_rate, fraction, narrowest: here };
-                    rhythms.get_mut(hop.port.index(), flow.class).add(&contribution, capacity, smallest_size / capacity);
+                    rhythms.get_mut(hop.port.index(), flow.class).add(
+                        &contribution,
+                        capacity,
+                        smallest_size / capacity,
+                    );
                 }
                 narrowest[hop.head as usize] += here.min(capacity);
                 reached.push(hop.head);
@@ -175,7 +192,9 @@ impl Loads {
     fn merged(mut self, other: Loads) -> Loads {
         fn merge<T>(ours: &mut Option<ByClass<T>>, theirs: Option<ByClass<T>>, add: impl Fn(&mut T, &T)) {
             match (ours, theirs) {
-                (Some(ours), Some(theirs)) => ours.values.iter_mut().zip(&theirs.values).for_each(|(sum, term)| add(sum, term)),
+                (Some(ours), Some(theirs)) => {
+                    ours.values.iter_mut().zip(&theirs.values).for_each(|(sum, term)| add(sum, term))
+                }
                 (ours @ None, theirs) => *ours = theirs,
                 (Some(_), None) => {}
             }

@@ -44,7 +44,11 @@ impl Group {
 
     /// The mean waiting of packets of this size, over that of `waiting`.
     fn size_factor(&self, size: f64) -> f64 {
-        if self.waiting.mean > 0.0 { (1.0 + (self.waiting_per_bit * size - self.size_offset) / self.waiting.mean).max(0.02) } else { 1.0 }
+        if self.waiting.mean > 0.0 {
+            (1.0 + (self.waiting_per_bit * size - self.size_offset) / self.waiting.mean).max(0.02)
+        } else {
+            1.0
+        }
     }
 }
 
@@ -96,7 +100,12 @@ impl Mixture {
                 let chance_of_waiting = -(-group.contention).exp_m1();
                 sizes.iter().map(move |&(size, chance)| {
                     let waiting = group.waiting.repeated(group.size_factor(size));
-                    Piece::new(chance * group.weight / delivered, group.propagation + size * group.seconds_per_bit, waiting, chance_of_waiting)
+                    Piece::new(
+                        chance * group.weight / delivered,
+                        group.propagation + size * group.seconds_per_bit,
+                        waiting,
+                        chance_of_waiting,
+                    )
                 })
             })),
             _ => tail.set(self.0.iter().map(|group| {

@@ -20,7 +20,9 @@ use self::turns::Turns;
 use crate::Result;
 use crate::network::{FlowId, IdVec, Network, PortId};
 use crate::queue::{Caveat, Model};
-use crate::result::{ClassFigures, Distributions, Evaluation, FlowFigures, PortFigures, QueueBin, Summary, Tally, checked_levels};
+use crate::result::{
+    ClassFigures, Distributions, Evaluation, FlowFigures, PortFigures, QueueBin, Summary, Tally, checked_levels,
+};
 use crate::routing::Routing;
 use crate::text::{count, list_some};
 
@@ -84,7 +86,14 @@ impl Solved {
         Self::on_routes(network, routing, turns, self.model, Vec::new(), &self.links.links)
     }
 
-    fn on_routes(network: Network, routing: Routing, turns: Arc<Turns>, model: Model, levels: Vec<f64>, known: &[Arc<SolvedLink>]) -> Result<Self> {
+    fn on_routes(
+        network: Network,
+        routing: Routing,
+        turns: Arc<Turns>,
+        model: Model,
+        levels: Vec<f64>,
+        known: &[Arc<SolvedLink>],
+    ) -> Result<Self> {
         routing.check_places(&network)?;
         let links = links::solve(&network, &routing, &turns, model, known);
         let (flows, quantiles) = flows::figures(&network, &routing, &Crossings::new(&network, &turns, &links), &levels);
@@ -113,8 +122,9 @@ impl Solved {
         (&solved.description.link, &solved.solution)
     }
 
-    pub fn is_settled(&self) -> bool {
-        self.links.unsettled.is_none()
+    /// One flow on each port that it crosses.
+    pub fn hops(&self, flow: FlowId) -> Vec<crate::result::HopFigures> {
+        flows::hops(&self.network, &self.routing, &self.turns, &self.links, flow)
     }
 
     /// One warning for each thing that the models have to say, with the links of which they say it.
@@ -122,18 +132,25 @@ impl Solved {
         let mut by_caveat: BTreeMap<(Caveat, &str), Vec<&str>> = BTreeMap::new();
         for (port, solved) in self.links.links.entries() {
             for &caveat in &solved.solution.caveats {
-                by_caveat.entry((caveat, solved.solution.model.name())).or_default().push(self.network.ports[port].name());
+                by_caveat
+                    .entry((caveat, solved.solution.model.name()))
+                    .or_default()
+                    .push(self.network.ports[port].name());
             }
         }
         let warning = |((caveat, model), names): ((Caveat, &str), Vec<&str>)| {
             let links = format!("{}: {}", count(names.len(), "link"), list_some(&names, 3));
             match caveat {
-                Caveat::FellBack(reason) => format!("model `{}` does not apply where {reason}, so `auto` solved {links}", self.model),
+                Caveat::FellBack(reason) => {
+                    format!("model `{}` does not apply where {reason}, so `auto` solved {links}", self.model)
+                }
                 Caveat::Stretched(how) => format!("model `{model}` {how} ({links})"),
             }
         };
         let unsettled = self.links.unsettled.map(|change| {
-            format!("the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round")
+            format!(
+                "the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round"
+            )
         });
         by_caveat.into_iter().map(warning).chain(unsettled).collect()
     }
@@ -144,30 +161,45 @@ impl Solved {
         let Self { network, routing, flows, turns, links, levels, quantiles, .. } = self;
         let owned = network.clone();
         let breakdown = Arc::new(move |flow| flows::hops(&owned, &routing, &turns, &links, flow));
-        Evaluation { network, summary, flows, ports, levels, quantiles, margins: IdVec::default(), run: None, warnings, breakdown }
-            .with_standard_warnings()
+        Evaluation {
+            network,
+            summary,
+            flows,
+            ports,
+            levels,
+            quantiles,
+            margins: IdVec::default(),
+            run: None,
+            warnings,
+            breakdown,
+        }
+        .with_standard_warnings()
     }
 
     fn port_figures(&self, port: PortId) -> PortFigures {
         let (link, solution) = self.link(port);
-        let class_figures = |(index, (class, delay)): (usize, (&crate::queue::ClassLoad, &crate::queue::ClassDelay))| {
-            let crossing = along::Crossing::new(&self.network, port, class, delay);
-            let mean = delay.waiting.mean + class.sizes.mean() * crossing.seconds_per_bit;
-            let offered = without_probes(class.sizes.bits());
-            let bin = |(length, &probability)| QueueBin { from_packets: length, to_packets: length, probability };
-            let queue = solution.chain.as_ref().map(|chain| (0..).zip(&chain.queue_lengths[index]).map(bin).collect());
-            ClassFigures {
-                class: class.class,
-                offered,
-                carried: offered * (1.0 - delay.bit_loss),
-                occupancy: offered / class.sizes.mean() * (1.0 - delay.packet_loss) * mean,
-                delay: mean,
-                jitter: (crossing.waiting.variance + (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2) * class.sizes.variance()).sqrt(),
-                loss: delay.packet_loss,
-                margins: None,
-                distributions: queue.map(|queue| Box::new(Distributions { delay: Vec::new(), queue })),
-            }
-        };
+        let class_figures =
+            |(index, (class, delay)): (usize, (&crate::queue::ClassLoad, &crate::queue::ClassDelay))| {
+                let crossing = along::Crossing::new(&self.network, port, class, delay);
+                let mean = delay.waiting.mean + class.sizes.mean() * crossing.seconds_per_bit;
+                let offered = without_probes(class.sizes.bits());
+                let bin = |(length, &probability)| QueueBin { from_packets: length, to_packets: length, probability };
+                let queue =
+                    solution.chain.as_ref().map(|chain| (0..).zip(&chain.queue_lengths[index]).map(bin).collect());
+                ClassFigures {
+                    class: class.class,
+                    offered,
+                    carried: offered * (1.0 - delay.bit_loss),
+                    occupancy: offered / class.sizes.mean() * (1.0 - delay.packet_loss) * mean,
+                    delay: mean,
+                    jitter: (crossing.waiting.variance
+                        + (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2) * class.sizes.variance())
+                    .sqrt(),
+                    loss: delay.packet_loss,
+                    margins: None,
+                    distributions: queue.map(|queue| Box::new(Distributions { delay: Vec::new(), queue })),
+                }
+            };
         PortFigures {
             demand: self.demand(port),
             model: solution.model.name(),
@@ -193,4 +225,11 @@ pub(crate) fn describe_links(
     let pass = loads::Pass { network, turns: &Turns::new(network), survival: &survival };
     let loads = pass.loads(&Routing::new(network));
     network.ports.ids().map(|port| pass.describe(&loads, port).link).collect()
+}
+
+/// What routing would put on each port if nothing were lost.
+pub(crate) fn demands(network: &Network) -> IdVec<PortId, f64> {
+    let survival = loads::ByClass::filled(1.0, network.ports.len(), network.classes.len());
+    let loads = loads::Pass { network, turns: &Turns::new(network), survival: &survival }.loads(&Routing::new(network));
+    loads.totals.iter().copied().map(without_probes).collect()
 }

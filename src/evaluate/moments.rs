@@ -35,7 +35,9 @@ impl PathSum for Moments {
         let path = Self {
             delivered: passing * rest.delivered,
             lost: self.lost + share * crossing.loss + passing * rest.lost,
-            base: rest.base + crossing.propagation + factor * (crossing.waiting.mean - crossing.waiting_per_bit * crossing.mean_size),
+            base: rest.base
+                + crossing.propagation
+                + factor * (crossing.waiting.mean - crossing.waiting_per_bit * crossing.mean_size),
             slope: rest.slope + crossing.seconds_per_bit + factor * crossing.waiting_per_bit,
             base_variance: rest.base_variance + factor * crossing.waiting.variance,
             ..*rest
@@ -81,7 +83,8 @@ impl Moments {
 
     #[inline]
     pub fn deviation(&self, size: SizeSpread) -> f64 {
-        let between_paths = 2.0 * self.covariance * size.mean + self.slope_variance * (size.variance + size.mean * size.mean);
+        let between_paths =
+            2.0 * self.covariance * size.mean + self.slope_variance * (size.variance + size.mean * size.mean);
         (self.base_variance + between_paths + self.slope * self.slope * size.variance).max(0.0).sqrt()
     }
 }

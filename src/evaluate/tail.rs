@@ -65,7 +65,14 @@ impl Piece {
         // More skew would lift the shortest waits far above zero.
         let shape = Shape::with_skewness(wait.skewness().min(1.0 + 2.5 * deviation / wait.mean));
         let scale = deviation / shape.deviation;
-        Self { weight, start, waiting_weight: weight * chance, origin: start + wait.mean - scale * shape.mean, scale, power: shape.power }
+        Self {
+            weight,
+            start,
+            waiting_weight: weight * chance,
+            origin: start + wait.mean - scale * shape.mean,
+            scale,
+            power: shape.power,
+        }
     }
 
     /// The weight of delays above `time`, which is not before `start`, and their density there.
@@ -108,7 +115,9 @@ impl Tail {
     fn beyond(&self, started: usize, time: f64) -> (f64, f64) {
         let (begun, to_come) = self.0.split_at(started);
         let waiting = begun.iter().map(|piece| piece.beyond(time));
-        waiting.fold((to_come.iter().map(|piece| piece.weight).sum(), 0.0), |sums, terms| (sums.0 + terms.0, sums.1 + terms.1))
+        waiting.fold((to_come.iter().map(|piece| piece.weight).sum(), 0.0), |sums, terms| {
+            (sums.0 + terms.0, sums.1 + terms.1)
+        })
     }
 
     pub fn quantile(&self, probability: f64) -> f64 {
@@ -144,7 +153,11 @@ impl Tail {
         for _ in 0..100 {
             let (tail, density) = self.beyond(started, time);
             let excess = ((tail - others).max(1e-300) / own_tail).ln();
-            if excess > 0.0 { low = time } else { high = time }
+            if excess > 0.0 {
+                low = time
+            } else {
+                high = time
+            }
             let step = excess * (tail - others) / density;
             if high <= low || excess.abs() < 1e-5 {
                 return if step.is_finite() { (time + step).clamp(low, high.max(low)) } else { time };

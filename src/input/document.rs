@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::{Source, flows_csv, parse};
+use crate::Network;
 use crate::error::{Error, Key, Result, ensure};
 use crate::routing::Routing;
 use crate::spec::{FlowSpec, NetworkSpec};
-use crate::Network;
 
 /// A network file and its checked network.
 ///

@@ -101,29 +101,46 @@ fn read_list(
 ) -> Result<FlowSheet> {
     let mut rate_columns = header.cells().enumerate().filter(|(_, heading)| rate_heading(heading).is_some());
     if let Some((second, _)) = rate_columns.nth(1) {
-        return Err(header.blame(source, second, Error::new("this is a second column of rates").cure("rename or remove one")));
+        return Err(header.blame(
+            source,
+            second,
+            Error::new("this is a second column of rates").cure("rename or remove one"),
+        ));
     }
     let stated = rate_heading(header.cell(columns.rate)).flatten().map(heading_unit).transpose();
     let unit = stated.map_err(|error| header.blame(source, columns.rate, error))?.or(unit);
-    let is_remark = |row: &Row| row.cell(0).starts_with('#') && row.width() <= columns.from.max(columns.to).max(columns.rate);
+    let is_remark =
+        |row: &Row| row.cell(0).starts_with('#') && row.width() <= columns.from.max(columns.to).max(columns.rate);
     let body = || sheet::rows(&source.text, separator).skip(header_index + 1).filter(|row| !is_remark(row));
     let mut notation = Notation::for_separator(separator);
     body().for_each(|row| notation.observe(row.cell(columns.rate)));
 
     let mut sheet = FlowSheet::default();
     let used = [Some(columns.from), Some(columns.to), Some(columns.rate), columns.class, columns.name];
-    let unused: Vec<_> = header.cells().enumerate().filter(|&(column, heading)| !used.contains(&Some(column)) && !heading.is_empty()).collect();
+    let unused: Vec<_> = header
+        .cells()
+        .enumerate()
+        .filter(|&(column, heading)| !used.contains(&Some(column)) && !heading.is_empty())
+        .collect();
     if !unused.is_empty() {
-        sheet.notes.push(format!("ignored the columns {}", list_some(unused.iter().map(|(_, heading)| format!("`{heading}`")), 8)));
+        sheet.notes.push(format!(
+            "ignored the columns {}",
+            list_some(unused.iter().map(|(_, heading)| format!("`{heading}`")), 8)
+        ));
     }
     for row in body() {
         check_width(source, &row, header.width())?;
-        if let Some(&empty) = [columns.from, columns.to, columns.rate].iter().find(|&&column| row.cell(column).is_empty()) {
+        if let Some(&empty) =
+            [columns.from, columns.to, columns.rate].iter().find(|&&column| row.cell(column).is_empty())
+        {
             let problem = Error::new(format!("this row has nothing under `{}`", header.cell(empty)));
             return Err(row.blame(source, 0, problem.cure("fill the cell in, or remove the row")));
         }
-        let rate = cell_rate(row.cell(columns.rate), notation, unit).map_err(|error| row.blame(source, columns.rate, error))?;
-        let optional = |column: Option<usize>| column.map(|column| row.cell(column)).filter(|cell| !cell.is_empty()).map(String::from);
+        let rate = cell_rate(row.cell(columns.rate), notation, unit)
+            .map_err(|error| row.blame(source, columns.rate, error))?;
+        let optional = |column: Option<usize>| {
+            column.map(|column| row.cell(column)).filter(|cell| !cell.is_empty()).map(String::from)
+        };
         let flow = FlowSpec::new(row.cell(columns.from), row.cell(columns.to), rate);
         sheet.add(source, &row, FlowSpec { class: optional(columns.class), name: optional(columns.name), ..flow })?;
     }

@@ -1,8 +1,9 @@
 //! From files to networks, or to errors with positions.
 
 mod document;
-mod flows_csv;
+pub(crate) mod flows_csv;
 mod parse;
+mod rewrite;
 pub(crate) mod sheet;
 mod source;
 

@@ -89,14 +89,14 @@ fn explain(message: &str, found: &str) -> Error {
         [name] if message.starts_with("missing field") => {
             Error::new(format!("the key `{name}` is missing")).cure(format!("add `{name} = ...` to this table"))
         }
-        _ if message.ends_with("expected u32") => {
-            Error::new(message.replace("u32", "a whole number")).cure("write a number from 1 to 4294967295, without quotes")
-        }
+        _ if message.ends_with("expected u32") => Error::new(message.replace("u32", "a whole number"))
+            .cure("write a number from 1 to 4294967295, without quotes"),
         _ if message.starts_with("invalid type: map, expected a sequence") => {
             Error::new("this is one table, where a list is expected").cure("double the brackets, as in [[links]]")
         }
         _ if message.starts_with("invalid type") || message.starts_with("invalid length") => {
-            let plain = message.replace("a sequence", "a list in [ ]").replace("a map", "a table").replace("f64", "a number");
+            let plain =
+                message.replace("a sequence", "a list in [ ]").replace("a map", "a table").replace("f64", "a number");
             Error::new(plain).cure("give the value in the expected form")
         }
         _ if found.starts_with(['“', '”', '‘', '’', '„']) => {

@@ -32,7 +32,8 @@ impl Row {
     pub fn blame(&self, source: &Source, column: usize, error: Error) -> Error {
         let line = source.text.get(self.start..).and_then(|rest| rest.lines().next()).unwrap_or_default();
         let skipped: usize = self.cells.iter().take(column).map(|cell| cell.len() + 1).sum();
-        let offset = line.get(skipped..).and_then(|rest| rest.find(self.cell(column))).map_or(0, |found| skipped + found);
+        let offset =
+            line.get(skipped..).and_then(|rest| rest.find(self.cell(column))).map_or(0, |found| skipped + found);
         source.blame_at(error, self.start + offset..self.start + offset + self.cell(column).len())
     }
 }
@@ -46,7 +47,8 @@ fn trim(cell: &str) -> &str {
 }
 
 pub(crate) fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
-    let reader = csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let reader =
+        csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
     // Reading valid UTF-8 from memory, with rows of any length, cannot fail.
     let rows = reader.into_records().map_while(std::result::Result::ok).map(|cells| {
         let start = cells.position().map_or(0, |position| position.byte() as usize);
@@ -78,7 +80,8 @@ const GROUPING: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 /// Splits a cell after its digits, marks and exponent.
 fn split_number(cell: &str) -> (&str, &str) {
-    let is_followed_by_digit = |at: usize, c: char| cell[at + c.len_utf8()..].starts_with(|next: char| next.is_ascii_digit());
+    let is_followed_by_digit =
+        |at: usize, c: char| cell[at + c.len_utf8()..].starts_with(|next: char| next.is_ascii_digit());
     let belongs = |&(at, c): &(usize, char)| match c {
         '0'..='9' | '.' | ',' | '+' | '-' | '_' => true,
         'e' | 'E' => at > 0 && cell[at + 1..].starts_with(|next: char| next.is_ascii_digit() || "+-".contains(next)),
@@ -91,7 +94,9 @@ fn split_number(cell: &str) -> (&str, &str) {
 fn could_group(digits: &str, mark: char) -> bool {
     let mut groups = digits.trim_start_matches('+').split(mark);
     let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-    let leads = groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0'));
+    let leads = groups
+        .next()
+        .is_some_and(|first| (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0'));
     leads && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
@@ -141,7 +146,9 @@ impl Notation {
         let whole: String = whole.chars().filter(|&c| Some(c) != grouping).collect();
         let plain = if digits.contains(mark) { format!("{whole}.{fraction}") } else { whole };
         let number = plain.replace('_', "").parse().ok().filter(|number: &f64| number.is_finite());
-        let number = number.ok_or_else(|| Error::new(format!("`{quoted}` is not a finite number")).cure("write plain digits, as in 1500.5"))?;
+        let number = number.ok_or_else(|| {
+            Error::new(format!("`{quoted}` is not a finite number")).cure("write plain digits, as in 1500.5")
+        })?;
         Ok((number, rest.trim()))
     }
 }
@@ -168,7 +175,13 @@ mod tests {
 
     #[test]
     fn plain_cases_need_no_help() {
-        for (cell, number) in [("1.234,5", 1234.5), ("1,234,567", 1234567.0), ("1 500 Mbps", 1500.0), ("0,125", 0.125), ("1,5E+03", 1500.0)] {
+        for (cell, number) in [
+            ("1.234,5", 1234.5),
+            ("1,234,567", 1234567.0),
+            ("1 500 Mbps", 1500.0),
+            ("0,125", 0.125),
+            ("1,5E+03", 1500.0),
+        ] {
             assert_eq!(read(b';', &[cell]).unwrap(), number, "{cell}");
         }
         for cell in ["1 2", "1.2.3", "nan", "", "1e999"] {

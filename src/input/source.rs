@@ -86,8 +86,9 @@ impl Source {
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let unreadable =
-        |error: std::io::Error| Error::new(format!("cannot read this file: {error}")).cure("check the path and its permissions");
+    let unreadable = |error: std::io::Error| {
+        Error::new(format!("cannot read this file: {error}")).cure("check the path and its permissions")
+    };
     let file = std::fs::File::open(path).map_err(unreadable)?;
     let stated = file.metadata().map_err(unreadable)?.len();
     let mut bytes = Vec::new();
@@ -104,7 +105,8 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 /// UTF-16 without a mark shows as a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let pairs = || bytes.chunks_exact(2).take(256);
-    let is_mostly_zero = |side: usize| 2 * pairs().filter(|pair| pair[side] == 0 && pair[1 - side] != 0).count() > pairs().count();
+    let is_mostly_zero =
+        |side: usize| 2 * pairs().filter(|pair| pair[side] == 0 && pair[1 - side] != 0).count() > pairs().count();
     [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(side, _)| is_mostly_zero(side)).map(|(_, encoding)| encoding)
 }
 

@@ -68,23 +68,32 @@ impl Chain {
     /// The long-run probability of each state, by Gauss-Seidel sweeps. Every state must be able to reach the others.
     /// It is an error if the sweeps do not converge.
     pub fn steady_state(&self) -> Result<Vec<f64>> {
-        let is_birth_death = (0..self.states()).all(|state| self.transitions_into(state).iter().all(|&(from, _)| state.abs_diff(from as usize) == 1));
+        let is_birth_death = (0..self.states())
+            .all(|state| self.transitions_into(state).iter().all(|&(from, _)| state.abs_diff(from as usize) == 1));
         let ladders = Vec::from_iter(is_birth_death.then(|| (0..self.states() as u32).collect()));
         self.steady_state_from(vec![1.0; self.states()], &ladders, 2e10).ok_or_else(|| {
-            Error::new("the steady state of this chain did not converge").cure("check that every state can reach the others")
+            Error::new("the steady state of this chain did not converge")
+                .cure("check that every state can reach the others")
         })
     }
 
     /// After each few sweeps, each ladder's own birth-death chain is solved exactly and imposed, which removes the slow
     /// errors that sweeps leave. Gives up after `budget` transitions have been visited.
-    pub(crate) fn steady_state_from(&self, mut probabilities: Vec<f64>, ladders: &[Ladder], budget: f64) -> Option<Vec<f64>> {
+    pub(crate) fn steady_state_from(
+        &self,
+        mut probabilities: Vec<f64>,
+        ladders: &[Ladder],
+        budget: f64,
+    ) -> Option<Vec<f64>> {
         const SWEEPS: usize = 3;
         let rungs: Vec<_> = ladders.iter().map(|ladder| self.rates_along(ladder)).collect();
         let mut before = probabilities.clone();
         for _ in 0..(budget / (2 * SWEEPS * (self.inflows.len() + 100)) as f64).ceil() as usize {
             ladders.iter().zip(&rungs).for_each(|(ladder, rates)| impose(ladder, rates, &mut probabilities));
             for _ in 0..SWEEPS {
-                for state in (0..self.states()).chain((0..self.states()).rev()).filter(|&state| self.leaving[state] > 0.0) {
+                for state in
+                    (0..self.states()).chain((0..self.states()).rev()).filter(|&state| self.leaving[state] > 0.0)
+                {
                     probabilities[state] = self.inflow(state, &probabilities) / self.leaving[state];
                 }
             }
@@ -143,7 +152,8 @@ fn impose(ladder: &Ladder, rates: &[(f64, f64)], probabilities: &mut [f64]) {
         let ratio: f64 = pair[0].1 / pair[1].2;
         logs.push(logs[logs.len() - 1] + if ratio.is_normal() { ratio.ln() } else { 0.0 });
     }
-    let peak = logs.iter().zip(&flows).map(|(log, flow): (_, &(f64, f64, f64))| log + flow.0.ln()).fold(f64::MIN, f64::max);
+    let peak =
+        logs.iter().zip(&flows).map(|(log, flow): (_, &(f64, f64, f64))| log + flow.0.ln()).fold(f64::MIN, f64::max);
     let factors: Vec<f64> = logs.iter().map(|log| (log - peak).min(700.0).exp()).collect();
     probabilities.iter_mut().zip(ladder).for_each(|(probability, &rung)| *probability *= factors[rung as usize]);
 }

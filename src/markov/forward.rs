@@ -16,7 +16,12 @@ impl Chain {
     /// The work is the number of states times the fastest rate times `time`, or less if the chain settles first; far
     /// too much of it is an error.
     pub fn advance(&self, probabilities: &[f64], time: f64) -> Result<Vec<f64>> {
-        ensure!(probabilities.len() == self.states(), "{} probabilities do not fit {} states", probabilities.len(), self.states());
+        ensure!(
+            probabilities.len() == self.states(),
+            "{} probabilities do not fit {} states",
+            probabilities.len(),
+            self.states()
+        );
         ensure!(time.is_finite() && time >= 0.0, "cannot advance a chain by {time}");
         // A little above the fastest rate, so that the jump chain is not periodic.
         let pace = 1.02 * self.leaving.iter().copied().fold(0.0, f64::max);
@@ -39,14 +44,16 @@ impl Chain {
     fn stage(&self, start: &[f64], pace: f64, jumps: f64) -> Vec<f64> {
         let (mut after, mut next) = (start.to_vec(), vec![0.0; start.len()]);
         let mut chance = (-jumps).exp();
-        let (mut sum, mut covered): (Vec<f64>, f64) = (start.iter().map(|probability| chance * probability).collect(), chance);
+        let (mut sum, mut covered): (Vec<f64>, f64) =
+            (start.iter().map(|probability| chance * probability).collect(), chance);
         let mut count = 0.0;
         while count < jumps || chance > LEFT_OUT / 10.0 {
             count += 1.0;
             chance *= jumps / count;
             covered += chance;
             for (state, (next, sum)) in next.iter_mut().zip(&mut sum).enumerate() {
-                let probability = after[state] + (self.inflow(state, &after) - self.leaving[state] * after[state]) / pace;
+                let probability =
+                    after[state] + (self.inflow(state, &after) - self.leaving[state] * after[state]) / pace;
                 // Subnormal numbers are slow, and count for nothing.
                 *next = if probability < 1e-100 { 0.0 } else { probability };
                 *sum += chance.max(1e-100) * *next;

@@ -18,6 +18,8 @@ pub(crate) struct Profile {
 pub(crate) struct Treatment {
     /// None where the profile cannot carry the class.
     pub place: Option<Place>,
+    /// The weight as it was written; 0 for a class that has none.
+    pub given_weight: f64,
     pub buffer: Option<Buffer>,
     pub red: Option<RedRule<Buffer>>,
 }
@@ -86,7 +88,7 @@ impl Profile {
     pub const DEFAULT_QUANTUM: f64 = 12_000.0;
 
     pub fn plain_fifo(class_count: usize) -> Self {
-        let treatment = Treatment { place: Some(Place::Shared), buffer: None, red: None };
+        let treatment = Treatment { place: Some(Place::Shared), given_weight: 0.0, buffer: None, red: None };
         Self {
             name: String::new(),
             scheduler: Scheduler::Fifo,
@@ -107,7 +109,14 @@ impl Profile {
         let total: f64 = weights.iter().map(|&(_, weight)| weight).sum();
         for &(class, weight) in weights {
             self.classes[class].place = Some(Place::Weighted(weight / total));
+            self.classes[class].given_weight = weight;
         }
+    }
+
+    /// Changes one weight, on the scale on which the others were written.
+    pub fn set_weight(&mut self, class: ClassId, weight: f64) {
+        let given = |(other, _)| (other, if other == class { weight } else { self.classes[other].given_weight });
+        self.set_weights(&self.weights().map(given).collect::<Vec<_>>());
     }
 
     /// The DRR quantum, in bits, that a weight of 1 would have.

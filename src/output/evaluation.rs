@@ -29,8 +29,13 @@ impl Serialize for View<'_> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (result, warnings) = (self.result, self.result.warnings());
         match self.focus {
-            Focus::Flow(id) => serde_json::json!({ "flow": result.flow_view(id), "hops": result.hop_views(id), "warnings": warnings }).serialize(serializer),
-            Focus::Link(id) => serde_json::json!({ "link": result.link_view(id), "warnings": warnings }).serialize(serializer),
+            Focus::Flow(id) => {
+                serde_json::json!({ "flow": result.flow_view(id), "hops": result.hop_views(id), "warnings": warnings })
+                    .serialize(serializer)
+            }
+            Focus::Link(id) => {
+                serde_json::json!({ "link": result.link_view(id), "warnings": warnings }).serialize(serializer)
+            }
             _ => result.serialize(serializer),
         }
     }
@@ -48,7 +53,8 @@ impl Printable for View<'_> {
             Focus::Links => links(result, hottest_links(result)).section("Links", rows),
             Focus::Classes => classes(result, hottest_links(result)).section("Classes on links", rows),
             Focus::Flow(id) => {
-                flows(result, vec![id]).section("Flow", 1) + &hops(result.hop_views(id), false).section("Hop by hop", usize::MAX)
+                flows(result, vec![id]).section("Flow", 1)
+                    + &hops(result.hop_views(id), false).section("Hop by hop", usize::MAX)
             }
             Focus::Link(id) => {
                 links(result, vec![id]).section("Link", 1)
@@ -64,8 +70,13 @@ impl Printable for View<'_> {
         match self.focus {
             Focus::Overview => flow_sheet(result),
             Focus::Links => {
-                let rows = result.links().map(|l| row![l.name, l.from, l.to, l.capacity, l.demand, l.utilization, l.carried, l.model]);
-                Table::new(["name", "from", "to", "capacity_bps", "demand_bps", "utilization", "carried_bps", "model"], rows)
+                let rows = result
+                    .links()
+                    .map(|l| row![l.name, l.from, l.to, l.capacity, l.demand, l.utilization, l.carried, l.model]);
+                Table::new(
+                    ["name", "from", "to", "capacity_bps", "demand_bps", "utilization", "carried_bps", "model"],
+                    rows,
+                )
             }
             Focus::Classes => class_sheet(result, result.ports.ids().collect()),
             Focus::Flow(id) => hops(result.hop_views(id), true),
@@ -90,7 +101,8 @@ fn headline(result: &Evaluation) -> String {
     let (network, summary) = (result.network(), result.summary());
     let title = network.name().map(|name| format!("{}: ", printable(name))).unwrap_or_default();
     let sizes = [(network.router_count(), "router"), (network.link_count(), "link"), (network.flow_count(), "flow")];
-    let mean_delay = if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() };
+    let mean_delay =
+        if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() };
     let mut text = format!(
         "{title}{}\nMax utilization {}, mean delay {mean_delay}, loss {}; {}\n",
         sizes.map(|(number, noun)| count(number, noun)).join(", "),
@@ -102,7 +114,8 @@ fn headline(result: &Evaluation) -> String {
         text += &format!("{} overloaded, {} unrouted\n", count(summary.overloaded, "flow"), summary.unrouted);
     }
     if let Some(run) = result.simulation() {
-        let precision = run.precision.map(|width| format!("; every mean delay is within {} at 95% confidence", percent(width)));
+        let precision =
+            run.precision.map(|width| format!("; every mean delay is within {} at 95% confidence", percent(width)));
         text += &format!("Simulated {} packets with seed {}{}\n", run.packets, run.seed, precision.unwrap_or_default());
     }
     text
@@ -130,7 +143,10 @@ pub(crate) fn missed_bounds(result: &Evaluation) -> Vec<(FlowId, SlaBound, f64, 
         let (figures, sla) = (result.flows[id], result.network.sla(flow));
         let is_served = figures.status == Status::Ok;
         // One row says enough of a flow that has no figures.
-        let missed = figures.against(sla).filter(move |&(_, limit, figure)| !is_served || figure > limit).take(if is_served { 4 } else { 1 });
+        let missed = figures
+            .against(sla)
+            .filter(move |&(_, limit, figure)| !is_served || figure > limit)
+            .take(if is_served { 4 } else { 1 });
         missed.map(move |(bound, limit, figure)| (id, bound, limit, if is_served { figure } else { f64::INFINITY }))
     };
     let mut missed: Vec<_> = result.network.flows.entries().flat_map(of_flow).collect();
@@ -150,7 +166,13 @@ fn missed_slas(result: &Evaluation) -> Table<'_> {
     let rows = missed_bounds(result).into_iter().map(|(id, bound, limit, figure)| {
         let (flow, status) = (&result.network.flows[id], result.flows[id].status);
         let found = if status == Status::Ok { bound_cell(bound, figure) } else { status.to_string().into() };
-        row![&*flow.name, result.network.classes[flow.class].name.as_str(), bound.to_string(), bound_cell(bound, limit), found]
+        row![
+            &*flow.name,
+            result.network.classes[flow.class].name.as_str(),
+            bound.to_string(),
+            bound_cell(bound, limit),
+            found
+        ]
     });
     Table::new(["flow", "class", "bound", "limit", "found"], rows)
 }
@@ -173,18 +195,39 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
             status => status.to_string(),
         };
         let margin = Vec::from_iter(is_simulated.then(|| Cell::from(flow.delay_margin)));
-        [row![flow.name, flow.class, flow.rate, flow.delay], margin, row![flow.jitter], percentile_cells(&flow), row![fraction(flow.loss), status]].concat()
+        [
+            row![flow.name, flow.class, flow.rate, flow.delay],
+            margin,
+            row![flow.jitter],
+            percentile_cells(&flow),
+            row![fraction(flow.loss), status],
+        ]
+        .concat()
     });
     Table::new(headings, rows)
 }
 
 fn flow_sheet(result: &Evaluation) -> Table<'_> {
     let is_simulated = result.run.is_some();
-    let mut headings: Vec<String> = ["name", "from", "to", "class", "rate_bps", "status", "delay_s", "jitter_s", "loss", "sla"].map(String::from).into();
+    let mut headings: Vec<String> =
+        ["name", "from", "to", "class", "rate_bps", "status", "delay_s", "jitter_s", "loss", "sla"]
+            .map(String::from)
+            .into();
     headings.extend(result.levels.iter().map(|level| format!("p{level}_s")));
     headings.extend(["delay_ci_s", "jitter_ci_s", "loss_ci"].map(String::from).into_iter().filter(|_| is_simulated));
     let rows = result.flows().map(move |f| {
-        let figures = row![f.name, f.from, f.to, f.class, f.rate, f.status.to_string(), f.delay, f.jitter, f.loss, f.sla.map(|sla| sla.to_string())];
+        let figures = row![
+            f.name,
+            f.from,
+            f.to,
+            f.class,
+            f.rate,
+            f.status.to_string(),
+            f.delay,
+            f.jitter,
+            f.loss,
+            f.sla.map(|sla| sla.to_string())
+        ];
         let margins = if is_simulated { row![f.delay_margin, f.jitter_margin, f.loss_margin] } else { Vec::new() };
         [figures, percentile_cells(&f), margins].concat()
     });
@@ -194,9 +237,18 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
 fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
     let rows = ids.into_iter().map(|id| {
         let link = result.link_view(id);
-        let worst_delay = link.classes.iter().map(|class| class.delay).reduce(|a, b| Some(if a? > b? { a? } else { b? })).flatten();
+        let worst_delay =
+            link.classes.iter().map(|class| class.delay).reduce(|a, b| Some(if a? > b? { a? } else { b? })).flatten();
         let worst_loss = link.classes.iter().filter_map(|class| class.loss).reduce(f64::max);
-        row![link.label(), link.capacity, link.demand, fraction(link.utilization), worst_delay, fraction(worst_loss), if link.up { link.model } else { "down" }]
+        row![
+            link.label(),
+            link.capacity,
+            link.demand,
+            fraction(link.utilization),
+            worst_delay,
+            fraction(worst_loss),
+            if link.up { link.model } else { "down" }
+        ]
     });
     Table::new(["link", "capacity", "demand", "utilization", "worst delay", "worst loss", "model"], rows)
 }
@@ -204,7 +256,9 @@ fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
 fn classes(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
     let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
         let label = link.label();
-        link.classes.into_iter().map(move |c| row![label.clone(), c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)])
+        link.classes
+            .into_iter()
+            .map(move |c| row![label.clone(), c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)])
     });
     Table::new(["link", "class", "offered", "packets", "delay", "jitter", "loss"], rows)
 }
@@ -212,14 +266,20 @@ fn classes(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
 fn class_sheet(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
     let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
         let (name, from, to) = (link.name, link.from, link.to);
-        link.classes.into_iter().map(move |c| row![name, from, to, c.class, c.offered, c.carried, c.occupancy, c.delay, c.jitter, c.loss])
+        link.classes
+            .into_iter()
+            .map(move |c| row![name, from, to, c.class, c.offered, c.carried, c.occupancy, c.delay, c.jitter, c.loss])
     });
-    Table::new(["link", "from", "to", "class", "offered_bps", "carried_bps", "occupancy", "delay_s", "jitter_s", "loss"], rows)
+    Table::new(
+        ["link", "from", "to", "class", "offered_bps", "carried_bps", "occupancy", "delay_s", "jitter_s", "loss"],
+        rows,
+    )
 }
 
 fn queue_lengths(result: &Evaluation, id: PortId) -> Table<'_> {
     let classes = result.link_view(id).classes;
-    let bins: std::collections::BTreeSet<_> = classes.iter().flat_map(|class| class.queue_histogram).map(|bin| (bin.from_packets, bin.to_packets)).collect();
+    let bins: std::collections::BTreeSet<_> =
+        classes.iter().flat_map(|class| class.queue_histogram).map(|bin| (bin.from_packets, bin.to_packets)).collect();
     let headings: Vec<&str> = ["packets"].into_iter().chain(classes.iter().map(|class| class.class)).collect();
     let rows = bins.into_iter().map(move |(from, to)| {
         let share = |class: &crate::ClassResult| {
@@ -238,7 +298,17 @@ fn hops(hops: Vec<HopResult<'_>>, in_base_units: bool) -> Table<'_> {
         false => ["link", "from", "to", "share", "utilization", "waiting", "transmission", "propagation", "loss"],
     };
     let cells = |h: HopResult<'_>| {
-        row![h.link.to_owned(), h.from.to_owned(), h.to.to_owned(), fraction(h.share), fraction(h.utilization), h.waiting, h.transmission, h.propagation, fraction(h.loss)]
+        row![
+            h.link.to_owned(),
+            h.from.to_owned(),
+            h.to.to_owned(),
+            fraction(h.share),
+            fraction(h.utilization),
+            h.waiting,
+            h.transmission,
+            h.propagation,
+            fraction(h.loss)
+        ]
     };
     Table::new(headings, hops.into_iter().map(cells))
 }

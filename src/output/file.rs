@@ -1,14 +1,31 @@
 //! Writes a file whole or not at all.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use crate::error::{Error, Result};
 
 pub(crate) fn write_whole(path: &Path, text: &str) -> Result<()> {
-    replace(path, text).map_err(|error| {
-        Error::new(format!("cannot write this file: {}", error.kind())).cure("check that its folder exists and is writable").in_file(path)
-    })
+    replace(path, text).map_err(|error| unwritable(path, error.kind()))
+}
+
+/// Finds the commonest mistakes before a long job, and not after it.
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
+    match path {
+        _ if path.is_dir() => Err(unwritable(path, ErrorKind::IsADirectory)),
+        _ if !folder_of(path).is_dir() => Err(unwritable(path, ErrorKind::NotFound)),
+        _ => Ok(()),
+    }
+}
+
+fn unwritable(path: &Path, cause: ErrorKind) -> Error {
+    Error::new(format!("cannot write this file: {cause}"))
+        .cure("check that its folder exists and is writable")
+        .in_file(path)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn replace(path: &Path, text: &str) -> std::io::Result<()> {
@@ -18,9 +35,8 @@ fn replace(path: &Path, text: &str) -> std::io::Result<()> {
         return std::fs::write(path, text);
     }
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Made by `File::create`'s rules, so that the file gets the usual permissions and not a temporary file's.
-    let mut draft = tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
+    let mut draft = tempfile::Builder::new().make_in(folder_of(&target), |draft| std::fs::File::create_new(draft))?;
     draft.write_all(text.as_bytes())?;
     if let Some(metadata) = existing {
         draft.as_file().set_permissions(metadata.permissions())?;

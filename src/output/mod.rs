@@ -3,7 +3,13 @@
 pub(crate) mod comparison;
 pub(crate) mod evaluation;
 pub(crate) mod file;
+mod planning;
+pub(crate) mod plot;
+mod plots;
+pub(crate) mod report;
 pub(crate) mod table;
+mod traffic;
+pub(crate) mod what_if;
 
 use self::table::Table;
 

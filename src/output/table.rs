@@ -70,10 +70,13 @@ impl Cell<'_> {
     }
 
     fn plain(&self) -> String {
-        let number = |number: f64| serde_json::Number::from_f64(number).map(|number| number.to_string()).unwrap_or_default();
+        let number =
+            |number: f64| serde_json::Number::from_f64(number).map(|number| number.to_string()).unwrap_or_default();
         match *self {
             // A spreadsheet would run text that starts like a formula.
-            Cell::Text(ref text) if text.trim_start().starts_with(['=', '+', '-', '@']) => format!("'{}", printable(text)),
+            Cell::Text(ref text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+                format!("'{}", printable(text))
+            }
             Cell::Text(ref text) => printable(text).into_owned(),
             Cell::Time(time) => number(time.seconds()),
             Cell::Rate(rate) => number(rate.bps()),
@@ -90,7 +93,10 @@ pub(crate) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(headings: impl IntoIterator<Item = impl Into<String>>, rows: impl IntoIterator<Item = Vec<Cell<'a>>, IntoIter: 'a>) -> Self {
+    pub fn new(
+        headings: impl IntoIterator<Item = impl Into<String>>,
+        rows: impl IntoIterator<Item = Vec<Cell<'a>>, IntoIter: 'a>,
+    ) -> Self {
         Self { headings: headings.into_iter().map(Into::into).collect(), rows: Box::new(rows.into_iter()) }
     }
 

@@ -51,7 +51,9 @@ impl Cumulants {
         Self {
             mean: count.mean * self.mean,
             variance: count.mean * self.variance + count.variance * self.mean * self.mean,
-            third: count.mean * self.third + 3.0 * count.variance * self.mean * self.variance + count.third * self.mean.powi(3),
+            third: count.mean * self.third
+                + 3.0 * count.variance * self.mean * self.variance
+                + count.third * self.mean.powi(3),
         }
     }
 

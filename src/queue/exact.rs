@@ -52,11 +52,14 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
         let probabilities = space.steady_state().ok_or(NOT_CONVERGED)?;
         let lengths: Vec<Vec<f64>> = (0..classes.len()).map(|class| space.lengths(class, &probabilities)).collect();
         let mut error = 0.0;
-        for (class, lengths) in classes.iter_mut().zip(&lengths).filter(|(class, _)| class.buffer.is_none_or(|buffer| class.most < buffer)) {
+        for (class, lengths) in
+            classes.iter_mut().zip(&lengths).filter(|(class, _)| class.buffer.is_none_or(|buffer| class.most < buffer))
+        {
             let at_cut = lengths[class.most];
             error += at_cut;
             if at_cut > ACCEPTED / 3.0 {
-                let decay = (at_cut / lengths[class.most / 2]).powf(2.0 / class.most as f64).min(1.0 - 0.2 / class.most as f64);
+                let decay =
+                    (at_cut / lengths[class.most / 2]).powf(2.0 / class.most as f64).min(1.0 - 0.2 / class.most as f64);
                 class.most += ((AIM / at_cut).ln() / decay.ln()).ceil() as usize;
             }
         }
@@ -66,9 +69,15 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
     let delay = |index: usize| space.delay(index, &probabilities, &lengths[index]);
     let delays = (0..classes.len()).map(delay).collect::<Option<_>>().ok_or(NOT_CONVERGED)?;
-    let solution = LinkSolution { chain: Some(Box::new(ChainDetail { truncation_error, queue_lengths: lengths })), ..LinkSolution::new(Model::Exact, delays) };
+    let solution = LinkSolution {
+        chain: Some(Box::new(ChainDetail { truncation_error, queue_lengths: lengths })),
+        ..LinkSolution::new(Model::Exact, delays)
+    };
     let is_downstream = link.classes.iter().any(|class| class.feed.concentration > 0.0);
-    Ok(solution.stretched_if(is_downstream, "takes traffic from upstream links as Poisson, so it is exact only on a first hop"))
+    Ok(solution.stretched_if(
+        is_downstream,
+        "takes traffic from upstream links as Poisson, so it is exact only on a first hop",
+    ))
 }
 
 fn check_assumptions(link: &LinkLoad) -> Result<(), &'static str> {
@@ -76,14 +85,21 @@ fn check_assumptions(link: &LinkLoad) -> Result<(), &'static str> {
         let sent = link.transmission_of(class);
         (sent.variance / sent.mean.powi(2) - 1.0).abs() + (sent.skewness() - 2.0).abs() < 1e-6
     };
-    let unlimited_load: f64 = link.classes.iter().filter(|class| class.buffer.is_none()).map(|class| link.load_of(class)).sum();
+    let unlimited_load: f64 =
+        link.classes.iter().filter(|class| class.buffer.is_none()).map(|class| link.load_of(class)).sum();
     let is_one_queue = link.classes.len() == 1;
     let conditions = [
-        (matches!(link.scheduler, Scheduler::Gps | Scheduler::Priority) || is_one_queue, "the scheduler is neither `gps` nor `priority`"),
+        (
+            matches!(link.scheduler, Scheduler::Gps | Scheduler::Priority) || is_one_queue,
+            "the scheduler is neither `gps` nor `priority`",
+        ),
         (link.classes.len() <= MOST_CLASSES, "more than three classes have traffic"),
         (link.is_poisson(), "arrivals are not Poisson"),
         (link.classes.iter().all(is_exponential), "packet sizes are not exponential"),
-        (link.classes.iter().all(|class| !matches!(class.buffer, Some(Length::Bits(_)))), "a buffer is not counted in packets"),
+        (
+            link.classes.iter().all(|class| !matches!(class.buffer, Some(Length::Bits(_)))),
+            "a buffer is not counted in packets",
+        ),
         (link.classes.iter().all(|class| class.red.is_none()), "RED is on"),
         (unlimited_load < FULL, "the load reaches capacity"),
     ];
@@ -98,24 +114,46 @@ fn first_cuts(link: &LinkLoad) -> Result<Vec<Class>, &'static str> {
         // A geometric tail with the second factorial moment of the queue.
         let reach = arrival_rate * (delay.mean + delay.variance / delay.mean) / 2.0;
         let buffer = class.buffer.map(|buffer| buffer.in_packets(1.0) as usize);
-        let most = (-AIM.ln() / (1.0 / reach).ln_1p() + 3.0).min(buffer.map_or(f64::INFINITY, |buffer| buffer as f64 + 1.0));
-        let place = if class.place == Place::Shared || link.scheduler != Scheduler::Gps && class.weight().is_some() { Place::Priority(0) } else { class.place };
-        (most < MOST_STATES && delay.mean.is_finite()).then_some(Class { arrival_rate, service_rate: 1.0 / sent.mean, place, buffer, most: most.ceil() as usize })
+        let most =
+            (-AIM.ln() / (1.0 / reach).ln_1p() + 3.0).min(buffer.map_or(f64::INFINITY, |buffer| buffer as f64 + 1.0));
+        let place = if class.place == Place::Shared || link.scheduler != Scheduler::Gps && class.weight().is_some() {
+            Place::Priority(0)
+        } else {
+            class.place
+        };
+        (most < MOST_STATES && delay.mean.is_finite()).then_some(Class {
+            arrival_rate,
+            service_rate: 1.0 / sent.mean,
+            place,
+            buffer,
+            most: most.ceil() as usize,
+        })
     };
-    link.classes.iter().zip(auto::solve(link).classes).map(class).collect::<Option<_>>().ok_or("a queue is overloaded, or too long for a chain")
+    link.classes
+        .iter()
+        .zip(auto::solve(link).classes)
+        .map(class)
+        .collect::<Option<_>>()
+        .ok_or("a queue is overloaded, or too long for a chain")
 }
 
 impl Space {
     fn new(mut classes: Vec<Class>, counts_sending: bool) -> Result<Self, &'static str> {
         for class in &mut classes {
-            class.most = class.most.min(class.buffer.map_or(usize::MAX, |buffer| buffer + usize::from(!counts_sending)));
+            class.most =
+                class.most.min(class.buffer.map_or(usize::MAX, |buffer| buffer + usize::from(!counts_sending)));
         }
         let urgent = classes.iter().filter(|class| matches!(class.place, Place::Priority(_))).count();
         let grid: f64 = classes.iter().map(|class| class.most as f64 + 1.0).product();
         if grid * urgent.max(1) as f64 > MOST_STATES {
             return Err(TOO_LARGE);
         }
-        let mut space = Self { classes, counts_sending, states: Vec::new(), numbers: vec![u32::MAX; grid as usize * (MOST_CLASSES + 1)] };
+        let mut space = Self {
+            classes,
+            counts_sending,
+            states: Vec::new(),
+            numbers: vec![u32::MAX; grid as usize * (MOST_CLASSES + 1)],
+        };
         for cell in 0..grid as usize {
             let (mut counts, mut rest) = ([0; MOST_CLASSES], cell);
             for (count, class) in counts.iter_mut().zip(&space.classes).rev() {
@@ -147,7 +185,8 @@ impl Space {
     }
 
     fn slot(&self, state: State) -> usize {
-        let cell = self.classes.iter().zip(state.counts).fold(0, |cell, (class, count)| cell * (class.most + 1) + count);
+        let cell =
+            self.classes.iter().zip(state.counts).fold(0, |cell, (class, count)| cell * (class.most + 1) + count);
         cell * (MOST_CLASSES + 1) + state.sending.map_or(0, |class| class + 1)
     }
 
@@ -187,11 +226,18 @@ impl Space {
 
     /// With a `tagged` class, its arrivals stop, and the chain ends when its queue is empty.
     fn chain(&self, tagged: Option<usize>) -> Option<Chain> {
-        let live = self.states.iter().enumerate().filter(|(_, state)| tagged.is_none_or(|class| state.counts[class] > 0));
+        let live =
+            self.states.iter().enumerate().filter(|(_, state)| tagged.is_none_or(|class| state.counts[class] > 0));
         let transitions = live.flat_map(|(from, &state)| {
             (0..self.classes.len()).flat_map(move |class| {
-                let arrival = self.after_arrival(state, class).filter(|_| tagged != Some(class)).map(|next| (next, self.classes[class].arrival_rate));
-                arrival.into_iter().chain(self.after_departure(state, class)).map(move |(next, rate)| (from, self.number(next), rate))
+                let arrival = self
+                    .after_arrival(state, class)
+                    .filter(|_| tagged != Some(class))
+                    .map(|next| (next, self.classes[class].arrival_rate));
+                arrival
+                    .into_iter()
+                    .chain(self.after_departure(state, class))
+                    .map(move |(next, rate)| (from, self.number(next), rate))
             })
         });
         Chain::new(self.states.len(), transitions).ok()
@@ -206,7 +252,10 @@ impl Space {
 
     fn lengths(&self, class: usize, probabilities: &[f64]) -> Vec<f64> {
         let mut lengths = vec![0.0; self.classes[class].most + 1];
-        self.states.iter().zip(probabilities).for_each(|(state, probability)| lengths[state.counts[class]] += probability);
+        self.states
+            .iter()
+            .zip(probabilities)
+            .for_each(|(state, probability)| lengths[state.counts[class]] += probability);
         lengths
     }
 
@@ -232,11 +281,22 @@ impl Space {
         } else {
             // The distributional form of Little's law: factorial moments of the queue are moments of delay.
             let falling = |length: f64, order: i32| (0..order).map(|step| length - f64::from(step)).product::<f64>();
-            [1, 2, 3].map(|order| (0..).zip(lengths).map(|(length, p)| p * falling(f64::from(length), order)).sum::<f64>() / class.arrival_rate.powi(order))
+            [1, 2, 3].map(|order| {
+                (0..).zip(lengths).map(|(length, p)| p * falling(f64::from(length), order)).sum::<f64>()
+                    / class.arrival_rate.powi(order)
+            })
         };
         let (delay, sent) = (Cumulants::from_moments(moments), Cumulants::exponential(1.0 / class.service_rate));
-        let waiting = Cumulants { mean: (delay.mean - sent.mean).max(0.0), variance: (delay.variance - sent.variance).max(0.0), third: delay.third - sent.third };
+        let waiting = Cumulants {
+            mean: (delay.mean - sent.mean).max(0.0),
+            variance: (delay.variance - sent.variance).max(0.0),
+            third: delay.third - sent.third,
+        };
         let loss = if reaches_buffer { loss } else { 0.0 };
-        Some(ClassDelay { packet_loss: loss, bit_loss: loss, ..ClassDelay::lossless(waiting, 1.0 - probabilities[0].max(1e-12)) })
+        Some(ClassDelay {
+            packet_loss: loss,
+            bit_loss: loss,
+            ..ClassDelay::lossless(waiting, 1.0 - probabilities[0].max(1e-12))
+        })
     }
 }

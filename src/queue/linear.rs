@@ -12,7 +12,9 @@ const NO_TRAFFIC: f64 = 1e-15;
 pub(super) fn solve(link: &LinkLoad) -> Attempt {
     super::require_stable_fair_queueing(link)?;
     let (load, is_fluid) = (link.load(), link.scheduler == Scheduler::Gps);
-    let sum = |of: &dyn Fn(&ClassLoad) -> f64, among: &dyn Fn(&ClassLoad) -> bool| link.classes.iter().filter(|class| among(class)).map(of).sum::<f64>();
+    let sum = |of: &dyn Fn(&ClassLoad) -> f64, among: &dyn Fn(&ClassLoad) -> bool| {
+        link.classes.iter().filter(|class| among(class)).map(of).sum::<f64>()
+    };
     let residual = sum(&|class| link.residual_of(class), &|_| true);
     let urgent_load = sum(&|class| link.load_of(class), &|class| class.weight().is_none());
     let urgent_residual = sum(&|class| link.residual_of(class), &|class| class.weight().is_none());
@@ -36,14 +38,26 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
             }
         };
         let interrupted = if is_fluid { link.transmission_of(class).mean * urgent_load / left } else { 0.0 };
-        interrupted + if all_weight > 0.0 { sum(&|holder| weight(holder) * at_corner(holder), &|_| true) / all_weight } else { best_waiting(class) }
+        interrupted
+            + if all_weight > 0.0 {
+                sum(&|holder| weight(holder) * at_corner(holder), &|_| true) / all_weight
+            } else {
+                best_waiting(class)
+            }
     };
 
     // The paper gives no second moment, so the spread is scaled from that of the default model's closed forms.
     let shapes = auto::solve(&link.idealized()).classes;
     let delay = |(class, shape): (&ClassLoad, ClassDelay)| {
-        let scale = if class.weight().is_some() && shape.waiting.mean > 0.0 { waiting(class) / shape.waiting.mean } else { 1.0 };
-        ClassDelay { contention: shape.contention, ..ClassDelay::lossless(Cumulants::scaled(shape.waiting, scale), load) }
+        let scale = if class.weight().is_some() && shape.waiting.mean > 0.0 {
+            waiting(class) / shape.waiting.mean
+        } else {
+            1.0
+        };
+        ClassDelay {
+            contention: shape.contention,
+            ..ClassDelay::lossless(Cumulants::scaled(shape.waiting, scale), load)
+        }
     };
     let has_rivals = link.classes.iter().filter(|class| weight(class) > 0.0).count() > 1;
     Ok(LinkSolution::new(Model::Linear, link.classes.iter().zip(shapes).map(delay).collect())

@@ -89,7 +89,13 @@ impl LinkLoad {
 
     /// The same link with Poisson arrivals, no buffer limits and nothing upstream.
     pub fn idealized(&self) -> Self {
-        let ideal = |class: &ClassLoad| ClassLoad { buffer: None, red: None, rhythm: Rhythm::default(), feed: Feed::default(), ..*class };
+        let ideal = |class: &ClassLoad| ClassLoad {
+            buffer: None,
+            red: None,
+            rhythm: Rhythm::default(),
+            feed: Feed::default(),
+            ..*class
+        };
         Self { classes: self.classes.iter().map(ideal).collect(), ..*self }
     }
 

@@ -6,6 +6,7 @@ mod exact;
 mod linear;
 mod load;
 mod qbd;
+pub(crate) mod red_average;
 mod rhythm;
 
 use std::fmt;

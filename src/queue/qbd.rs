@@ -28,7 +28,8 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     if link.classes.len() > 2 {
         return Err("more than two classes have traffic");
     }
-    let weights: Vec<f64> = link.classes.iter().map(ClassLoad::weight).collect::<Option<_>>().ok_or("a class has strict priority")?;
+    let weights: Vec<f64> =
+        link.classes.iter().map(ClassLoad::weight).collect::<Option<_>>().ok_or("a class has strict priority")?;
     let unit = link.load() / link.classes.iter().map(|class| class.sizes.packets()).sum::<f64>();
     let class = |(class, weight): (&ClassLoad, &f64)| Class {
         rate: class.sizes.packets() * unit,
@@ -44,24 +45,41 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
         let sent = link.transmission_of(&link.classes[index]);
         // WFQ must let the other class's packet finish; GPS has charged for that as far as the other's share goes.
         let blocked = match other {
-            Some(other) if link.scheduler == Scheduler::Wfq => (1.0 - 2.0 * other.share).max(0.0) * link.residual_of(&link.classes[1 - index]),
+            Some(other) if link.scheduler == Scheduler::Wfq => {
+                (1.0 - 2.0 * other.share).max(0.0) * link.residual_of(&link.classes[1 - index])
+            }
             _ => 0.0,
         };
-        let blocked_variance = if blocked > 0.0 { 2.0 * blocked * link.residual_of(&link.classes[1 - index]) / link.load_of(&link.classes[1 - index]) } else { 0.0 };
+        let blocked_variance = if blocked > 0.0 {
+            2.0 * blocked * link.residual_of(&link.classes[1 - index]) / link.load_of(&link.classes[1 - index])
+        } else {
+            0.0
+        };
         let variance = ((square - mean * mean) * unit * unit - sent.variance).max(0.0) + blocked_variance;
-        Some(ClassDelay::lossless(Cumulants::gamma_like((mean * unit - sent.mean).max(0.0) + blocked, variance), link.load()))
+        Some(ClassDelay::lossless(
+            Cumulants::gamma_like((mean * unit - sent.mean).max(0.0) + blocked, variance),
+            link.load(),
+        ))
     };
-    let delays = (0..classes.len()).map(delay).collect::<Option<_>>().ok_or("its matrix equations have no stable solution")?;
+    let delays =
+        (0..classes.len()).map(delay).collect::<Option<_>>().ok_or("its matrix equations have no stable solution")?;
     let has_long_bursts = |class: &ClassLoad| class.rhythm.arrival_scv(class.sizes.packets()) > 20.0;
     Ok(LinkSolution::new(Model::Qbd, delays)
-        .stretched_if(link.classes.iter().any(has_long_bursts), "takes long bursts as renewal arrivals, which overstates delay")
+        .stretched_if(
+            link.classes.iter().any(has_long_bursts),
+            "takes long bursts as renewal arrivals, which overstates delay",
+        )
         .stretched_if(link.classes.iter().any(ClassLoad::can_drop), IGNORES_BUFFERS))
 }
 
 fn extrapolated_sojourn(own: Class, other: Option<Class>) -> Option<[f64; 2]> {
     let raised = |steps: f64| {
         let raise = |scv: f64| scv + steps * (LEAST_SCV - scv).max(0.0);
-        let class = |class: Class| Class { arrival_scv: raise(class.arrival_scv), service_scv: raise(class.service_scv), ..class };
+        let class = |class: Class| Class {
+            arrival_scv: raise(class.arrival_scv),
+            service_scv: raise(class.service_scv),
+            ..class
+        };
         sojourn(class(own), other.map(class))
     };
     let near = raised(1.0)?;
@@ -92,7 +110,10 @@ impl Class {
             false => BusyPeriod { mean: f64::INFINITY, scv: f64::INFINITY, arrival_phase: arrivals.start.clone() },
         };
         let busy = PhaseType::two_phase(period.mean, period.scv.max(0.5));
-        Some((stack![arrivals.rates, arrivals.exit() * &busy.start; busy.exit() * period.arrival_phase, busy.rates], arrivals.order()))
+        Some((
+            stack![arrivals.rates, arrivals.exit() * &busy.start; busy.exit() * period.arrival_phase, busy.rates],
+            arrivals.order(),
+        ))
     }
 }
 
@@ -105,7 +126,9 @@ fn sojourn(own: Class, other: Option<Class>) -> Option<[f64; 2]> {
         None => ((Matrix::zeros(1, 1), 1), (Matrix::zeros(1, 1), 1)),
     };
     let order = crowded.nrows();
-    let speeds = Matrix::from_fn(order, order, |row, column| f64::from(row == column) * if row < idle_phases { 1.0 } else { own.share });
+    let speeds = Matrix::from_fn(order, order, |row, column| {
+        f64::from(row == column) * if row < idle_phases { 1.0 } else { own.share }
+    });
     let serving = crowded.kronecker(&services.identity()) + speeds.kronecker(&services.rates);
     let finishing = speeds.kronecker(&services.renewal());
     let starting = identity(order).kronecker(&services.start);
@@ -127,7 +150,13 @@ fn sojourn(own: Class, other: Option<Class>) -> Option<[f64; 2]> {
 }
 
 /// E[T²] / E[T]² for the time to serve an arrival and the packets that it finds, level by level.
-fn square_over_squared_mean(stationary: &Stationary, mut seen: Matrix, seen_busy: &Matrix, serving: &Matrix, finishing: &Matrix) -> Option<f64> {
+fn square_over_squared_mean(
+    stationary: &Stationary,
+    mut seen: Matrix,
+    seen_busy: &Matrix,
+    serving: &Matrix,
+    finishing: &Matrix,
+) -> Option<f64> {
     const MOST_LEVELS: usize = 100_000;
     let stay = (-serving).try_inverse()?;
     let (one, mut level) = (ones(stay.nrows()), stationary.first.clone());

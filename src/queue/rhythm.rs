@@ -69,9 +69,13 @@ impl Rhythm {
                 self.smooth_area += load * load * (1.0 - scv) / (2.0 * flow.packet_rate);
             }
             // The two-phase law is that of an on-off source.
-            ArrivalLaw::Renewal(scv) => self.add_on_off(flow, load, tick, 1.0, 1.0 - 1.0 / scv, scv / (2.0 * flow.packet_rate)),
+            ArrivalLaw::Renewal(scv) => {
+                self.add_on_off(flow, load, tick, 1.0, 1.0 - 1.0 / scv, scv / (2.0 * flow.packet_rate))
+            }
             ArrivalLaw::Modulated(ref parts) => {
-                parts.iter().for_each(|part| self.add_on_off(flow, load, tick, part.share, part.off / part.on, part.memory()));
+                parts
+                    .iter()
+                    .for_each(|part| self.add_on_off(flow, load, tick, part.share, part.off / part.on, part.memory()));
             }
         }
     }

@@ -17,8 +17,14 @@ pub(crate) struct FlowFigures {
 }
 
 impl FlowFigures {
-    pub const UNROUTED: Self =
-        Self { status: Status::Unrouted, fell_back: false, delay: f64::NAN, jitter: f64::NAN, loss: 1.0, p99: f64::NAN };
+    pub const UNROUTED: Self = Self {
+        status: Status::Unrouted,
+        fell_back: false,
+        delay: f64::NAN,
+        jitter: f64::NAN,
+        loss: 1.0,
+        p99: f64::NAN,
+    };
 
     /// Each bound of the SLA, with its limit and the figure that it limits.
     pub fn against(&self, sla: &Sla) -> impl Iterator<Item = (SlaBound, f64, f64)> + use<> {
@@ -124,7 +130,8 @@ impl Tally {
     pub fn summary(&self, max_utilization: f64) -> Summary {
         Summary {
             max_utilization,
-            mean_delay: (self.counts.overloaded == 0 && self.timed > 0.0).then(|| Time::from_seconds(self.bounded_delay())),
+            mean_delay: (self.counts.overloaded == 0 && self.timed > 0.0)
+                .then(|| Time::from_seconds(self.bounded_delay())),
             loss: if self.sent > 0.0 { self.lost / self.sent } else { 0.0 },
             ..self.counts
         }

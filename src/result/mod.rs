@@ -132,10 +132,19 @@ impl Evaluation {
         past.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
         if !past.is_empty() {
             let names = past.iter().map(|link| format!("{} ({})", link.label(), percent(link.utilization)));
-            warnings.push(format!("demand reaches or exceeds capacity on {}: {}", count(past.len(), "link"), list_some(names, 3)));
+            warnings.push(format!(
+                "demand reaches or exceeds capacity on {}: {}",
+                count(past.len(), "link"),
+                list_some(names, 3)
+            ));
         }
         let mut about_flows = |what: &str, applies: fn(&FlowFigures) -> bool| {
-            let names: Vec<&str> = self.flows.entries().filter(|(_, flow)| applies(flow)).map(|(id, _)| &*network.flows[id].name).collect();
+            let names: Vec<&str> = self
+                .flows
+                .entries()
+                .filter(|(_, flow)| applies(flow))
+                .map(|(id, _)| &*network.flows[id].name)
+                .collect();
             if !names.is_empty() {
                 warnings.push(format!("{what} for {}: {}", count(names.len(), "flow"), list_some(&names, 3)));
             }
@@ -154,7 +163,10 @@ impl Evaluation {
 
 impl std::fmt::Debug for Evaluation {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Evaluation").field("summary", &self.summary).field("warnings", &self.warnings).finish_non_exhaustive()
+        f.debug_struct("Evaluation")
+            .field("summary", &self.summary)
+            .field("warnings", &self.warnings)
+            .finish_non_exhaustive()
     }
 }
 

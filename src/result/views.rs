@@ -21,7 +21,7 @@ pub enum Status {
 }
 
 /// One of the bounds of an SLA.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum SlaBound {
@@ -268,7 +268,8 @@ impl Evaluation {
             true => SlaVerdict::Met,
         };
         let quantiles = &self.quantiles[id.index() * self.levels.len()..];
-        let percentiles = self.levels.iter().zip(quantiles).map(|(&level, &delay)| Percentile { level, delay: known_time(delay) });
+        let percentiles =
+            self.levels.iter().zip(quantiles).map(|(&level, &delay)| Percentile { level, delay: known_time(delay) });
         let margins = self.margins.get(id.index());
         FlowResult {
             name: &flow.name,

@@ -131,7 +131,8 @@ impl Routing {
         if !Arc::ptr_eq(&before.flows, &network.flows) || !Arc::ptr_eq(&before.ports, &network.ports) {
             return Self::new(network);
         }
-        let cost = |network: &Network, link| if network.down[link] { u64::MAX } else { network.links[link].metric.into() };
+        let cost =
+            |network: &Network, link| if network.down[link] { u64::MAX } else { network.links[link].metric.into() };
         let mut dearer = IdVec::<PortId, bool>::filled(false, network.ports.len());
         let mut any_cheaper = false;
         for (id, link) in network.links.entries() {
@@ -183,7 +184,10 @@ impl Routing {
         for route in &self.routes {
             for (lane, &class) in (0..).zip(&route.bundle.classes) {
                 let mut reached = vec![false; route.dag.node_count()];
-                route.routed().filter(|(rider, _)| rider.lane == lane).for_each(|(_, entry)| reached[entry as usize] = true);
+                route
+                    .routed()
+                    .filter(|(rider, _)| rider.lane == lane)
+                    .for_each(|(_, entry)| reached[entry as usize] = true);
                 for hop in route.dag.hops() {
                     if reached[hop.tail as usize] {
                         reached[hop.head as usize] = true;

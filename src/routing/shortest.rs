@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use petgraph::adj::List;
+use petgraph::data::DataMapMut;
 use petgraph::visit::{EdgeRef, IntoEdges};
 
 use super::{Dag, Hop, NodeIndex};
@@ -19,6 +20,7 @@ pub(crate) struct Edge {
 }
 
 /// The links that are up, as a graph and its reverse.
+#[derive(Clone)]
 pub(crate) struct Topology {
     forward: List<Edge>,
     backward: List<Edge>,
@@ -37,6 +39,16 @@ impl Topology {
             topology.backward.add_edge(port.to.0, port.from.0, edge);
         }
         topology
+    }
+
+    pub fn set_metric(&mut self, network: &Network, port: PortId, metric: u32) {
+        let ends = &network.ports[port];
+        for (graph, router) in [(&mut self.forward, ends.from), (&mut self.backward, ends.to)] {
+            let found = graph.edges(router.0).find(|edge| edge.weight().port == port).map(|edge| edge.id());
+            if let Some(edge) = found.and_then(|id| graph.edge_weight_mut(id)) {
+                edge.metric = metric;
+            }
+        }
     }
 
     pub fn router_count(&self) -> usize {

@@ -89,7 +89,8 @@ impl Series {
             let squares: f64 = self.closed.iter().map(|batch| pull(batch).powi(2)).sum();
             if weight < batches { f64::NAN } else { student * (squares * batches / (batches - 1.0)).sqrt() / weight }
         };
-        let variance_pull = |b: &Batch| b.squared_delay - 2.0 * delay * b.delay + (delay * delay - variance) * b.delivered;
+        let variance_pull =
+            |b: &Batch| b.squared_delay - 2.0 * delay * b.delay + (delay * delay - variance) * b.delivered;
         let margins = Margins {
             delay: margin(&|batch| batch.delay - delay * batch.delivered, total.delivered),
             jitter: (jitter * jitter + margin(&variance_pull, total.delivered)).sqrt() - jitter,

@@ -9,7 +9,10 @@ pub(super) struct Calendar {
 impl Calendar {
     pub fn new(slot_count: usize) -> Self {
         let leaves = slot_count.next_power_of_two().max(2);
-        Self { times: vec![f64::INFINITY.to_bits(); 2 * leaves], slots: (0..2 * leaves).map(|node| (node % leaves) as u32).collect() }
+        Self {
+            times: vec![f64::INFINITY.to_bits(); 2 * leaves],
+            slots: (0..2 * leaves).map(|node| (node % leaves) as u32).collect(),
+        }
     }
 
     /// Infinity clears the slot.

@@ -9,7 +9,8 @@ use super::{BATCHES_PER_REPLICATION, ClassRecord, Run};
 use crate::Time;
 use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, Network, PortId};
 use crate::result::{
-    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, Margins, PortFigures, SimulationRun, Status, Tally,
+    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, Margins, PortFigures, SimulationRun, Status,
+    Tally,
 };
 use crate::routing::Routing;
 use crate::spec::Scheduler;
@@ -60,14 +61,26 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         tally.add(figures, network.packet_rate(flow), network.sla(flow));
     }
     let busiest = ports.entries().map(|(id, port)| port.demand / network.link_of(id).capacity).fold(0.0, f64::max);
-    let measurable = || network.flows.iter().zip(&flows).zip(&margins).filter(|((flow, figures), _)| flow.base_rate > 0.0 && figures.status == Status::Ok);
-    let widths: Option<Vec<f64>> =
-        measurable().map(|((_, figures), margins)| Some(margins.delay / figures.delay).filter(|width| width.is_finite())).collect();
-    let sparse: Vec<&str> = measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
+    let measurable = || {
+        network
+            .flows
+            .iter()
+            .zip(&flows)
+            .zip(&margins)
+            .filter(|((flow, figures), _)| flow.base_rate > 0.0 && figures.status == Status::Ok)
+    };
+    let widths: Option<Vec<f64>> = measurable()
+        .map(|((_, figures), margins)| Some(margins.delay / figures.delay).filter(|width| width.is_finite()))
+        .collect();
+    let sparse: Vec<&str> =
+        measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
     let mut warnings = run_warnings(run, &ports);
     if !sparse.is_empty() {
         let flows = count(sparse.len(), "flow");
-        warnings.push(format!("too few packets arrived to measure {flows}: {}; simulate more packets", list_some(&sparse, 3)));
+        warnings.push(format!(
+            "too few packets arrived to measure {flows}: {}; simulate more packets",
+            list_some(&sparse, 3)
+        ));
     }
     Evaluation {
         network: network.clone(),
@@ -95,12 +108,15 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
     let (capacity, profile) = (network.link_of(port).capacity, network.profile_of(port));
     let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
     let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
-    let is_saturated = run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    let is_saturated =
+        run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
     // RED bounds a queue unless the traffic that it spares fills the link alone.
     let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.red.is_none());
-    let spared_fills_link = spared.map(|(_, record)| record.sums.offered_bits).sum::<f64>() > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    let spared_fills_link =
+        spared.map(|(_, record)| record.sums.offered_bits).sum::<f64>() > (1.0 - NEVER_EMPTY) * capacity * seconds;
     let finding = |(class, record): (ClassId, &ClassRecord)| {
-        let (treatment, total, estimate) = (profile.classes[class], record.series.total(), record.series.estimate(student));
+        let (treatment, total, estimate) =
+            (profile.classes[class], record.series.total(), record.series.estimate(student));
         let queue = record.lengths.bins();
         let is_never_empty = queue.first().is_some_and(|bin| bin.from_packets > 0 || bin.probability < NEVER_EMPTY);
         let grows = match profile.scheduler {
@@ -120,9 +136,13 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
             jitter: if_stable(estimate.jitter),
             loss,
             margins: (!is_unstable).then_some(estimate.margins),
-            distributions: (!is_unstable).then(|| Box::new(Distributions { delay: record.series.delays.bins(), queue })),
+            distributions: (!is_unstable)
+                .then(|| Box::new(Distributions { delay: record.series.delays.bins(), queue })),
         };
-        (figures, (class, Seen { is_unstable, waiting: if_stable(record.sums.waiting[1].max(0.0) / total.delivered), loss }))
+        (
+            figures,
+            (class, Seen { is_unstable, waiting: if_stable(record.sums.waiting[1].max(0.0) / total.delivered), loss }),
+        )
     };
     network.classes.ids().zip(&records).filter(|(_, record)| record.sums.offered_bits > 0.0).map(finding).collect()
 }
@@ -138,7 +158,8 @@ fn flow_findings(
     let series = run.flow_series(flow);
     let (estimate, floor) = (series.estimate(student), run.layout.flows[flow].floor);
     if is_unstable {
-        let figures = FlowFigures { status: Status::Overloaded, fell_back, loss: estimate.shortfall, ..FlowFigures::UNROUTED };
+        let figures =
+            FlowFigures { status: Status::Overloaded, fell_back, loss: estimate.shortfall, ..FlowFigures::UNROUTED };
         return (figures, (NO_MARGINS, vec![f64::NAN; levels.len()]));
     }
     let at_level = |level: &f64| floor + series.delays.quantile(level / 100.0);
@@ -147,7 +168,11 @@ fn flow_findings(
     (figures, (estimate.margins, levels.iter().map(at_level).collect()))
 }
 
-fn breakdown(network: Network, routing: Routing, by_port: SeenByPort) -> Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync> {
+fn breakdown(
+    network: Network,
+    routing: Routing,
+    by_port: SeenByPort,
+) -> Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync> {
     Arc::new(move |id| {
         let flow = &network.flows[id];
         let hop = |(port, share)| {
@@ -195,12 +220,20 @@ fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
     let seconds_each = run.measured_seconds() / run.replications.len() as f64;
     let mut about_links = |applies: &dyn Fn(usize, PortId) -> bool, what: &str| {
         let places = run.layout.ports.iter().enumerate();
-        let names: Vec<&str> = places.filter(|&(place, &port)| applies(place, port)).map(|(_, &port)| network.ports[port].name()).collect();
+        let names: Vec<&str> = places
+            .filter(|&(place, &port)| applies(place, port))
+            .map(|(_, &port)| network.ports[port].name())
+            .collect();
         if !names.is_empty() {
             warnings.push(format!("on {} ({}) {what}", count(names.len(), "link"), list_some(&names, 3)));
         }
     };
-    let hit_cap = |place: usize| run.replications.iter().flat_map(|each| each.ports[place].classes.iter()).any(|class| class.record.hit_memory_cap);
+    let hit_cap = |place: usize| {
+        run.replications
+            .iter()
+            .flat_map(|each| each.ports[place].classes.iter())
+            .any(|class| class.record.hit_memory_cap)
+    };
     about_links(
         &|place, port| ports[port].demand < network.link_of(port).capacity && hit_cap(place),
         "bursts outgrew the memory set aside for a queue, which is shown as overloaded; give it a buffer",

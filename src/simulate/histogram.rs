@@ -74,7 +74,11 @@ impl TimeHistogram {
 
     pub fn bins(&self) -> Vec<DelayBin> {
         let total = self.total();
-        let bin = |(from, to, count)| DelayBin { from: Time::from_seconds(from), to: Time::from_seconds(to), probability: count / total };
+        let bin = |(from, to, count)| DelayBin {
+            from: Time::from_seconds(from),
+            to: Time::from_seconds(to),
+            probability: count / total,
+        };
         self.filled().map(bin).collect()
     }
 }
@@ -107,7 +111,13 @@ impl LengthHistogram {
         let start = |bin: u64| bin.checked_sub(Self::SINGLE).map_or(bin, |wide| (16 + wide % 16) << (wide / 16 + 4));
         let total: f64 = self.0.iter().sum();
         let filled = (0..).zip(&self.0).filter(|&(_, &seconds)| seconds > 0.0);
-        filled.map(|(bin, seconds)| QueueBin { from_packets: start(bin), to_packets: start(bin + 1) - 1, probability: seconds / total }).collect()
+        filled
+            .map(|(bin, seconds)| QueueBin {
+                from_packets: start(bin),
+                to_packets: start(bin + 1) - 1,
+                probability: seconds / total,
+            })
+            .collect()
     }
 }
 

@@ -52,7 +52,12 @@ pub(super) struct Source {
 
 impl Layout {
     pub fn new(network: &Network, routing: &Routing) -> Result<Self> {
-        let flow = |flow: &crate::network::Flow| FlowLayout { entry: DELIVERED, class: flow.class, size: flow.size, floor: 0.0 };
+        let flow = |flow: &crate::network::Flow| FlowLayout {
+            entry: DELIVERED,
+            class: flow.class,
+            size: flow.size,
+            floor: 0.0,
+        };
         let mut layout = Self {
             ports: Vec::new(),
             demand: IdVec::filled(0.0, network.ports.len()),
@@ -84,7 +89,11 @@ impl Layout {
                 });
                 let is_last = hop.head as usize + 1 == dag.node_count();
                 cumulative_share += hop.share;
-                self.branches.push(Branch { port, head: if is_last { DELIVERED } else { offset + hop.head }, cumulative_share });
+                self.branches.push(Branch {
+                    port,
+                    head: if is_last { DELIVERED } else { offset + hop.head },
+                    cumulative_share,
+                });
                 let routed = bits[node as usize] * hop.share;
                 self.demand[hop.port] += routed;
                 bits[hop.head as usize] += routed;
@@ -103,7 +112,9 @@ impl Layout {
 
     fn add_sources(&mut self, network: &Network) -> Result<()> {
         let (mut poisson_flows, mut poisson_rates) = (Vec::new(), Vec::new());
-        for (id, flow) in network.flows.entries().filter(|&(id, flow)| self.flows[id].entry != DELIVERED && flow.base_rate > 0.0) {
+        for (id, flow) in
+            network.flows.entries().filter(|&(id, flow)| self.flows[id].entry != DELIVERED && flow.base_rate > 0.0)
+        {
             let rate = network.packet_rate(flow);
             self.packet_rate += rate;
             let alone = |gap| Source { gap, flows: vec![id], dealer: None };
@@ -121,7 +132,8 @@ impl Layout {
         if !poisson_flows.is_empty() {
             let gap = Variate::Exponential(1.0 / poisson_rates.iter().sum::<f64>());
             let dealer = (poisson_flows.len() > 1).then(|| WeightedAliasIndex::new(poisson_rates)).transpose();
-            let dealer = dealer.map_err(|error| Error::new(format!("the flows' rates cannot be simulated: {error}")))?;
+            let dealer =
+                dealer.map_err(|error| Error::new(format!("the flows' rates cannot be simulated: {error}")))?;
             self.sources.push(Source { gap, flows: poisson_flows, dealer });
         }
         ensure!(self.branches.len().max(self.first_branch.len()) < DELIVERED as usize, "the routes are too large to simulate"; "use `eval`");

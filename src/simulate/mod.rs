@@ -105,10 +105,15 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
             let state = reached.map_or("some flows have too few packets for an interval".into(), |reached| {
                 format!("the widest interval is {}", percent(reached))
             });
-            result.warnings.push(format!("a precision of {goal} was not reached within the limit of {} packets: {state}", options.max_packets));
+            result.warnings.push(format!(
+                "a precision of {goal} was not reached within the limit of {} packets: {state}",
+                options.max_packets
+            ));
         }
         if has_unstable_flows {
-            result.warnings.push(format!("no run can give the overloaded flows a precision of {goal}: their queues are unstable"));
+            result
+                .warnings
+                .push(format!("no run can give the overloaded flows a precision of {goal}: their queues are unstable"));
         }
         return Ok(result);
     }
@@ -142,7 +147,8 @@ impl<'a> Run<'a> {
             Replication::new(network, layout, timed_part, rng.clone())
         };
         let replications = (0..count).map(replication).collect();
-        let mut run = Self { network, layout, options, replications, timed_part, packets: 0, warm_up_packets: warm_up * count };
+        let mut run =
+            Self { network, layout, options, replications, timed_part, packets: 0, warm_up_packets: warm_up * count };
         run.advance(Some(warm_up), options.packets - warm_up * count, BATCHES_PER_REPLICATION);
         run
     }

@@ -69,7 +69,12 @@ pub(crate) struct Sums {
 
 impl ClassRecord {
     fn new() -> Self {
-        Self { series: Series::new(DELAY_RESOLUTION), lengths: LengthHistogram::default(), sums: Sums::default(), hit_memory_cap: false }
+        Self {
+            series: Series::new(DELAY_RESOLUTION),
+            lengths: LengthHistogram::default(),
+            sums: Sums::default(),
+            hit_memory_cap: false,
+        }
     }
 
     pub(super) fn merge(&mut self, other: &ClassRecord) {
@@ -121,7 +126,8 @@ impl Port {
         };
         Self {
             seconds_per_bit: 1.0 / capacity,
-            queueing: server::for_profile(profile, capacity).map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
+            queueing: server::for_profile(profile, capacity)
+                .map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
             classes: profile.classes.entries().map(class).collect(),
             has_red: profile.classes.iter().any(|treatment| treatment.red.is_some()),
             wire: VecDeque::new(),
@@ -176,7 +182,10 @@ impl Port {
             }
             red.last_arrival = now;
         }
-        self.classes[arriving].red.as_ref().is_some_and(|red| rng.random::<f64>() < red.rule.drop_probability(red.average))
+        self.classes[arriving]
+            .red
+            .as_ref()
+            .is_some_and(|red| rng.random::<f64>() < red.rule.drop_probability(red.average))
     }
 
     #[inline]

@@ -110,7 +110,8 @@ impl<'a> Replication<'a> {
         let mut branch = self.layout.first_branch[packet.node as usize] as usize;
         if self.layout.branches[branch].cumulative_share < 1.0 {
             let draw: f64 = self.rng.random();
-            branch += self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
+            branch +=
+                self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
         }
         let branch = self.layout.branches[branch];
         let (index, now) = (branch.port as usize, self.now);
@@ -165,7 +166,8 @@ impl<'a> Replication<'a> {
         self.ports[index].record_departure(time, packet);
         if packet.node == DELIVERED {
             let (timed, skipped) = self.propagation[index];
-            self.flows[packet.flow].deliver(time - packet.born + (timed + skipped - self.layout.flows[packet.flow].floor));
+            self.flows[packet.flow]
+                .deliver(time - packet.born + (timed + skipped - self.layout.flows[packet.flow].floor));
         }
     }
 

@@ -12,11 +12,21 @@ pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 pub(crate) enum Variate {
     Constant(f64),
     Exponential(f64),
-    Gamma { law: Gamma<f64>, mean: f64, scv: f64 },
+    Gamma {
+        law: Gamma<f64>,
+        mean: f64,
+        scv: f64,
+    },
     /// An exponential time of half the mean, with probability 1/(2 scv) after one of scv times the mean.
-    TwoPhase { mean: f64, scv: f64 },
+    TwoPhase {
+        mean: f64,
+        scv: f64,
+    },
     /// One of two exponential laws.
-    Either { first_chance: f64, means: [f64; 2] },
+    Either {
+        first_chance: f64,
+        means: [f64; 2],
+    },
     /// Values with their cumulative probabilities.
     Table(Vec<(f64, f64)>),
 }
@@ -71,7 +81,9 @@ impl Variate {
             Self::Exponential(mean) => exponential(mean, rng),
             Self::Gamma { ref law, .. } => law.sample(rng),
             Self::TwoPhase { mean, scv } => two_phase(mean, scv, 0.5 / scv, rng),
-            Self::Either { first_chance, means } => exponential(means[usize::from(rng.random::<f64>() >= first_chance)], rng),
+            Self::Either { first_chance, means } => {
+                exponential(means[usize::from(rng.random::<f64>() >= first_chance)], rng)
+            }
             Self::Table(ref table) => {
                 let draw: f64 = rng.random();
                 table[table.partition_point(|&(_, cumulative)| cumulative <= draw).min(table.len() - 1)].0

@@ -127,7 +127,9 @@ impl Builder {
                 // The router after a link's name only repeats where that link ends.
                 Some(&router) if std::mem::take(&mut after_link) && router == here => continue,
                 Some(&router) => self.step_to(here, router),
-                None => self.port_leaving(here, name).map(|port| Step { to: self.network.ports[port].to, port: Some(port) }),
+                None => {
+                    self.port_leaving(here, name).map(|port| Step { to: self.network.ports[port].to, port: Some(port) })
+                }
             };
             let step = step.under(index)?;
             (here, after_link) = (step.to, step.port.is_some());

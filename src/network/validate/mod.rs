@@ -37,7 +37,8 @@ impl Network {
         check_count(spec.routers.len(), limits::ROUTERS, "routers").under("routers")?;
         check_count(spec.links.len(), limits::LINKS, "links").under("links")?;
         check_count(spec.flows.len(), limits::FLOWS, "flows").under("flows")?;
-        check_count(spec.links.len().max(spec.qos.len()) * spec.classes.len(), limits::QUEUES, "queues").under("classes")?;
+        check_count(spec.links.len().max(spec.qos.len()) * spec.classes.len(), limits::QUEUES, "queues")
+            .under("classes")?;
         let mut builder = Builder::over(Network {
             name: spec.name.as_deref().map(Arc::from),
             routers: Arc::default(),
@@ -89,7 +90,8 @@ impl Builder {
         let class = Class {
             name: spec.name.clone(),
             size: self.size_law(size).under("packet_size")?,
-            arrivals: traffic::arrival_law(spec.arrivals.unwrap_or(crate::spec::Arrivals::Poisson)).under("arrivals")?,
+            arrivals: traffic::arrival_law(spec.arrivals.unwrap_or(crate::spec::Arrivals::Poisson))
+                .under("arrivals")?,
             sla: traffic::checked_sla(spec.sla.unwrap_or_default()).under("sla")?,
         };
         Arc::make_mut(&mut self.network.classes).push(class);

@@ -33,7 +33,10 @@ impl Builder {
             name: name.to_owned(),
             scheduler: spec.scheduler,
             quantum: quantum.unwrap_or(Ok(Profile::DEFAULT_QUANTUM)).under("quantum")?,
-            classes: IdVec::filled(Treatment { place, buffer: None, red: None }, self.network.classes.len()),
+            classes: IdVec::filled(
+                Treatment { place, given_weight: 0.0, buffer: None, red: None },
+                self.network.classes.len(),
+            ),
         };
         let mut assign = |class_name: &str, place: Place| {
             let class = self.network.find_class(class_name)?;
@@ -42,10 +45,12 @@ impl Builder {
             Ok(class)
         };
         let mut ranks = 0..;
-        each(&spec.priority, |class| assign(class, Place::Priority(ranks.next().unwrap_or_default()))).under("priority")?;
+        each(&spec.priority, |class| assign(class, Place::Priority(ranks.next().unwrap_or_default())))
+            .under("priority")?;
         let mut weights = Vec::new();
         for (class, &weight) in &spec.weights {
-            let checked = within(weight, limits::WEIGHT, "a weight").and_then(|_| assign(class, Place::Weighted(weight)));
+            let checked =
+                within(weight, limits::WEIGHT, "a weight").and_then(|_| assign(class, Place::Weighted(weight)));
             weights.push((checked.under(class.as_str()).under("weights")?, weight));
         }
         profile.set_weights(&weights);
@@ -123,7 +128,8 @@ fn checked_red(red: Red) -> Result<RedRule<Buffer>> {
     Ok(RedRule {
         min,
         max,
-        max_probability: within(red.max_probability.unwrap_or(0.1), 0.0..=1.0, "a probability").under("max_probability")?,
+        max_probability: within(red.max_probability.unwrap_or(0.1), 0.0..=1.0, "a probability")
+            .under("max_probability")?,
         weight: within(red.weight.unwrap_or(0.002), 1e-9..=1.0, "an averaging weight").under("weight")?,
     })
 }

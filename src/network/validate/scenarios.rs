@@ -46,7 +46,8 @@ impl Network {
         failed.extend(groups.under("fail_srlgs")?.concat());
 
         let overall = spec.scale.map(check_scale).transpose().under("scale")?;
-        let mut growth: Vec<_> = overall.iter().flat_map(|&factor| self.classes.ids().map(move |id| (id, factor))).collect();
+        let mut growth: Vec<_> =
+            overall.iter().flat_map(|&factor| self.classes.ids().map(move |id| (id, factor))).collect();
         for (name, &factor) in &spec.scale_classes {
             let entry = self.find_class(name).and_then(|class| Ok((class, check_scale(factor)?)));
             growth.push(entry.under(name.as_str()).under("scale_classes")?);

@@ -18,7 +18,8 @@ impl Builder {
             &PacketSize::Moments { mean, scv } => SizeLaw::with_moments(bits(mean).under("mean")?, checked_scv(scv)?),
             PacketSize::Mix(mix) => {
                 check_count(mix.len(), limits::SIZES_IN_A_MIX, "sizes")?;
-                let sizes = each(mix, |&(size, frequency)| Ok((bits(size)?, within(frequency, 0.0..=1e15, "a frequency")?)));
+                let sizes =
+                    each(mix, |&(size, frequency)| Ok((bits(size)?, within(frequency, 0.0..=1e15, "a frequency")?)));
                 let sizes = sizes.under("mix")?;
                 ensure!(sizes.iter().any(|&(_, frequency)| frequency > 1e-100), "this mix holds no packets";
                     "give at least one size a positive frequency");

@@ -101,7 +101,9 @@ impl<'a> Analysis<'a> {
     /// Priority queues pass on what they lose at once, in order; weighted ones all learn together.
     fn learn_losses(&self, carried: &mut [f64]) {
         carried.iter_mut().zip(self.carried()).for_each(|(old, new)| *old = new);
-        let rank = |index: usize| if let Place::Priority(rank) = self.queues[index].place { Some((rank, index)) } else { None };
+        let rank = |index: usize| {
+            if let Place::Priority(rank) = self.queues[index].place { Some((rank, index)) } else { None }
+        };
         let mut ranked: Vec<_> = (0..self.queues.len()).filter_map(rank).collect();
         ranked.sort_unstable();
         for &(_, index) in ranked.iter().skip(1) {
@@ -120,8 +122,11 @@ impl<'a> Analysis<'a> {
         }
         // A fluid class's packet is, on average, part sent while it is stretched.
         let is_fluid = self.link.scheduler == Scheduler::Gps;
-        let unsent = |queue: &Queue, estimate: &Estimate| estimate.standing.stretch * (queue.own_residual() - queue.service.mean);
-        let offset = self.queues.iter().zip(&self.estimates).map(|(queue, estimate)| queue.load * unsent(queue, estimate));
+        let unsent = |queue: &Queue, estimate: &Estimate| {
+            estimate.standing.stretch * (queue.own_residual() - queue.service.mean)
+        };
+        let offset =
+            self.queues.iter().zip(&self.estimates).map(|(queue, estimate)| queue.load * unsent(queue, estimate));
         let offset = if is_fluid { offset.sum() } else { 0.0 };
         self.rebalance = self.conserving_exponent(|index| self.estimates[index].plain_waiting, offset);
     }

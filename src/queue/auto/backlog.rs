@@ -16,6 +16,8 @@ pub(super) struct Line {
     /// The waiting of a packet that finds no backlog of its own queue.
     pub latency: Cumulants,
     pub room: f64,
+    /// The variance that each packet in a full buffer adds to waiting.
+    pub drain_variance: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -77,14 +79,17 @@ impl Line {
             return Backlog { waiting, loss: 0.0, pressure: 0.0, fill: 0.0 };
         }
         let (log_load, variability) = (load.ln(), self.variability());
-        let chunks_per_packet = if log_load.abs() < 1e-9 { 1.0 / variability } else { Self::log_ratio(load, variability) / log_load };
+        let chunks_per_packet =
+            if log_load.abs() < 1e-9 { 1.0 / variability } else { Self::log_ratio(load, variability) / log_load };
         let most_chunks = self.room * chunks_per_packet;
         let count = truncated_geometric(log_load, most_chunks);
         let pressure = if load < 1.0 { (1.0 - count.mean * (1.0 - load) / load).clamp(0.0, 1.0) } else { 1.0 };
         let fill = if most_chunks > 0.0 { count.mean / most_chunks } else { 1.0 };
         // A full buffer holds its packets' work, however that is cut into chunks.
         let full_chunk = self.service / chunks_per_packet;
-        let chunk = self.chunk.scaled(1.0 + pressure * (full_chunk / self.chunk.mean - 1.0));
+        let usual = self.chunk.scaled(1.0 + pressure * (full_chunk / self.chunk.mean - 1.0));
+        let full = Cumulants::gamma_like(usual.mean, self.drain_variance / chunks_per_packet);
+        let chunk = usual.repeated(1.0 - pressure * fill) + full.repeated(pressure * fill);
         let waiting = self.latency.repeated(1.0 - pressure * fill) + chunk.compounded(count);
         Backlog { waiting, loss: blocking(log_load, most_chunks), pressure, fill }
     }
@@ -105,7 +110,8 @@ fn truncated_geometric(log_ratio: f64, most: f64) -> Cumulants {
     let (states, t) = (most + 1.0, log_ratio);
     if -t * states < 0.02 {
         // The closed form cancels here; this is its series about the uniform law.
-        let [second, fourth, sixth] = [(2, 12.0), (4, -120.0), (6, 252.0)].map(|(power, divisor)| (states.powi(power) - 1.0) / divisor);
+        let [second, fourth, sixth] =
+            [(2, 12.0), (4, -120.0), (6, 252.0)].map(|(power, divisor)| (states.powi(power) - 1.0) / divisor);
         return Cumulants {
             mean: most / 2.0 + second * t + fourth * t.powi(3) / 6.0,
             variance: second + fourth * t * t / 2.0 + sixth * t.powi(4) / 24.0,
@@ -118,7 +124,11 @@ fn truncated_geometric(log_ratio: f64, most: f64) -> Cumulants {
         Cumulants { mean, variance: mean * (1.0 + mean), third: mean * (1.0 + mean) * (1.0 + 2.0 * mean) }
     };
     let (whole, cut) = (unlimited(t), unlimited(t * states).scaled(states));
-    Cumulants { mean: (whole.mean - cut.mean).max(0.0), variance: (whole.variance - cut.variance).max(0.0), third: whole.third - cut.third }
+    Cumulants {
+        mean: (whole.mean - cut.mean).max(0.0),
+        variance: (whole.variance - cut.variance).max(0.0),
+        third: whole.third - cut.third,
+    }
 }
 
 /// The loss of M/M/1 with `waiting_places` besides the server.
@@ -139,8 +149,12 @@ mod tests {
     fn the_truncated_law_matches_its_direct_sum() {
         for ratio in [0.01_f64, 0.5, 0.99, 0.9995, 1.0, 1.0001, 1.5, 20.0] {
             let weights: Vec<f64> = (0..=20).map(|n| ratio.powi(n)).collect();
-            let moment = |power| (0..).zip(&weights).map(|(n, w)| w * f64::from(n).powi(power)).sum::<f64>() / weights.iter().sum::<f64>();
-            let (found, direct) = (truncated_geometric(ratio.ln(), 20.0), Cumulants::from_moments([1, 2, 3].map(moment)));
+            let moment = |power| {
+                (0..).zip(&weights).map(|(n, w)| w * f64::from(n).powi(power)).sum::<f64>()
+                    / weights.iter().sum::<f64>()
+            };
+            let (found, direct) =
+                (truncated_geometric(ratio.ln(), 20.0), Cumulants::from_moments([1, 2, 3].map(moment)));
             let gaps = [found.mean - direct.mean, found.variance - direct.variance, found.third - direct.third];
             assert!(gaps.iter().all(|gap| gap.abs() < 1e-6), "{ratio}: {found:?} against {direct:?}");
         }

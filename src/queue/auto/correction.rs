@@ -91,10 +91,11 @@ impl Perceptron {
 
 static FITTED: LazyLock<Vec<Perceptron>> = LazyLock::new(|| {
     let rows = include_str!("correction.txt").lines().filter(|line| !line.starts_with('#'));
-    let mut numbers = rows.flat_map(str::split_whitespace).map(|number| number.parse().expect("the fit writes numbers"));
+    let mut numbers =
+        rows.flat_map(str::split_whitespace).map(|number| number.parse().expect("the fit writes numbers"));
     super::features::KINDS.iter().map(|_| Perceptron::from_numbers(|| numbers.next().unwrap_or(0.0))).collect()
 });
 
-pub(super) fn fitted(situation: &Situation) -> Correction {
+pub(crate) fn fitted(situation: &Situation) -> Correction {
     if situation.gate > 0.0 { FITTED[situation.kind].correct(situation) } else { Correction::default() }
 }

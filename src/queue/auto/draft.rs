@@ -22,7 +22,12 @@ impl Analysis<'_> {
         let by_size = queue.is_limited_in_bits && estimate.red.is_none() && bit_loss < 1.0;
         let packet_loss = if by_size { -((-bit_loss).ln_1p() / (1.0 + queue.size_scv())).exp_m1() } else { bit_loss };
         let yielding = if queue.weight == 0.0 && self.link.scheduler == crate::spec::Scheduler::Gps {
-            self.queues.iter().zip(&self.estimates).filter(|(other, _)| other.weight > 0.0).map(|(other, estimate)| other.load * (1.0 - estimate.backlog.loss)).sum()
+            self.queues
+                .iter()
+                .zip(&self.estimates)
+                .filter(|(other, _)| other.weight > 0.0)
+                .map(|(other, estimate)| other.load * (1.0 - estimate.backlog.loss))
+                .sum()
         } else {
             0.0
         };
@@ -65,7 +70,11 @@ impl Draft {
         let skewness = (waiting.skewness().asinh() + correction[Output::Skew]).sinh();
         let bit_loss = with_odds_raised(bit_loss, correction[Output::BitLoss]);
         ClassDelay {
-            waiting: Cumulants { mean: waiting.mean * scale, variance: deviation * deviation, third: skewness * deviation.powi(3) },
+            waiting: Cumulants {
+                mean: waiting.mean * scale,
+                variance: deviation * deviation,
+                third: skewness * deviation.powi(3),
+            },
             contention: contention * correction[Output::Contention].exp(),
             waiting_per_bit: waiting_per_bit + correction[Output::Slope] * self.slope_unit() / self.capacity,
             packet_loss: match packet_loss == self.delay.bit_loss {

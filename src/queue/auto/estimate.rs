@@ -68,7 +68,8 @@ impl Estimate {
         let unlimited_ahead = standing.ahead.0[0] / capacity;
         let ahead_work = limited(unlimited_ahead, standing.ahead_limit);
         let variability = Variability::new(queue, standing, queue.own_residual() + ahead_work);
-        let shrink = if unlimited_ahead > 0.0 { ahead_work / unlimited_ahead } else { 1.0 } * (1.0 - variability.ahead_smoothing);
+        let shrink = if unlimited_ahead > 0.0 { ahead_work / unlimited_ahead } else { 1.0 }
+            * (1.0 - variability.ahead_smoothing);
         let ahead = [0, 1, 2].map(|power| standing.ahead.0[power] * shrink.powi(power as i32 + 1));
         let passage = interrupted(ahead, capacity);
         let own = queue.residual.met_over(queue.load);
@@ -80,6 +81,11 @@ impl Estimate {
             false => Cumulants { mean: standing.stretch, ..Cumulants::default() },
         };
         let own_turn = stretch.compounded(queue.service);
+        // A full buffer in bits holds the same work whatever the sizes of its packets.
+        let counted_service = Cumulants {
+            variance: if queue.is_limited_in_bits { 0.0 } else { queue.service.variance },
+            ..queue.service
+        };
         let line = |extra: Extra, load: f64, scale: f64| {
             let ahead = backlog_ahead(ahead, capacity).scaled(unrelieved) + Cumulants::exponential(extra.ahead);
             let own = own.scaled((unrelieved * (1.0 - variability.own_smoothing)).max(LEAST_UNRELIEVED));
@@ -90,6 +96,7 @@ impl Estimate {
                 chunk: passage.compounded(chunk).scaled(scale),
                 latency: passage.compounded(ahead).scaled(scale) + (blocked + standing.turn).repeated(unrelieved),
                 room: queue.room,
+                drain_variance: passage.compounded(counted_service).scaled(scale).variance,
             }
         };
         // Spells cannot pile up more than the buffers hold.
@@ -119,7 +126,9 @@ impl Estimate {
             }
         };
         if queue.has_red() {
-            let mean = |part: fn(Extra) -> f64| part(variability.calm) + variability.spell_chance * (part(spell) - part(variability.calm));
+            let mean = |part: fn(Extra) -> f64| {
+                part(variability.calm) + variability.spell_chance * (part(spell) - part(variability.calm))
+            };
             let extra = Extra { own: mean(|extra| extra.own), ahead: mean(|extra| extra.ahead) };
             estimate.red = red::apply(queue, &line(extra, load, 1.0), capacity_bps, &mut backlog);
         }
@@ -128,6 +137,32 @@ impl Estimate {
         let plain_chunk = (own.mean + unlimited_ahead) / capacity;
         let plain_latency = unlimited_ahead / capacity + blocked.mean + standing.turn.mean + own_turn.mean;
         let plain_waiting = if load < FULL { plain_latency + plain_chunk * load / (1.0 - load) } else { f64::INFINITY };
-        Self { variability, backlog, plain_waiting, chunk: plain_chunk, ahead: ahead_work / capacity, blocked: blocked.mean, ..estimate }
+        // Where GPS has begun several rivals' packets, a packet scheduler has spent that time on whichever packet GPS
+        // finishes first. This head start comes off the part of the waiting that is owed to sharing.
+        let unshared = (1.0 - standing.ahead_load).max(capacity);
+        let unshared_waiting = blocked.mean
+            + standing.turn.mean
+            + (standing.ahead.0[0] + queue.residual.0[0]) / (unshared * (unshared - queue.load).max(1e-9));
+        let with_head_start = |waiting: f64, least: f64| match waiting - least {
+            owed @ f64::MIN_POSITIVE..f64::INFINITY => {
+                waiting + owed * (-standing.head_start / (unshared * owed)).exp_m1()
+            }
+            _ => waiting,
+        };
+        let plain_waiting = with_head_start(plain_waiting, unshared_waiting);
+        if standing.head_start > 0.0 && backlog.waiting.mean.is_normal() {
+            let least = unshared_waiting * unrelieved * (1.0 - variability.own_smoothing * queue.load);
+            backlog.waiting =
+                backlog.waiting.scaled(with_head_start(backlog.waiting.mean, least) / backlog.waiting.mean);
+        }
+        Self {
+            variability,
+            backlog,
+            plain_waiting,
+            chunk: plain_chunk,
+            ahead: ahead_work / capacity,
+            blocked: blocked.mean,
+            ..estimate
+        }
     }
 }

@@ -54,7 +54,14 @@ impl Analysis<'_> {
         };
         let (service, capacity, waiting) = (queue.service.mean, standing.capacity, backlog.waiting);
         let load = queue.load / capacity;
-        let others = || self.queues.iter().zip(&self.estimates).enumerate().filter(|&(other, _)| other != index).map(|(_, pair)| pair);
+        let others = || {
+            self.queues
+                .iter()
+                .zip(&self.estimates)
+                .enumerate()
+                .filter(|&(other, _)| other != index)
+                .map(|(_, pair)| pair)
+        };
         let over_others = |figure: &dyn Fn(&super::queue::Queue, &super::estimate::Estimate) -> f64| {
             others().map(|(queue, estimate)| queue.load * figure(queue, estimate)).sum::<f64>() / self.load
         };
@@ -119,9 +126,15 @@ impl Analysis<'_> {
             feed.ironing * 3.0,
         ];
         // M/M/1/N is a closed form too.
-        let unlike_mm1 = queue.distance_from_exponential() + f64::from(queue.is_limited_in_bits) + (1.0 - queue.load / self.load);
-        let limits = backlog.pressure * unlike_mm1.min(1.0) + others_pressure * f64::from(latency > 0.0) * self.may_lose();
-        let distance = limits + own_smooth + own_bursty + (others_smooth + others_bursty) * standing.ahead_load.max(standing.rival_load) + feed.concentration;
+        let unlike_mm1 =
+            queue.distance_from_exponential() + f64::from(queue.is_limited_in_bits) + (1.0 - queue.load / self.load);
+        let limits =
+            backlog.pressure * unlike_mm1.min(1.0) + others_pressure * f64::from(latency > 0.0) * self.may_lose();
+        let distance = limits
+            + own_smooth
+            + own_bursty
+            + (others_smooth + others_bursty) * standing.ahead_load.max(standing.rival_load)
+            + feed.concentration;
         // Deep in the overload of a large buffer the fluid limit is exact; under RED nothing was fitted.
         let fluid = backlog.pressure * backlog.fill.powi(4) * squash(queue.room / 500.0);
         let trust = (1.0 - fluid) * (1.0 - estimate.red.as_ref().map_or(0.0, |red| red.strength));

@@ -6,7 +6,13 @@ use crate::numeric::falling_root;
 use crate::queue::{ClassDelay, ClassLoad};
 
 /// `residual` is the link's W0.
-pub(super) fn share_out(queue: &Queue, estimate: &Estimate, whole: ClassDelay, residual: f64, into: &mut Vec<ClassDelay>) {
+pub(super) fn share_out(
+    queue: &Queue,
+    estimate: &Estimate,
+    whole: ClassDelay,
+    residual: f64,
+    into: &mut Vec<ClassDelay>,
+) {
     let sensitivity = |waiting: f64, relief: f64| match waiting {
         f64::MIN_POSITIVE..f64::INFINITY => (residual / waiting).min(1.0 / (1.0 - relief).max(1e-9)),
         _ => 0.0,
@@ -23,10 +29,13 @@ pub(super) fn share_out(queue: &Queue, estimate: &Estimate, whole: ClassDelay, r
     let self_encounter = |class: &ClassLoad| {
         let excess = |own: f64, all: f64| if all > 0.0 { own / all * bits / class.sizes.bits() - 1.0 } else { 0.0 };
         let bursts = added * excess(class.rhythm.burst_variance(), queue.rhythm.burst_variance());
-        let evenness = variability.own_smoothing * queue.own_residual() * excess(class.rhythm.smooth_variance, queue.rhythm.smooth_variance);
+        let evenness = variability.own_smoothing
+            * queue.own_residual()
+            * excess(class.rhythm.smooth_variance, queue.rhythm.smooth_variance);
         (1.0 + (1.0 - queue.load).max(0.0) * (bursts - evenness) / chunk).max(0.05)
     };
-    let exposure = |class: &ClassLoad| self_encounter(class) * (1.0 + feed_sensitivity * (queue.feed.relief - class.feed.relief));
+    let exposure =
+        |class: &ClassLoad| self_encounter(class) * (1.0 + feed_sensitivity * (queue.feed.relief - class.feed.relief));
     let mean_exposure: f64 = queue.members.iter().map(|class| exposure(class) * class.sizes.bits() / bits).sum();
 
     // Each class survives with probability exp(−hazard × risk); the hazard is that which loses the right bits.
@@ -34,12 +43,23 @@ pub(super) fn share_out(queue: &Queue, estimate: &Estimate, whole: ClassDelay, r
         let size = if queue.is_limited_in_bits { class.sizes.0[2] / class.sizes.bits() } else { 1.0 };
         size * if whole.waiting.mean.is_finite() { self_encounter(class) } else { 1.0 }
     };
-    let lost = |hazard: f64| -queue.members.iter().map(|class| class.sizes.bits() * (-hazard * risk(class)).exp_m1()).sum::<f64>() / bits;
+    let lost = |hazard: f64| {
+        -queue.members.iter().map(|class| class.sizes.bits() * (-hazard * risk(class)).exp_m1()).sum::<f64>() / bits
+    };
     let hazard = match whole.bit_loss {
         f64::MIN_POSITIVE..1.0 => {
             let overall = -(-whole.bit_loss).ln_1p();
-            let (least, most) = queue.members.iter().map(risk).fold((f64::INFINITY, 0.0_f64), |(a, b), risk| (a.min(risk), b.max(risk)));
-            falling_root(|hazard| 1.0 - lost(hazard) / whole.bit_loss, overall / most, overall / least, 1e-13 * overall / most)
+            let (least, most) = queue
+                .members
+                .iter()
+                .map(risk)
+                .fold((f64::INFINITY, 0.0_f64), |(a, b), risk| (a.min(risk), b.max(risk)));
+            falling_root(
+                |hazard| 1.0 - lost(hazard) / whole.bit_loss,
+                overall / most,
+                overall / least,
+                1e-13 * overall / most,
+            )
         }
         loss => -(-loss).ln_1p(),
     };
@@ -47,11 +67,26 @@ pub(super) fn share_out(queue: &Queue, estimate: &Estimate, whole: ClassDelay, r
         let by_size = if queue.is_limited_in_bits { 1.0 + class.sizes.scv() } else { 1.0 };
         let [bit_loss, packet_loss] = [1.0, by_size].map(|divisor| {
             let tail_drop = -(-hazard * risk(class) / divisor).exp_m1();
-            estimate.red.as_ref().map_or(tail_drop, |red| tail_drop + red.strength * (red.losses[index] * whole.bit_loss / estimate.backlog.loss.max(1e-300) - tail_drop)).min(1.0)
+            estimate
+                .red
+                .as_ref()
+                .map_or(tail_drop, |red| {
+                    tail_drop
+                        + red.strength
+                            * (red.losses[index] * whole.bit_loss / estimate.backlog.loss.max(1e-300) - tail_drop)
+                })
+                .min(1.0)
         });
         let factor = if whole.waiting.mean.is_finite() { exposure(class) / mean_exposure } else { 1.0 };
         let waiting = whole.waiting.repeated(factor);
         let feed_sensitivity = sensitivity(waiting.mean, class.feed.relief);
-        into.push(ClassDelay { waiting, contention: whole.contention * factor, bit_loss, packet_loss, feed_sensitivity, ..whole });
+        into.push(ClassDelay {
+            waiting,
+            contention: whole.contention * factor,
+            bit_loss,
+            packet_loss,
+            feed_sensitivity,
+            ..whole
+        });
     }
 }

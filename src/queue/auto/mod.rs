@@ -44,8 +44,15 @@ pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
         let spells = variability.spell_chance * (variability.spell.own + variability.spell.ahead);
         estimate.backlog.pressure < 0.5 && spells > 30.0 * estimate.chunk * estimate.standing.capacity
     });
-    LinkSolution::new(Model::Auto, classes)
-        .stretched_if(rests_on_bursts, "is rough where long bursts above capacity make most of the delay; check with `simulate`")
+    LinkSolution::new(Model::Auto, classes).stretched_if(
+        rests_on_bursts,
+        "is rough where long bursts above capacity make most of the delay; check with `simulate`",
+    )
+}
+
+/// The part of the link that the class at this index gets while its queue stays busy.
+pub(crate) fn capacity_while_busy(link: &LinkLoad, index: usize) -> f64 {
+    Analysis::new(link).estimates[index].standing.capacity
 }
 
 /// The queues of the link before correction, for the fit.
@@ -79,9 +86,12 @@ fn conserve_bits(analysis: &Analysis, delays: &mut [ClassDelay]) {
     let loads = || analysis.queues.iter().map(|queue| queue.load);
     for _ in 0..4 {
         let idle = 1.0 - loads().zip(&*delays).map(|(load, delay)| load * (1.0 - delay.bit_loss)).sum::<f64>();
-        let most_idle = 8.0 * analysis.idle + 0.5 / (1.0 + analysis.queues.iter().map(|queue| queue.room.max(0.0)).fold(f64::INFINITY, f64::min)).powi(2);
+        let most_idle = 8.0 * analysis.idle
+            + 0.5
+                / (1.0 + analysis.queues.iter().map(|queue| queue.room.max(0.0)).fold(f64::INFINITY, f64::min)).powi(2);
         let excess = idle.clamp(0.0, most_idle) - idle;
-        let leverage: f64 = loads().zip(&*delays).map(|(load, delay)| load * delay.bit_loss * (1.0 - delay.bit_loss)).sum();
+        let leverage: f64 =
+            loads().zip(&*delays).map(|(load, delay)| load * delay.bit_loss * (1.0 - delay.bit_loss)).sum();
         if excess.abs() < 1e-15 || leverage <= 0.0 {
             return;
         }

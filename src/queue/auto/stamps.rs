@@ -21,7 +21,8 @@ impl Stamp {
     /// For each queue, given the load that it carries.
     pub fn of_all(queues: &[Queue], carried: &[f64]) -> Vec<Stamp> {
         let weighted = queues.iter().filter(|queue| queue.weight > 0.0);
-        let (load, work) = weighted.fold((0.0, 0.0), |sums, queue| (sums.0 + queue.weight, sums.1 + queue.own_residual()));
+        let (load, work) =
+            weighted.fold((0.0, 0.0), |sums, queue| (sums.0 + queue.weight, sums.1 + queue.own_residual()));
         let horizon = HORIZON_PACKETS * work / load;
         let stamp = |(queue, carried): (&Queue, &f64)| {
             if queue.weight == 0.0 {
@@ -31,9 +32,14 @@ impl Stamp {
             let chunk = pace * queue.own_residual() / queue.weight;
             // The root of pace − 1 = backlog / horizon − chunk / backlog: M/G/1 below the reserved rate, drift above.
             let root = ((pace - 1.0).powi(2) + 4.0 * chunk / horizon).sqrt();
-            let backlog = if pace < 1.0 { 2.0 * chunk / (1.0 - pace + root) } else { horizon * (pace - 1.0 + root) / 2.0 };
+            let backlog =
+                if pace < 1.0 { 2.0 * chunk / (1.0 - pace + root) } else { horizon * (pace - 1.0 + root) / 2.0 };
             let noise = 1.0 / (1.0 / backlog + 1.0 / (chunk * horizon).sqrt());
-            Stamp { lead: queue.service.mean / queue.weight + backlog, spread: queue.own_residual() / queue.weight + noise, pace }
+            Stamp {
+                lead: queue.service.mean / queue.weight + backlog,
+                spread: queue.own_residual() / queue.weight + noise,
+                pace,
+            }
         };
         queues.iter().zip(carried).map(stamp).collect()
     }

@@ -2,6 +2,8 @@
 //!
 //! Under strict priority a queue has whatever the higher ones leave, feels all their randomness, and waits for at most
 //! one packet of the lower ones. Under a weighted scheduler each other queue is partly the one and partly the other.
+//! The limits of light load and of saturation fix the form of that blend; its powers and halves are round numbers that
+//! do well on the calibration cases.
 
 use super::queue::{Queue, Residual};
 use super::stamps::Stamp;
@@ -24,6 +26,8 @@ pub(super) struct Standing {
     pub blocking_load: f64,
     /// The others' work that is done for each unit of a packet's own, while that packet is first in line.
     pub stretch: f64,
+    /// The work by which a packet scheduler runs ahead of GPS for this queue.
+    pub head_start: f64,
     /// DRR: the rest of another queue's turn.
     pub turn: Cumulants,
     /// The load of the other weighted queues, and of those whose Virtual Clock stamps interleave with its own.
@@ -59,13 +63,19 @@ struct Bearing {
 
 impl Contest<'_> {
     fn others(&self, ours: usize) -> impl Iterator<Item = (usize, &Queue<'_>, f64)> {
-        self.queues.iter().zip(self.carried).enumerate().filter(move |&(index, _)| index != ours).map(|(index, (queue, &load))| (index, queue, load))
+        self.queues
+            .iter()
+            .zip(self.carried)
+            .enumerate()
+            .filter(move |&(index, _)| index != ours)
+            .map(|(index, (queue, &load))| (index, queue, load))
     }
 
     /// The part of the link that the queue would get under weighted max-min sharing if it never ran dry.
     pub fn fair_capacity(&self, ours: usize) -> f64 {
         let queue = &self.queues[ours];
-        let taken_first: f64 = self.others(ours).filter(|(_, other, _)| outranks(other, queue)).map(|(.., load)| load).sum();
+        let taken_first: f64 =
+            self.others(ours).filter(|(_, other, _)| outranks(other, queue)).map(|(.., load)| load).sum();
         let left = (1.0 - taken_first).max(0.0);
         if queue.weight == 0.0 {
             return left;
@@ -90,7 +100,8 @@ impl Contest<'_> {
         let is_fluid = self.scheduler == Scheduler::Gps;
         let level = if queue.weight > 0.0 { fair / queue.weight } else { 0.0 };
         let busy_weight = |index: usize, other: &Queue, load: f64| {
-            if load < other.weight * level { load / level } else { other.weight }.min(other.weight) * self.claim(ours, index)
+            if load < other.weight * level { load / level } else { other.weight }.min(other.weight)
+                * self.claim(ours, index)
         };
         let all_busy_weight: f64 = self.others(ours).map(|(index, other, load)| busy_weight(index, other, load)).sum();
         let mut standing = Standing { capacity: 1.0, ..Standing::default() };
@@ -98,7 +109,7 @@ impl Contest<'_> {
         for (index, other, load) in self.others(ours) {
             let incidence = match queue.weight {
                 0.0 => 1.0,
-                weight => weight / (weight + (all_busy_weight - busy_weight(index, other, load)).max(0.0)),
+                weight => weight / (weight + 0.5 * (all_busy_weight - busy_weight(index, other, load)).max(0.0)),
             };
             let bearing = if outranks(other, queue) {
                 Bearing { taken: load, precedence: 1.0, incidence, busy: 1.0, headroom: f64::INFINITY }
@@ -113,14 +124,18 @@ impl Contest<'_> {
             standing.capacity -= taken;
             standing.ahead.add(&other.residual, precedence * surviving * incidence, incidence);
             standing.ahead_load += precedence * taken;
-            pressure_on_limits += precedence * surviving * incidence * incidence * other.residual.0[0] / other.most_work();
+            pressure_on_limits +=
+                precedence * surviving * incidence * incidence * other.residual.0[0] / other.most_work();
             // Fluid gives way at once; only a priority packet must be let finish.
             if !is_fluid || other.weight == 0.0 {
                 standing.blocking.add(&other.residual, (1.0 - precedence) * surviving, 1.0);
                 standing.blocking_load += (1.0 - precedence) * load;
             }
             let overlaps = if is_fluid && queue.weight > 0.0 { precedence } else { 0.0 };
-            standing.stretch += taken * (overlaps + (1.0 - precedence) * busy);
+            standing.stretch += taken * (overlaps + (1.0 - precedence) * busy.powi(3));
+            if !is_fluid && queue.weight > 0.0 && other.weight > 0.0 {
+                standing.head_start += (1.0 - precedence) * busy * other.own_residual();
+            }
             if queue.quantum > 0.0 && other.quantum > 0.0 {
                 let length = self.turn_length(other);
                 (0..3).for_each(|power| turn[power] += load * length.powi(power as i32 + 1) / (power + 2) as f64);
@@ -129,7 +144,8 @@ impl Contest<'_> {
         }
         standing.capacity = standing.capacity.max(0.0);
         standing.stretch /= standing.capacity.max(1e-12);
-        standing.ahead_limit = if pressure_on_limits > 0.0 { standing.ahead.0[0] / pressure_on_limits } else { f64::INFINITY };
+        standing.ahead_limit =
+            if pressure_on_limits > 0.0 { standing.ahead.0[0] / pressure_on_limits } else { f64::INFINITY };
         standing.turn = Cumulants::from_moments(turn);
         standing
     }
@@ -142,9 +158,12 @@ impl Contest<'_> {
         let busy = if load < allowed { load / allowed } else { 1.0 };
         let our_slack = (1.0 - queue.load / fair.max(1e-12)).powi(2) + (2.0 / (queue.room.max(0.0) + 2.0)).powi(4);
         let our_pace = our_slack.min(1.0) * queue.weight / queue.own_residual();
-        let their_pace = (1.0 - busy).powi(2) * other.weight / other.own_residual();
+        // A whole packet cannot slip in between, which halves the pace at which a rival gets ahead.
+        let granularity = if self.scheduler == Scheduler::Gps { 1.0 } else { 0.5 };
+        let their_pace = granularity * (1.0 - busy).powi(3) * other.weight / other.own_residual();
         let precedence = if their_pace > 0.0 { their_pace / (their_pace + our_pace) } else { 0.0 };
-        let bearing = Bearing { taken: load.min(allowed), precedence, incidence, busy, headroom: (allowed - load).max(0.0) };
+        let bearing =
+            Bearing { taken: load.min(allowed), precedence, incidence, busy, headroom: (allowed - load).max(0.0) };
         if self.stamps.is_empty() {
             return bearing;
         }

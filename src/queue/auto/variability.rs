@@ -52,7 +52,11 @@ struct RateLaw {
 impl RateLaw {
     fn new(variance: f64, rise: f64, fall: f64) -> Self {
         let sources = (variance / (rise * fall)).clamp(1.02, 400.0);
-        Self { above: (variance * sources * rise / fall).sqrt(), below: (variance * sources * fall / rise).sqrt(), sources }
+        Self {
+            above: (variance * sources * rise / fall).sqrt(),
+            below: (variance * sources * fall / rise).sqrt(),
+            sources,
+        }
     }
 
     fn mirrored(&self) -> Self {
@@ -81,22 +85,33 @@ impl Variability {
             return Self::default();
         }
         let (capacity, load) = (standing.capacity, queue.load / standing.capacity);
-        let relaxation = 1.0 / (capacity * ((1.0 - load).powi(2) / chunk + 2.0 * chunk / queue.most_work().powi(2)) + 1e-300);
-        let averaged = |area: f64, variance: f64, time: f64| if area > 0.0 { 1.0 / (1.0 + area / (variance * time)) } else { 0.0 };
+        let relaxation =
+            1.0 / (capacity * ((1.0 - load).powi(2) / chunk + 2.0 * chunk / queue.most_work().powi(2)) + 1e-300);
+        let averaged =
+            |area: f64, variance: f64, time: f64| if area > 0.0 { 1.0 / (1.0 + area / (variance * time)) } else { 0.0 };
         // A packet never meets an earlier one of its own periodic source, however light the load.
         let own_felt = (averaged(own.smooth_area, own.smooth_variance, relaxation) / load.min(1.0)).min(1.0);
         let ahead_felt = standing.ahead_load * averaged(standing.smooth_area, standing.smooth_variance, relaxation);
         let smooth = Self {
             own_smoothing: (own_felt * own.smooth_area / queue.residual.0[0]).min(1.0),
-            ahead_smoothing: if ahead_felt > 0.0 { (ahead_felt * standing.smooth_area / standing.ahead.0[0]).min(1.0) } else { 0.0 },
+            ahead_smoothing: if ahead_felt > 0.0 {
+                (ahead_felt * standing.smooth_area / standing.ahead.0[0]).min(1.0)
+            } else {
+                0.0
+            },
             ..Self::default()
         };
-        if own.bursts.is_none() && standing.bursts.is_none() { smooth } else { smooth.with_bursts(queue, standing, relaxation) }
+        if own.bursts.is_none() && standing.bursts.is_none() {
+            smooth
+        } else {
+            smooth.with_bursts(queue, standing, relaxation)
+        }
     }
 
     fn with_bursts(mut self, queue: &Queue, standing: &Standing, relaxation: f64) -> Self {
         let none = Bursts::default();
-        let (own, ahead) = (queue.rhythm.bursts.as_deref().unwrap_or(&none), standing.bursts.as_deref().unwrap_or(&none));
+        let (own, ahead) =
+            (queue.rhythm.bursts.as_deref().unwrap_or(&none), standing.bursts.as_deref().unwrap_or(&none));
         let total = own.variance() + ahead.variance();
         let (rise, fall) = ((own.rise + ahead.rise) / total, (own.fall + ahead.fall) / total);
         if !(rise * fall).is_normal() {

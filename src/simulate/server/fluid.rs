@@ -19,7 +19,14 @@ pub(super) struct FluidClock {
 impl FluidClock {
     pub fn new(profile: &Profile, capacity: f64) -> Self {
         let last_stamp = IdVec::filled(0.0, profile.classes.len());
-        Self { capacity, weights: weights(profile), last_stamp, active: Vec::new(), virtual_time: 0.0, known_until: 0.0 }
+        Self {
+            capacity,
+            weights: weights(profile),
+            last_stamp,
+            active: Vec::new(),
+            virtual_time: 0.0,
+            known_until: 0.0,
+        }
     }
 
     /// The real time at which virtual time reaches `stamp`, if the active classes stay as they are.
@@ -49,7 +56,9 @@ impl FluidClock {
 
     /// Moves to `now`, retiring each class whose fluid runs out on the way.
     pub fn advance(&mut self, now: f64) {
-        while let Some(first) = self.active.iter().copied().min_by(|&a, &b| self.last_stamp[a].total_cmp(&self.last_stamp[b])) {
+        while let Some(first) =
+            self.active.iter().copied().min_by(|&a, &b| self.last_stamp[a].total_cmp(&self.last_stamp[b]))
+        {
             if self.time_of(self.last_stamp[first]) > now {
                 break;
             }

@@ -89,7 +89,8 @@ fn weights(profile: &Profile) -> IdVec<ClassId, f64> {
 
 /// The priority classes, highest first.
 fn ranking(profile: &Profile) -> Vec<ClassId> {
-    let ranked = |rank| profile.classes.ids().find(|&class| profile.classes[class].place == Some(Place::Priority(rank)));
+    let ranked =
+        |rank| profile.classes.ids().find(|&class| profile.classes[class].place == Some(Place::Priority(rank)));
     (0..).map_while(ranked).collect()
 }
 

@@ -8,7 +8,8 @@ use crate::simulate::variates::Rng;
 
 /// Takes (time, class, bits) and gives each packet's departure time. The classes are a, b and c.
 fn departures(profile: &str, arrivals: &[(f64, u32, f64)]) -> Vec<f64> {
-    let text = format!("classes = [{{name='a'}}, {{name='b'}}, {{name='c'}}]\nrouters = [{{name='r'}}]\n[qos.p]\n{profile}");
+    let text =
+        format!("classes = [{{name='a'}}, {{name='b'}}, {{name='c'}}]\nrouters = [{{name='r'}}]\n[qos.p]\n{profile}");
     let network = Network::from_toml(&text).unwrap();
     let mut server = for_profile(network.profiles.last().unwrap(), 1.0).unwrap();
     let mut times = vec![f64::NAN; arrivals.len()];
@@ -20,7 +21,10 @@ fn departures(profile: &str, arrivals: &[(f64, u32, f64)]) -> Vec<f64> {
     };
     for (index, &(now, class, bits)) in arrivals.iter().enumerate() {
         drain(&mut *server, now);
-        server.accept(now, Packet { flow: FlowId::new(index), class: ClassId(class), node: 0, bits, born: now, arrived: now });
+        server.accept(
+            now,
+            Packet { flow: FlowId::new(index), class: ClassId(class), node: 0, bits, born: now, arrived: now },
+        );
     }
     drain(&mut *server, f64::MAX);
     times
@@ -35,7 +39,10 @@ fn assert_times(profile: &str, arrivals: &[(f64, u32, f64)], expected: &[f64]) {
 fn fifo_keeps_the_order_of_arrival() {
     let mut fifo = Fifo::default();
     let packet = |bits| Packet { flow: FlowId(0), class: ClassId(0), node: 0, bits, born: 0.0, arrived: 0.0 };
-    assert_eq!([(0.0, 3.0), (1.0, 1.0), (2.0, 2.0)].map(|(now, bits)| fifo.accept(now, packet(bits), bits)), [3.0, 4.0, 6.0]);
+    assert_eq!(
+        [(0.0, 3.0), (1.0, 1.0), (2.0, 2.0)].map(|(now, bits)| fifo.accept(now, packet(bits), bits)),
+        [3.0, 4.0, 6.0]
+    );
     assert_eq!(fifo.departed_by(3.5).unwrap().0, 3.0);
     assert!(fifo.departed_by(3.5).is_none());
     assert_eq!(fifo.backlog().unwrap().bits, 2.0);
@@ -64,7 +71,11 @@ fn wfq_forgets_idle_capacity_that_a_class_used_and_virtual_clock_does_not() {
     // Virtual time is 7 at 3.5: b's stamps are 9.5 and 11.5, around a's 10 and 12.
     assert_times(&format!("scheduler = 'wfq'\n{weights}"), &arrivals, &[1.0, 2.0, 3.0, 4.0, 6.25, 8.25, 5.25, 7.25]);
     // From real time they are 6 and 8, both before a's 10.
-    assert_times(&format!("scheduler = 'virtual-clock'\n{weights}"), &arrivals, &[1.0, 2.0, 3.0, 4.0, 7.25, 8.25, 5.25, 6.25]);
+    assert_times(
+        &format!("scheduler = 'virtual-clock'\n{weights}"),
+        &arrivals,
+        &[1.0, 2.0, 3.0, 4.0, 7.25, 8.25, 5.25, 6.25],
+    );
 }
 
 #[test]
@@ -88,7 +99,8 @@ fn drr_carries_a_deficit_from_round_to_round() {
 fn wfq_is_never_more_than_one_largest_packet_behind_gps() {
     let mut rng = Rng::seed_from_u64(3);
     for _ in 0..50 {
-        let weights = format!("weights = {{ a = {}, b = {}, c = 1 }}", rng.random_range(1..20), rng.random_range(1..20));
+        let weights =
+            format!("weights = {{ a = {}, b = {}, c = 1 }}", rng.random_range(1..20), rng.random_range(1..20));
         let mut now = 0.0;
         let mut arrival = || {
             now += rng.random_range(0.0..2.1);

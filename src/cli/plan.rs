@@ -1,0 +1,164 @@
+//! `linkwise dimension` and `linkwise optimize`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::Outcome;
+use super::common::{Input, ModelChoice, Output, fraction, tell, whole_number, with_progress};
+use super::what_if::Failing;
+use crate::output::Printable;
+use crate::output::file::{check_writable, write_whole};
+use crate::plan::{self, DimensionOptions, Module, OptimizeOptions};
+use crate::{Network, Result, Time};
+
+/// Find the cheapest capacities that meet every SLA
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  linkwise dimension net.toml -o new.toml --modules 1Gbps=1,10Gbps=4,100Gbps=16 --survive links"
+)]
+pub(super) struct Dimension {
+    #[command(flatten)]
+    files: Files,
+    /// The capacities on offer with their costs; common rates from 1 Mbps to 1.6 Tbps by default
+    #[arg(long, value_name = "RATE=COST", value_delimiter = ',')]
+    modules: Vec<Module>,
+    /// The most equal modules that one link may bundle
+    #[arg(long, value_name = "N", default_value_t = DimensionOptions::default().bundle)]
+    bundle: usize,
+    /// The utilization that no link may pass
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
+    max_utilization: f64,
+    /// Also meet them under every single failure of these
+    #[arg(long, value_enum)]
+    survive: Option<Failing>,
+    /// The evaluations to spend on savings that take more than one move
+    #[arg(long, value_name = "N", default_value_t = DimensionOptions::default().iterations)]
+    iterations: usize,
+    #[command(flatten)]
+    choice: ModelChoice,
+    #[command(flatten)]
+    output: Output,
+}
+
+/// Find better metrics, paths or scheduler weights
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  linkwise optimize net.toml -o new.toml --change metrics --objective utilization --time 20s"
+)]
+pub(super) struct Optimize {
+    #[command(flatten)]
+    files: Files,
+    /// What may change
+    #[arg(long, value_enum)]
+    change: Change,
+    /// What to make small
+    #[arg(long, value_enum)]
+    objective: Objective,
+    /// The most time to take, such as 20s
+    #[arg(long)]
+    time: Option<Time>,
+    /// The most candidates to try; without this or --time, chosen from the network's size
+    #[arg(long, value_name = "N", value_parser = whole_number)]
+    iterations: Option<u64>,
+    /// The seed of the search
+    #[arg(long, value_name = "S", default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    choice: ModelChoice,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Change {
+    /// IGP metrics
+    Metrics,
+    /// Explicit and possibly split paths, as with MPLS
+    Paths,
+    /// The weights in the QoS profiles
+    Weights,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Objective {
+    /// The highest utilization of any link
+    Utilization,
+    /// The mean delay of a packet
+    Delay,
+    /// The number of flows that miss their SLA
+    Sla,
+}
+
+#[derive(Args)]
+struct Files {
+    #[command(flatten)]
+    input: Input,
+    /// The network file to write, with the input's comments and order
+    #[arg(short = 'o', long = "output", value_name = "NEW")]
+    new: PathBuf,
+}
+
+impl Files {
+    fn plan<T: Printable>(
+        &self,
+        output: &Output,
+        job: impl FnOnce(&Network) -> Result<T>,
+        planned: fn(&T) -> &Network,
+    ) -> Result<Outcome> {
+        let (document, network) = self.input.load()?;
+        check_writable(&self.new)?;
+        let result = job(&network).map_err(|error| document.locate(error))?;
+        write_whole(&self.new, &document.rewritten(planned(&result), &self.new)?)?;
+        output.print(&result)?;
+        if self.input.scale != 1.0 {
+            tell("note", &format!("the new file keeps the old rates; evaluate it with --scale {}", self.input.scale));
+        }
+        Ok(Outcome::Done)
+    }
+}
+
+impl Dimension {
+    pub fn run(self) -> Result<Outcome> {
+        let options = |progress| DimensionOptions {
+            modules: if self.modules.is_empty() { DimensionOptions::default().modules } else { self.modules.clone() },
+            bundle: self.bundle,
+            max_utilization: self.max_utilization,
+            survive: self.survive.map(Into::into),
+            iterations: self.iterations,
+            model: self.choice.model,
+            progress,
+        };
+        let job =
+            |network: &Network| with_progress("dimensioning", |progress| plan::dimension(network, &options(progress)));
+        self.files.plan(&self.output, job, |result| &result.network)
+    }
+}
+
+impl Optimize {
+    pub fn run(self) -> Result<Outcome> {
+        let change = match self.change {
+            Change::Metrics => plan::Change::Metrics,
+            Change::Paths => plan::Change::Paths,
+            Change::Weights => plan::Change::Weights,
+        };
+        let objective = match self.objective {
+            Objective::Utilization => plan::Objective::Utilization,
+            Objective::Delay => plan::Objective::Delay,
+            Objective::Sla => plan::Objective::Sla,
+        };
+        let Self { seed, iterations, time, .. } = self;
+        let options = |progress| OptimizeOptions {
+            change,
+            objective,
+            seed,
+            iterations,
+            time,
+            model: self.choice.model,
+            progress,
+        };
+        let job =
+            |network: &Network| with_progress("optimising", |progress| plan::optimize(network, &options(progress)));
+        self.files.plan(&self.output, job, |result| &result.network)
+    }
+}

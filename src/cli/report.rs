@@ -1,0 +1,46 @@
+//! `linkwise report`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Outcome;
+use super::common::{Input, ModelChoice, tell, with_progress};
+use crate::output::file::{check_writable, write_whole};
+use crate::{ReportOptions, Result, report};
+
+/// Write one self-contained page with the verdict, a map, tables and failures
+#[derive(Args)]
+#[command(after_help = "Example:\n  linkwise report net.toml -o report.html")]
+pub(super) struct Report {
+    #[command(flatten)]
+    input: Input,
+    /// The page to write
+    #[arg(short, long, value_name = "FILE.html")]
+    output: PathBuf,
+    /// Apply this scenario of the file first
+    #[arg(long, value_name = "NAME")]
+    scenario: Option<String>,
+    /// The most flows to list
+    #[arg(long, value_name = "N", default_value_t = ReportOptions::default().flows)]
+    flows: usize,
+    /// The most link failures to try, the busiest links first; chosen from the network's size by default
+    #[arg(long, value_name = "N")]
+    failures: Option<usize>,
+    #[command(flatten)]
+    choice: ModelChoice,
+}
+
+impl Report {
+    pub fn run(self) -> Result<Outcome> {
+        check_writable(&self.output)?;
+        let options =
+            |progress| ReportOptions { model: self.choice.model, flows: self.flows, failures: self.failures, progress };
+        let page = self.input.with_network(self.scenario.as_deref(), |network| {
+            with_progress("evaluating", |progress| report(network, &options(progress)))
+        })?;
+        write_whole(&self.output, &page)?;
+        tell("note", &format!("wrote {}", self.output.display()));
+        Ok(Outcome::Done)
+    }
+}

@@ -1,0 +1,171 @@
+//! `linkwise whatif` and `linkwise merge`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::Outcome;
+use super::common::{Input, ModelChoice, Output, PlotFile, fraction, with_progress};
+use crate::error::ensure;
+use crate::output::what_if::{Part, View};
+use crate::plan::{self, Failures, Parameter, Shard, WhatIfOptions};
+use crate::{Error, Network, Plot, Rate, Result};
+
+/// Try the file's scenarios, every failure, a sweep of one parameter, or growth to the limit
+#[derive(Args)]
+#[command(after_help = "Examples:\n  linkwise whatif net.toml\n  linkwise whatif net.toml --fail links\n  \
+    linkwise whatif net.toml --sweep load --range 0.5..1.5 --plot load.svg\n  linkwise whatif net.toml --headroom")]
+pub(super) struct WhatIf {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    choice: ModelChoice,
+    /// Apply this scenario first, and start the failures, sweep or growth from there
+    #[arg(long, value_name = "NAME", requires = "mode")]
+    scenario: Option<String>,
+    /// Fail each of these in turn, and rank the failures
+    #[arg(long, value_enum, group = "mode")]
+    fail: Option<Failing>,
+    /// Fail every pair of them
+    #[arg(long, requires = "fail")]
+    pairs: bool,
+    /// Do only part I of N; `linkwise merge` joins the parts' JSON
+    #[arg(long, value_name = "I/N", conflicts_with_all = ["sweep", "headroom"])]
+    shard: Option<Shard>,
+    /// The utilization from which a link is hot
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
+    hot: f64,
+    /// Vary one of: load, weight:PROFILE.CLASS, capacity:LINK
+    #[arg(long, value_name = "PARAMETER", group = "mode", conflicts_with_all = ["links", "flows"])]
+    sweep: Option<Parameter>,
+    /// The sweep's ends, such as 0.5..1.5 or 1Gbps..10Gbps; 0.1..2 for load by default
+    #[arg(long, value_name = "FROM..TO", requires = "sweep")]
+    range: Option<String>,
+    /// The number of values in that range
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u16).range(2..), requires = "sweep")]
+    steps: u16,
+    /// The sweep's values, in place of a range
+    #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "sweep", conflicts_with_all = ["range", "steps"])]
+    values: Vec<String>,
+    /// Find how far traffic can grow before an SLA is missed
+    #[arg(long, group = "mode", conflicts_with_all = ["plot", "links", "flows"])]
+    headroom: bool,
+    #[command(flatten)]
+    show: Show,
+}
+
+/// Join the JSON results of `whatif --shard` into the whole
+#[derive(Args)]
+#[command(after_help = "Example:\n  linkwise merge part-*.json")]
+pub(super) struct Merge {
+    /// One file for each part
+    #[arg(required = true)]
+    parts: Vec<PathBuf>,
+    #[command(flatten)]
+    show: Show,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Failing {
+    Links,
+    Routers,
+    Srlgs,
+}
+
+impl From<Failing> for Failures {
+    fn from(failing: Failing) -> Self {
+        match failing {
+            Failing::Links => Self::Links,
+            Failing::Routers => Self::Routers,
+            Failing::Srlgs => Self::Srlgs,
+        }
+    }
+}
+
+#[derive(Args)]
+struct Show {
+    #[command(flatten)]
+    output: Output,
+    /// List each link's worst utilization in place of the scenarios
+    #[arg(long, conflicts_with = "flows")]
+    links: bool,
+    /// List each flow's worst delay in place of the scenarios
+    #[arg(long)]
+    flows: bool,
+    #[command(flatten)]
+    plot: PlotFile,
+}
+
+impl Show {
+    fn print(&self, result: &plan::WhatIf) -> Result<()> {
+        let part = [(self.links, Part::Links), (self.flows, Part::Flows)].into_iter().find(|&(is_asked, _)| is_asked);
+        self.plot.write(|| result.to_svg())?;
+        self.output.print(&View { result, part: part.map_or(Part::Scenarios, |(_, part)| part) })
+    }
+}
+
+impl WhatIf {
+    pub fn run(self) -> Result<Outcome> {
+        self.input.with_network(self.scenario.as_deref(), |network| self.run_on(network)).map(|()| Outcome::Done)
+    }
+
+    fn run_on(&self, network: &Network) -> Result<()> {
+        let model = self.choice.model;
+        if self.headroom {
+            return self
+                .show
+                .output
+                .print(&with_progress("growing", |progress| plan::headroom(network, model, &progress))?);
+        }
+        if let Some(parameter) = &self.sweep {
+            let values = self.values(parameter)?;
+            let result =
+                with_progress("sweeping", |progress| plan::sweep(network, parameter, &values, model, &progress))?;
+            self.show.plot.write(|| result.to_svg())?;
+            return self.show.output.print(&result);
+        }
+        let options = |progress| WhatIfOptions {
+            failures: self.fail.map(Into::into),
+            pairs: self.pairs,
+            shard: self.shard,
+            hot: self.hot,
+            model,
+            progress,
+        };
+        self.show.print(&with_progress("evaluating", |progress| plan::what_if(network, &options(progress)))?)
+    }
+
+    fn values(&self, parameter: &Parameter) -> Result<Vec<f64>> {
+        let read = |text: &str| {
+            if matches!(parameter, Parameter::Capacity(_)) { text.parse().map(Rate::bps) } else { fraction(text) }
+        };
+        if !self.values.is_empty() {
+            return self.values.iter().map(|text| read(text)).collect();
+        }
+        ensure!(self.range.is_some() || *parameter == Parameter::Load, "this sweep needs its values"; "give --range FROM..TO or --values");
+        let ends = self.range.as_deref().unwrap_or("0.1..2").split_once("..");
+        let (from, to) = ends.ok_or_else(|| Error::new("this is no range").cure("write --range 0.5..1.5"))?;
+        let (from, to) = (read(from)?, read(to)?);
+        let value = |step| from + (to - from) * f64::from(step) / f64::from(self.steps - 1);
+        Ok((0..self.steps).map(|step| crate::text::rounded(value(step), 12)).collect())
+    }
+}
+
+impl Merge {
+    pub fn run(self) -> Result<Outcome> {
+        let read = |path: &PathBuf| {
+            let source = crate::input::Source::read(path)?;
+            let unreadable = |error| {
+                Error::new(format!("this is no result of `whatif`: {error}"))
+                    .cure("write each part with --shard I/N --format json")
+            };
+            serde_json::from_str(&source.text).map_err(|error| source.blame(unreadable(error)))
+        };
+        // Read one at a time, since each part lists every flow.
+        let mut failure = None;
+        let merged = plan::WhatIf::merge(
+            self.parts.iter().map_while(|path| read(path).map_err(|error| failure = Some(error)).ok()),
+        );
+        self.show.print(&failure.map_or(merged, Err)?).map(|()| Outcome::Done)
+    }
+}

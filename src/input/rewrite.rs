@@ -1,0 +1,166 @@
+//! Writes a planned network back into its file, leaving comments and order as they are.
+
+use std::path::Path;
+
+use toml_edit::{DocumentMut, Item, TableLike, Value};
+
+use super::Document;
+use crate::Rate;
+use crate::error::{Error, Result, ensure};
+use crate::network::{Flow, Network, PinnedPath, Steering};
+use crate::spec::{PathShare, inline_value, table_text};
+
+impl Document {
+    /// This file's text with the capacities, metrics, weights and paths of `planned`, a result of
+    /// [`dimension`](crate::plan::dimension()) or [`optimize`](crate::plan::optimize()) on its network.
+    ///
+    /// `destination` is where the text will be saved, so that `flows_csv` can be kept pointing at its file. If a flow
+    /// from that file gets a path, its flows move into the text.
+    pub fn rewritten(&self, planned: &Network, destination: impl AsRef<Path>) -> Result<String> {
+        let before = self.network();
+        let shape = |network: &Network| {
+            [network.links.len(), network.flows.len(), network.profiles.len(), network.classes.len()]
+        };
+        ensure!(shape(before) == shape(planned), "the planned network is not this file's"; "plan on the network of this document");
+        let mut file: DocumentMut =
+            self.source.text.parse().map_err(|error| self.source.blame(Error::new(format!("{error}"))))?;
+
+        for (table, (old, new)) in tables(&mut file, "links").zip(before.links.iter().zip(planned.links.iter())) {
+            if new.capacity != old.capacity {
+                set(table, "capacity", inline_value(&Rate::from_bps(new.capacity)));
+            }
+            if new.metric != old.metric {
+                set(table, "metric", i64::from(new.metric).into());
+            }
+        }
+        for (old, new) in before.profiles.iter().zip(planned.profiles.iter()) {
+            for (class, _) in
+                new.weights().filter(|&(class, _)| new.classes[class].given_weight != old.classes[class].given_weight)
+            {
+                let weight = new.classes[class].given_weight;
+                if let Some(weights) = file["qos"][&new.name]["weights"].as_table_like_mut() {
+                    set(
+                        weights,
+                        &planned.classes[class].name,
+                        if weight.fract() == 0.0 { (weight as i64).into() } else { weight.into() },
+                    );
+                }
+            }
+        }
+
+        let mut flows = before.flows.iter().zip(planned.flows.iter());
+        for (table, (old, new)) in tables(&mut file, "flows").zip(&mut flows) {
+            if old.steering() != new.steering() {
+                set_steering(table, planned, new);
+            }
+        }
+        let sheet_name = file.get("flows_csv").and_then(Item::as_str).map(String::from);
+        let mut appended = String::new();
+        match sheet_name {
+            Some(name) if flows.clone().any(|(old, new)| old.steering() != new.steering()) => {
+                appended = self.move_sheet_in(&mut file, &name, planned, flows.map(|(_, new)| new))?;
+            }
+            Some(name) => self.point_at_sheet(&mut file, &name, destination.as_ref()),
+            None => {}
+        }
+        let text = file.to_string() + &appended;
+        Ok(if self.source.had_crlf { text.replace('\n', "\r\n") } else { text })
+    }
+
+    /// Returns the text to put at the end of the file.
+    fn move_sheet_in<'a>(
+        &self,
+        file: &mut DocumentMut,
+        name: &str,
+        planned: &Network,
+        flows: impl Iterator<Item = &'a Flow>,
+    ) -> Result<String> {
+        let mut appended =
+            format!("\n# The flows of {}, here because a CSV file cannot hold paths.\n", crate::text::printable(name));
+        for (mut spec, flow) in self.sheet_flows(name)?.into_iter().zip(flows) {
+            match shares(planned, flow) {
+                paths if paths.len() > 1 => spec.paths = Some(paths),
+                paths => spec.path = paths.into_iter().next().map(|only| only.path),
+            }
+            match file.get_mut("flows").and_then(Item::as_array_mut) {
+                Some(inline) => inline.push(inline_value(&spec).decorated("\n  ", "")),
+                None => appended += &table_text("[[flows]]", &spec),
+            }
+        }
+        // The comments above the key, often the file's own heading, must outlive it.
+        let above =
+            file.key("flows_csv").and_then(|key| key.leaf_decor().prefix()?.as_str()).unwrap_or_default().to_owned();
+        let beside = file["flows_csv"]
+            .as_value()
+            .and_then(|value| value.decor().suffix()?.as_str())
+            .unwrap_or_default()
+            .trim()
+            .to_owned();
+        file.remove("flows_csv");
+        file.decor_mut().set_prefix(if beside.is_empty() { above } else { format!("{above}{beside}\n") });
+        Ok(appended)
+    }
+
+    fn point_at_sheet(&self, file: &mut DocumentMut, name: &str, destination: &Path) {
+        let real = |folder: &Path| Path::new(".").join(folder).canonicalize().ok();
+        let (Some(old), Some(new)) = (real(self.folder()), destination.parent().and_then(real)) else { return };
+        if old != new && Path::new(name).is_relative() {
+            let path = pathdiff::diff_paths(old.join(name), new).unwrap_or_else(|| old.join(name));
+            set(file.as_table_mut(), "flows_csv", path.to_string_lossy().as_ref().into());
+        }
+    }
+}
+
+/// The entries of a list, whether written as `[[key]]` tables or inline.
+fn tables<'a>(file: &'a mut DocumentMut, key: &str) -> Box<dyn Iterator<Item = &'a mut dyn TableLike> + 'a> {
+    match file.as_table_mut().get_mut(key) {
+        Some(Item::ArrayOfTables(tables)) => Box::new(tables.iter_mut().map(|table| table as _)),
+        Some(Item::Value(Value::Array(values))) => {
+            Box::new(values.iter_mut().filter_map(Value::as_inline_table_mut).map(|table| table as _))
+        }
+        _ => Box::new(std::iter::empty()),
+    }
+}
+
+/// Keeps the comment beside a value that is replaced.
+fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
+    if let Some(old) = table.get_mut(key).and_then(Item::as_value_mut) {
+        *value.decor_mut() = old.decor().clone();
+        *old = value;
+        return;
+    }
+    // The space before an inline table's closing brace belongs to its last value.
+    if let Some(last) = table.iter_mut().last().and_then(|(_, item)| item.as_value_mut())
+        && last.decor().suffix().and_then(|suffix| suffix.as_str()) == Some(" ")
+    {
+        last.decor_mut().set_suffix("");
+    }
+    table.insert(key, Item::Value(value));
+}
+
+fn set_steering(table: &mut dyn TableLike, network: &Network, flow: &Flow) {
+    let paths = shares(network, flow);
+    let (key, value) = match &paths[..] {
+        [] => ("", Value::from(false)),
+        [only] => ("path", inline_value(&only.path)),
+        _ => ("paths", inline_value(&paths)),
+    };
+    ["path", "paths", "via"].into_iter().filter(|&other| other != key).for_each(|other| _ = table.remove(other));
+    if !paths.is_empty() {
+        set(table, key, value);
+    }
+}
+
+fn shares(network: &Network, flow: &Flow) -> Vec<PathShare> {
+    let Some(Steering::Pinned(paths)) = flow.steering() else { return Vec::new() };
+    let share = |PinnedPath { steps, share }: &PinnedPath| {
+        let onward = steps.iter().flat_map(|step| {
+            step.port.map(|port| network.ports[port].name()).into_iter().chain([network.routers[step.to].name.as_str()])
+        });
+        PathShare::new(
+            [network.routers[flow.from].name.as_str()].into_iter().chain(onward),
+            (share * 1e12).round() / 1e12,
+        )
+    };
+    paths.iter().map(share).collect()
+}

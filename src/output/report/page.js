@@ -1,0 +1,75 @@
+// Puts the figures on the page.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const byId = (id) => document.getElementById(id);
+const paragraph = (text, className = "") => element("p", { className }, text);
+
+function showVerdict() {
+  document.title = `${data.title}: network report`;
+  byId("title").textContent = data.title;
+  byId("subtitle").textContent = data.subtitle;
+  Object.assign(byId("verdict"), { textContent: data.verdict.text, className: data.verdict.state });
+  for (const [title, figure, lines] of data.cards) {
+    byId("cards").append(element("div", { className: "card" }, paragraph(title, "quiet"), element("strong", {}, figure), ...lines.map((line) => paragraph(line))));
+  }
+  byId("warnings").append(...data.warnings.map((warning) => element("li", {}, `Warning: ${warning}`)));
+  byId("left-out").append(...data.leftOut.map((note) => element("li", {}, note)));
+}
+
+function showDetail(links, ...content) {
+  document.querySelectorAll("tr.chosen").forEach((row) => row.classList.remove("chosen"));
+  map.highlight(links);
+  const clear = element("button", { id: "clear", onclick: () => showDetail([]) }, "Clear");
+  const hint = paragraph("Choose a link on the map to see its classes, or a flow in the table below to see its paths and its delay hop by hop.", "quiet");
+  byId("detail").replaceChildren(...(content.length ? [...content, element("p", {}, clear)] : [hint]));
+  if (content.length) byId("detail").scrollIntoView({ block: "nearest" });
+}
+
+function chooseLink(link) {
+  const [name, capacity, demand, utilization] = link.row.map(textOf);
+  showDetail(
+    [link],
+    element("h3", {}, name),
+    paragraph(link.isUp ? `${demand} of ${capacity}: ${utilization}` : "This link is down."),
+    plainTable(["Class", "Offered", "Packets", "Delay", "Jitter", "Loss"], link.classes),
+  );
+}
+
+function chooseFlow(flow) {
+  const [name, , rate, delay, , , , status] = flow.row.map(textOf);
+  showDetail(
+    flow.links.map((index) => data.links[index]),
+    element("h3", {}, name),
+    paragraph(`${rate}, mean delay ${delay}: ${status}`),
+    ...Object.entries(flow.bounds).map(([bound, text]) => paragraph(`${bound}: ${text}`)),
+    plainTable(["Link", "Share", "Waiting", "Sending", "Propagation", "Loss"], flow.hops),
+    paragraph(flow.hopCount > flow.hops.length ? `The first ${flow.hops.length} of ${flow.hopCount} links.` : "", "quiet"),
+  );
+}
+
+function recolour() {
+  const swatch = ([colour, label]) => element("span", {}, element("i", { style: `background: ${colour}` }), label);
+  byId("legend").replaceChildren(...map.colourBy(byId("colour").value).map(swatch));
+}
+
+const map = new NetworkMap(byId("map"), data.routers, data.links, chooseLink);
+showVerdict();
+recolour();
+map.fit();
+showDetail([]);
+byId("colour").onchange = recolour;
+byId("zoom-in").onclick = () => map.zoom(1.5);
+byId("zoom-out").onclick = () => map.zoom(1 / 1.5);
+byId("zoom-reset").onclick = window.onresize = () => map.fit();
+byId("map-note").textContent =
+  `Routers are placed ${data.isGeographic ? "by their coordinates" : "by a computed layout"}. Each direction of a link is half an arrow. ` +
+  "Delay and loss are those of the link's worst class. Drag to pan, and scroll to zoom.";
+byId("chart").src = `data:image/svg+xml,${encodeURIComponent(data.chart)}`;
+
+const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Overloaded", "Unrouted", "Against the base"];
+dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", "Status"], data.flows, chooseFlow);
+dataTable(byId("links"), ["Link", "Capacity", "Demand", "Utilization", "Delay", "Loss", "Worst utilization", "On failure of"], data.links, chooseLink);
+dataTable(byId("scenarios"), ["Scenario", ...outcomes], data.scenarios);
+dataTable(byId("failures"), ["Failed link", ...outcomes], data.failures);
+byId("scenarios").hidden = data.scenarios.length < 2;
+byId("failures").hidden = data.failures.length < 2;

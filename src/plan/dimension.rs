@@ -1,0 +1,423 @@
+//! The cheapest capacities that meet every SLA.
+//!
+//! Routes do not depend on capacities, so the utilization ceiling gives each link its lowest step at once. From there
+//! links go up where they buy the most delay for their cost, then down wherever they can, and then pairs of moves are
+//! tried that together save money.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde::Serialize;
+
+use super::Failures;
+use super::modules::{Module, ladder};
+use super::what_if::port_names;
+use super::workers::map_indices;
+use crate::error::{Result, ensure};
+use crate::evaluate::Solved;
+use crate::network::{FlowId, IdVec, LinkId, Network, Scenario};
+use crate::queue::FULL;
+use crate::result::json;
+use crate::text::{count, list_some, percent};
+use crate::{Model, Progress, Rate, SlaBound, Status, Summary};
+
+/// Flows times states up to which every failed state is kept solved, so that it need not be routed again.
+const KEPT_FLOWS: usize = 2_000_000;
+
+/// Settings for [`dimension`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DimensionOptions {
+    /// The capacities on offer. By default common rates from 1 Mbps to 1.6 Tbps, where 1 Gbps costs 1 and ten times
+    /// the rate costs four times as much.
+    pub modules: Vec<Module>,
+    /// The most equal modules that one link may bundle; 1 by default.
+    pub bundle: usize,
+    /// The utilization that no link may pass; 0.8 by default.
+    pub max_utilization: f64,
+    /// The single failures under which SLAs and the ceiling must hold too.
+    pub survive: Option<Failures>,
+    /// The evaluations to spend on looking for savings that take more than one move; 5000 by default.
+    pub iterations: usize,
+    /// The model that solves each link.
+    pub model: Model,
+    /// Told how far the search is.
+    pub progress: Progress,
+}
+
+impl Default for DimensionOptions {
+    fn default() -> Self {
+        Self {
+            modules: Module::standard(),
+            bundle: 1,
+            max_utilization: 0.8,
+            survive: None,
+            iterations: 5000,
+            model: Model::Auto,
+            progress: Progress::default(),
+        }
+    }
+}
+
+/// The result of [`dimension`]. It serializes as the JSON of `linkwise dimension`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Dimensioning {
+    /// The network with its new capacities.
+    #[serde(skip)]
+    pub network: Network,
+    /// The cost of all links.
+    pub cost: f64,
+    /// The network as it was.
+    pub before: Summary,
+    /// The network with its new capacities.
+    pub after: Summary,
+    /// Each link, in file order.
+    pub links: Vec<LinkCapacity>,
+    /// The bounds that even the largest module on every link does not meet. The search leaves them out.
+    pub unmeetable: Vec<UnmeetableSla>,
+    /// What could not be done, and what the models had to say.
+    pub warnings: Vec<String>,
+}
+
+/// The capacity chosen for one link.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct LinkCapacity {
+    /// The link's name.
+    pub name: String,
+    /// The router at one end.
+    pub from: String,
+    /// The router at the other.
+    pub to: String,
+    /// The capacity that it had.
+    #[serde(rename = "old_capacity_bps", with = "json::bps")]
+    pub old_capacity: Rate,
+    /// The capacity that it gets.
+    #[serde(rename = "capacity_bps", with = "json::bps")]
+    pub capacity: Rate,
+    /// The cost of that.
+    pub cost: f64,
+    /// Its highest utilization, in either direction and under any failure that it must survive.
+    pub utilization: f64,
+}
+
+/// A bound that no capacity on offer can meet.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct UnmeetableSla {
+    /// The flow's name.
+    pub flow: String,
+    /// The bound.
+    pub bound: SlaBound,
+    /// The first failure under which it cannot be met, or "base".
+    pub scenario: String,
+    /// Why not, in words.
+    pub reason: String,
+}
+
+/// Each link's step on the ladder.
+type Steps = IdVec<LinkId, usize>;
+
+/// The unchanged network, or one failure.
+struct State {
+    scenario: Scenario,
+    kept: Option<Solved>,
+    excused: HashSet<(FlowId, SlaBound)>,
+}
+
+struct Search<'a> {
+    network: &'a Network,
+    ladder: Vec<Module>,
+    states: Vec<State>,
+    base: Solved,
+    lowest: Steps,
+    evaluations: AtomicUsize,
+    /// For each link, the state that last kept it from going down: the likeliest to do so again.
+    obstacles: IdVec<LinkId, usize>,
+}
+
+/// Finds cheap capacities that meet every SLA and a ceiling on utilization. No link in the answer can go down a step.
+///
+/// The search is deterministic. It finds a local optimum; where only the ceiling binds, that is the global one.
+///
+/// ```
+/// use linkwise::Network;
+/// use linkwise::plan::{DimensionOptions, dimension};
+///
+/// let network = Network::from_toml(r#"
+///     links = [{ from = "a", to = "b", capacity = "1 Gbps" }]
+///     flows = [{ from = "a", to = "b", rate = "3 Gbps", sla = { delay = "1 ms" } }]
+/// "#)?;
+/// let mut options = DimensionOptions::default();
+/// options.modules = vec!["1Gbps=1".parse()?, "10Gbps=4".parse()?, "100Gbps=16".parse()?];
+/// assert_eq!(dimension(&network, &options)?.cost, 4.0);
+/// # Ok::<(), linkwise::Error>(())
+/// ```
+pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimensioning> {
+    let ceiling = options.max_utilization;
+    ensure!(ceiling > 0.0 && ceiling <= 1.0, "a ceiling of {} on utilization is out of range", percent(ceiling); "give one such as 80%");
+    let ladder = ladder(&options.modules, options.bundle)?;
+    let before = Solved::new(network, options.model, Vec::new())?;
+    let mut search = Search {
+        network,
+        states: Vec::new(),
+        base: before.clone(),
+        lowest: Steps::filled(ladder.len() - 1, network.links.len()),
+        evaluations: AtomicUsize::new(0),
+        obstacles: IdVec::filled(0, network.links.len()),
+        ladder,
+    };
+    let survey = search.survey(options)?;
+    let has_room = |demand: f64, module: &Module| demand <= module.capacity.bps() * (ceiling * (1.0 + 1e-12)).min(FULL);
+    let lowest: Vec<Option<usize>> =
+        survey.peaks.iter().map(|&peak| search.ladder.iter().position(|module| has_room(peak, module))).collect();
+    search.lowest = lowest.iter().map(|step| step.unwrap_or(search.ladder.len() - 1)).collect();
+
+    let mut steps = search.lowest.clone();
+    if before.summary().flows_with_sla > 0 {
+        search.raise(&mut steps, None)?;
+        options.progress.report(0.4);
+        search.lower(&mut steps)?;
+        search.exchange(&mut steps, options)?;
+    }
+    let after = search.solve(&steps, 0)?;
+    let link = |id: LinkId| {
+        let ([name, from, to], module) = (port_names(network, network.links[id].forward), search.ladder[steps[id]]);
+        let (old_capacity, utilization) =
+            (Rate::from_bps(network.links[id].capacity), survey.peaks[id] / module.capacity.bps());
+        LinkCapacity { name, from, to, old_capacity, capacity: module.capacity, cost: module.cost, utilization }
+    };
+    let mut warnings = survey.warnings;
+    let too_full: Vec<&str> =
+        network.links.ids().filter(|id| lowest[id.index()].is_none()).map(|id| network.link_name(id)).collect();
+    if !too_full.is_empty() {
+        let links = format!("{}: {}", count(too_full.len(), "link"), list_some(too_full, 3));
+        warnings.push(format!(
+            "even the largest module passes the ceiling of {} on {links}; offer larger ones, or --bundle",
+            percent(ceiling)
+        ));
+    }
+    warnings.extend(after.model_warnings());
+    Ok(Dimensioning {
+        cost: search.cost(&steps),
+        before: before.summary(),
+        after: after.summary(),
+        links: network.links.ids().map(link).collect(),
+        unmeetable: survey.unmeetable,
+        warnings,
+        network: after.network,
+    })
+}
+
+struct Survey {
+    /// Each link's highest demand.
+    peaks: IdVec<LinkId, f64>,
+    unmeetable: Vec<UnmeetableSla>,
+    warnings: Vec<String>,
+}
+
+impl Search<'_> {
+    /// Solves every state with the largest module on every link, which `self.lowest` holds at first.
+    fn survey(&mut self, options: &DimensionOptions) -> Result<Survey> {
+        let network = self.network;
+        let failures = options.survive.map(|failures| failures.singles(network)).unwrap_or_default();
+        let scenarios: Vec<Scenario> =
+            [Scenario::failing("base".into(), Vec::new())].into_iter().chain(failures).collect();
+        let (largest, keeps) = (self.with_steps(&self.lowest), scenarios.len() * network.flows.len() <= KEPT_FLOWS);
+        self.base = self.base.vary(largest.clone())?;
+        let peaks = std::sync::Mutex::new(IdVec::<LinkId, f64>::filled(0.0, network.links.len()));
+        let surveyed = map_indices(scenarios.len(), |index| {
+            let solved = self.base.vary(scenarios[index].apply(&largest))?;
+            for (port, link) in network.ports.entries().map(|(id, port)| (id, port.link)) {
+                let peak = &mut super::workers::locked(&peaks)[link];
+                *peak = peak.max(solved.demand(port));
+            }
+            options.progress.report(0.3 * index as f64 / scenarios.len() as f64);
+            let missed: Vec<_> = missed_bounds(&solved)
+                .map(|(flow, bound)| ((flow, bound), why_unmeetable(&solved, flow, bound)))
+                .collect();
+            Ok((missed, solved.summary().unrouted, keeps.then_some(solved)))
+        })?;
+        let (mut unmeetable, mut cutting) = (BTreeMap::new(), Vec::new());
+        for (scenario, (missed, unrouted, kept)) in scenarios.into_iter().zip(surveyed) {
+            for &((flow, bound), reason) in &missed {
+                let name = || network.flows[flow].name.to_string();
+                unmeetable.entry((flow, bound)).or_insert_with(|| UnmeetableSla {
+                    flow: name(),
+                    bound,
+                    scenario: scenario.name.clone(),
+                    reason: reason.into(),
+                });
+            }
+            if unrouted > self.base.summary().unrouted {
+                cutting.push(scenario.name.clone());
+            }
+            self.states.push(State { scenario, kept, excused: missed.into_iter().map(|(bound, _)| bound).collect() });
+        }
+        let unmeetable: Vec<UnmeetableSla> = unmeetable.into_values().collect();
+        let mut warnings = Vec::new();
+        if !unmeetable.is_empty() {
+            let names = unmeetable.iter().map(|sla| format!("{} ({})", sla.flow, sla.bound));
+            warnings.push(format!(
+                "no capacity on offer meets {}: {}",
+                count(unmeetable.len(), "SLA bound"),
+                list_some(names, 3)
+            ));
+        }
+        if !cutting.is_empty() {
+            warnings.push(format!(
+                "no capacity helps the flows that are cut off by {}: {}",
+                count(cutting.len(), "failure"),
+                list_some(cutting, 3)
+            ));
+        }
+        let peaks = std::mem::take(&mut *super::workers::locked(&peaks));
+        Ok(Survey { peaks, unmeetable, warnings })
+    }
+
+    fn with_steps(&self, steps: &Steps) -> Network {
+        let mut network = self.network.clone();
+        steps.entries().for_each(|(link, &step)| network.link_mut(link).capacity = self.ladder[step].capacity.bps());
+        network
+    }
+
+    fn cost(&self, steps: &Steps) -> f64 {
+        steps.iter().map(|&step| self.ladder[step].cost).sum()
+    }
+
+    fn solve(&self, steps: &Steps, state: usize) -> Result<Solved> {
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        let State { scenario, kept, .. } = &self.states[state];
+        kept.as_ref().unwrap_or(&self.base).vary(scenario.apply(&self.with_steps(steps)))
+    }
+
+    /// The first state, counting round from `first`, that misses a bound which it could meet.
+    fn first_failing(&mut self, steps: &Steps, first: usize) -> Result<Option<(usize, Solved)>> {
+        for state in (first..self.states.len()).chain(0..first) {
+            let solved = self.solve(steps, state)?;
+            let fails = missed_bounds(&solved).any(|bound| !self.states[state].excused.contains(&bound));
+            if let Some(kept) = &mut self.states[state].kept {
+                *kept = solved.clone();
+            }
+            if fails {
+                return Ok(Some((state, solved)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Raises links other than `held` until every state holds. False if that cannot be done.
+    fn raise(&mut self, steps: &mut Steps, held: Option<LinkId>) -> Result<bool> {
+        let mut first = 0;
+        while let Some((state, solved)) = self.first_failing(steps, first)? {
+            let can_rise = |link: LinkId| Some(link) != held && steps[link] + 1 < self.ladder.len();
+            let mut merit = IdVec::<LinkId, f64>::filled(0.0, steps.len());
+            for (flow, bound) in missed_bounds(&solved).filter(|bound| !self.states[state].excused.contains(bound)) {
+                let hops = solved.hops(flow);
+                let harm = |hop: &crate::result::HopFigures| {
+                    hop.share
+                        * if bound == SlaBound::Loss { hop.loss } else { (hop.waiting + hop.transmission).min(1e9) }
+                };
+                let total: f64 = hops.iter().map(harm).sum::<f64>().max(1e-300);
+                for hop in &hops {
+                    let link = self.network.ports[hop.port].link;
+                    if can_rise(link) {
+                        let (now, next) = (self.ladder[steps[link]], self.ladder[steps[link] + 1]);
+                        merit[link] += (harm(hop) / total + 1e-9) * (1.0 - now.capacity.bps() / next.capacity.bps())
+                            / (next.cost - now.cost);
+                    }
+                }
+            }
+            let best = merit.iter().copied().fold(0.0, f64::max);
+            // Links off a flow's path can matter too, by what they do to the traffic that it meets.
+            let rising: Vec<LinkId> = merit.ids().filter(|&link| can_rise(link) && merit[link] >= 0.7 * best).collect();
+            if rising.is_empty() || best == 0.0 && held.is_some() {
+                return Ok(false);
+            }
+            rising.into_iter().for_each(|link| steps[link] += 1);
+            first = state;
+        }
+        Ok(true)
+    }
+
+    /// Lowers links, the largest saving first, until none can go down.
+    fn lower(&mut self, steps: &mut Steps) -> Result<()> {
+        let mut has_moved = true;
+        while std::mem::take(&mut has_moved) {
+            for link in self.by_saving(steps) {
+                steps[link] -= 1;
+                match self.first_failing(steps, self.obstacles[link])? {
+                    Some((state, _)) => (steps[link], self.obstacles[link]) = (steps[link] + 1, state),
+                    None => has_moved = true,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The links that are above their lowest step.
+    fn by_saving(&self, steps: &Steps) -> Vec<LinkId> {
+        let saving = |link: LinkId| self.ladder[steps[link]].cost - self.ladder[steps[link] - 1].cost;
+        let mut links: Vec<LinkId> = steps.ids().filter(|&link| steps[link] > self.lowest[link]).collect();
+        links.sort_by(|&a, &b| saving(b).total_cmp(&saving(a)));
+        links
+    }
+
+    /// Forces one link down and mends the damage elsewhere, or one up to let others down; keeps whatever is cheaper.
+    fn exchange(&mut self, steps: &mut Steps, options: &DimensionOptions) -> Result<()> {
+        let start = self.evaluations.load(Ordering::Relaxed);
+        let mut has_saved = true;
+        while std::mem::take(&mut has_saved) && *steps != self.lowest {
+            let moves =
+                self.by_saving(steps).into_iter().map(|link| (link, -1)).chain(steps.ids().map(|link| (link, 1)));
+            for (link, direction) in moves {
+                let spent = self.evaluations.load(Ordering::Relaxed) - start;
+                if spent >= options.iterations {
+                    return Ok(());
+                }
+                options.progress.report(0.6 + 0.4 * spent as f64 / options.iterations as f64);
+                let mut trial = steps.clone();
+                trial[link] =
+                    trial[link].saturating_add_signed(direction).clamp(self.lowest[link], self.ladder.len() - 1);
+                if trial != *steps && self.raise(&mut trial, Some(link))? {
+                    let lowest = std::mem::replace(&mut self.lowest[link], trial[link]);
+                    self.lower(&mut trial)?;
+                    self.lowest[link] = lowest;
+                    if self.cost(&trial) < self.cost(steps) * (1.0 - 1e-12) {
+                        self.lower(&mut trial)?;
+                        (*steps, has_saved) = (trial, true);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn missed_bounds(solved: &Solved) -> impl Iterator<Item = (FlowId, SlaBound)> {
+    let network = &solved.network;
+    solved
+        .flows
+        .entries()
+        .flat_map(|(id, figures)| figures.missed(network.sla(&network.flows[id])).map(move |bound| (id, bound)))
+}
+
+fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static str {
+    let (network, figures) = (&solved.network, solved.flows[flow]);
+    let propagation: f64 =
+        solved.routing.footprint(flow).iter().map(|&(port, share)| share * network.link_of(port).propagation).sum();
+    let limit = figures
+        .against(network.sla(&network.flows[flow]))
+        .find(|&(other, ..)| other == bound)
+        .map_or(0.0, |(_, limit, _)| limit);
+    match (figures.status, bound) {
+        (Status::Unrouted, _) => "it has no route",
+        (Status::Overloaded, _) => "the largest module is overloaded",
+        (_, SlaBound::Delay | SlaBound::P99) if propagation >= limit => "propagation alone takes longer",
+        (_, SlaBound::P99 | SlaBound::Jitter) => {
+            "its paths differ too much in length, or the largest module is too slow"
+        }
+        _ => "the largest module is too slow",
+    }
+}

@@ -1,0 +1,201 @@
+//! The result of a what-if, and the merging of its shards.
+
+use std::cmp::{Ordering, Reverse};
+
+use serde::{Deserialize, Serialize};
+
+use super::Shard;
+use crate::error::{Error, Result, ensure};
+use crate::result::json;
+use crate::text::{count, list_some};
+use crate::{Status, Summary, Time};
+
+/// The result of [`what_if`](super::what_if()). It serializes as the JSON of `linkwise whatif`, and reads back from it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WhatIf {
+    /// The unchanged network, named "base"; then the file's scenarios in order, or the failures from the worst down.
+    pub scenarios: Vec<ScenarioResult>,
+    /// For each direction of each link, its highest utilization.
+    pub worst_links: Vec<WorstLink>,
+    /// For each flow, the worst that happens to it.
+    pub worst_flows: Vec<WorstFlow>,
+    /// What the models had to say.
+    pub warnings: Vec<String>,
+    /// Whether the scenarios are ranked failures.
+    pub ranked: bool,
+    /// Which part of the sweep this is; none for the whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
+    /// Tells the parts of one sweep from those of another.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) fingerprint: Option<String>,
+}
+
+/// One scenario, as its difference from the base.
+///
+/// In a sweep of failures each list holds at most 20 names; the counts are always whole.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScenarioResult {
+    /// The scenario's name, or that of what failed.
+    pub name: String,
+    /// Its place in the file or the sweep; the base has 0.
+    pub index: usize,
+    /// The network in this scenario.
+    pub summary: Summary,
+    /// The number of flows that miss their SLA here and not in the base.
+    pub newly_missed: usize,
+    /// Their names.
+    pub newly_missed_flows: Vec<String>,
+    /// The number of flows that have a route in the base and none here.
+    pub newly_unrouted: usize,
+    /// Their names.
+    pub newly_unrouted_flows: Vec<String>,
+    /// The number of flows that miss their SLA in the base and meet it here.
+    pub newly_met: usize,
+    /// The number of link directions that become hot, or that pass their capacity only here.
+    pub newly_hot: usize,
+    /// Those links, the hottest first.
+    pub newly_hot_links: Vec<HotLink>,
+    /// The number of flows that have left a failed pinned path.
+    pub fell_back: usize,
+    /// What the models had to say here and not of the base.
+    pub warnings: Vec<String>,
+}
+
+/// One direction of a link that a scenario makes hot.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HotLink {
+    /// The link's name.
+    pub name: String,
+    /// The router that sends.
+    pub from: String,
+    /// The router that receives.
+    pub to: String,
+    /// Its utilization in the base.
+    pub base_utilization: f64,
+    /// Its utilization in the scenario.
+    pub utilization: f64,
+}
+
+/// One direction of a link at its busiest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WorstLink {
+    /// The link's name.
+    pub name: String,
+    /// The router that sends.
+    pub from: String,
+    /// The router that receives.
+    pub to: String,
+    /// Its utilization in the base.
+    pub base_utilization: f64,
+    /// Its highest utilization.
+    pub utilization: f64,
+    /// The first scenario in which it has that.
+    pub scenario: String,
+    /// That scenario's [`ScenarioResult::index`].
+    pub scenario_index: usize,
+}
+
+/// One flow at its worst.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WorstFlow {
+    /// The flow's name.
+    pub name: String,
+    /// Its mean delay in the base.
+    #[serde(rename = "base_delay_s", with = "json::optional_seconds")]
+    pub base_delay: Option<Time>,
+    /// Its worst status: unrouted is worse than overloaded.
+    pub status: Status,
+    /// Its highest mean delay; none if `status` says that it has none.
+    #[serde(rename = "delay_s", with = "json::optional_seconds")]
+    pub delay: Option<Time>,
+    /// The first scenario in which it has that status and delay.
+    pub scenario: String,
+    /// That scenario's [`ScenarioResult::index`].
+    pub scenario_index: usize,
+}
+
+/// Orders what can happen to a flow; of two equal fates, the earlier scenario's is the one that is reported.
+pub(super) fn severity(status: Status, delay: f64, scenario_index: usize) -> (Status, u64, Reverse<usize>) {
+    (status, delay.max(0.0).to_bits(), Reverse(scenario_index))
+}
+
+/// Flows that are cut off count first, then those that miss an SLA or are overloaded, then utilization.
+fn worse_first(a: &ScenarioResult, b: &ScenarioResult) -> Ordering {
+    let harm = |scenario: &ScenarioResult| {
+        let Summary { unrouted, sla_violations, overloaded, max_utilization, mean_delay, .. } = scenario.summary;
+        (
+            unrouted,
+            sla_violations,
+            overloaded,
+            max_utilization.to_bits(),
+            mean_delay.map(|delay| delay.seconds().to_bits()),
+        )
+    };
+    harm(b).cmp(&harm(a)).then(a.index.cmp(&b.index))
+}
+
+impl WhatIf {
+    /// Puts the scenarios in their order, and gathers their warnings.
+    pub(super) fn finished(mut self) -> Self {
+        self.scenarios.sort_by_key(|scenario| scenario.index);
+        let Some((base, others)) = self.scenarios.split_first_mut() else { return self };
+        if self.ranked {
+            others.sort_by(worse_first);
+        }
+        self.warnings = base.warnings.clone();
+        let warned: Vec<&ScenarioResult> = others.iter().filter(|scenario| !scenario.warnings.is_empty()).collect();
+        self.warnings.extend(
+            warned.iter().take(3).flat_map(|scenario| {
+                scenario.warnings.iter().map(|warning| format!("in `{}`: {warning}", scenario.name))
+            }),
+        );
+        if warned.len() > 3 {
+            self.warnings
+                .push(format!("the JSON holds such warnings for {} more", count(warned.len() - 3, "scenario")));
+        }
+        self
+    }
+
+    /// Joins all the shards of one sweep into the result that it would have given unsharded.
+    pub fn merge(parts: impl IntoIterator<Item = WhatIf>) -> Result<WhatIf> {
+        let mut parts = parts.into_iter();
+        let mut whole = parts.next().ok_or_else(|| Error::new("there are no parts to merge"))?;
+        let shard_of = |part: &WhatIf| {
+            part.shard.ok_or_else(|| Error::new("this result is whole already").cure("merge the results of --shard"))
+        };
+        let (total, mut seen) =
+            (shard_of(&whole)?.count(), std::collections::BTreeSet::from([shard_of(&whole)?.index()]));
+        for part in parts {
+            let (shard, shape) = (shard_of(&part)?, |part: &WhatIf| {
+                (part.fingerprint.clone(), part.worst_links.len(), part.worst_flows.len())
+            });
+            ensure!(shard.count() == total && shape(&part) == shape(&whole), "these parts come from different sweeps";
+                "run every part on the same file with the same options");
+            ensure!(seen.insert(shard.index()), "part {} of {total} is given twice", shard.index(); "give each part once");
+            whole.scenarios.extend(part.scenarios.into_iter().skip(1));
+            for (ours, theirs) in whole.worst_links.iter_mut().zip(part.worst_links) {
+                if (theirs.utilization, Reverse(theirs.scenario_index))
+                    > (ours.utilization, Reverse(ours.scenario_index))
+                {
+                    *ours = theirs;
+                }
+            }
+            let severity =
+                |flow: &WorstFlow| severity(flow.status, flow.delay.map_or(0.0, Time::seconds), flow.scenario_index);
+            for (ours, theirs) in whole.worst_flows.iter_mut().zip(part.worst_flows) {
+                if severity(&theirs) > severity(ours) {
+                    *ours = theirs;
+                }
+            }
+        }
+        let missing = (1..=total).filter(|index| !seen.contains(index)).take(1000);
+        ensure!(seen.len() == total, "of {total} parts these are missing: {}", list_some(missing, 10); "run them, and merge again");
+        Ok(WhatIf { shard: None, fingerprint: None, ..whole }.finished())
+    }
+}

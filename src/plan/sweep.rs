@@ -1,0 +1,252 @@
+//! One parameter swept over a list of values, and the growth at which the first SLA is missed.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde::Serialize;
+
+use super::workers::map_indices;
+use crate::error::{Error, Result, ensure};
+use crate::evaluate::Solved;
+use crate::network::{ClassId, IdVec, Network};
+use crate::result::{Tally, json};
+use crate::text::significant;
+use crate::{Model, Progress, SlaBound, Summary, Time, limits};
+
+/// What a [`sweep`] varies.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Parameter {
+    /// A factor on every flow's rate.
+    Load,
+    /// One class's weight in one QoS profile, on the scale of the others as they are written.
+    Weight {
+        /// The profile's name.
+        profile: String,
+        /// The class's name.
+        class: String,
+    },
+    /// The capacity of the named link, in bits a second.
+    Capacity(String),
+}
+
+/// The result of [`sweep`]. It serializes as the JSON of `linkwise whatif --sweep`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// What was varied.
+    #[serde(serialize_with = "as_text")]
+    pub parameter: Parameter,
+    /// One for each value, in the order given.
+    pub points: Vec<SweepPoint>,
+    /// What the models had to say, at the first value where they said anything.
+    pub warnings: Vec<String>,
+}
+
+/// The network at one value of the parameter.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SweepPoint {
+    /// The parameter's value.
+    pub value: f64,
+    /// The network as a whole.
+    pub summary: Summary,
+    /// The classes that have flows.
+    pub classes: Vec<ClassSummary>,
+}
+
+/// The flows of one class together.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ClassSummary {
+    /// The class's name.
+    pub class: String,
+    /// The mean delay of its delivered packets; none if it is unbounded.
+    #[serde(rename = "mean_delay_s", with = "json::optional_seconds")]
+    pub mean_delay: Option<Time>,
+    /// The fraction of its packets that never arrive.
+    pub loss: f64,
+    /// The number of its flows that miss their SLA.
+    pub sla_violations: usize,
+}
+
+fn as_text<S: serde::Serializer>(parameter: &Parameter, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_str(parameter)
+}
+
+impl std::fmt::Display for Parameter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Load => f.write_str("load"),
+            Self::Weight { profile, class } => write!(f, "weight:{profile}.{class}"),
+            Self::Capacity(link) => write!(f, "capacity:{link}"),
+        }
+    }
+}
+
+impl std::str::FromStr for Parameter {
+    type Err = Error;
+
+    /// Reads `load`, `weight:PROFILE.CLASS` or `capacity:LINK`.
+    fn from_str(text: &str) -> Result<Self> {
+        let parameter = match text.split_once(':') {
+            None if text == "load" => Some(Self::Load),
+            Some(("capacity", link)) => Some(Self::Capacity(link.to_owned())),
+            Some(("weight", name)) => name
+                .split_once('.')
+                .map(|(profile, class)| Self::Weight { profile: profile.into(), class: class.into() }),
+            _ => None,
+        };
+        parameter.ok_or_else(|| {
+            Error::new(format!("`{text}` cannot be swept")).cure("write load, weight:PROFILE.CLASS or capacity:LINK")
+        })
+    }
+}
+
+impl Parameter {
+    fn set(&self, network: &Network, value: f64) -> Result<Network> {
+        let mut changed = network.clone();
+        match self {
+            Self::Load => return network.scaled(value),
+            Self::Capacity(link) => {
+                ensure!(limits::RATE_BPS.contains(&value), "a capacity of {value} bps is out of range"; "give positive rates");
+                changed.link_mut(network.ports[network.find_port(link)?].link).capacity = value;
+            }
+            Self::Weight { profile, class } => {
+                ensure!(limits::WEIGHT.contains(&value), "a weight of {value} is out of range"; "give positive weights");
+                let names = || network.profiles.iter().skip(1).map(|profile| profile.name.as_str());
+                let index = names()
+                    .position(|name| name == profile)
+                    .ok_or_else(|| Error::unknown("QoS profile", profile, names()))?;
+                let (id, settings) = (
+                    network.find_class(class)?,
+                    &mut Arc::make_mut(&mut changed.profiles)[crate::network::ProfileId::new(index + 1)],
+                );
+                ensure!(settings.classes[id].given_weight > 0.0, "class `{class}` has no weight in profile `{profile}`"; "sweep one of its `weights`");
+                settings.set_weight(id, value);
+            }
+        }
+        Ok(changed)
+    }
+}
+
+/// Evaluates the network at each of the `values` of one parameter.
+///
+/// ```
+/// use linkwise::plan::{Parameter, sweep};
+/// use linkwise::{Model, Network, Progress};
+///
+/// let network = Network::from_toml(r#"
+///     links = [{ from = "a", to = "b", capacity = "1 Gbps" }]
+///     flows = [{ from = "a", to = "b", rate = "500 Mbps" }]
+/// "#)?;
+/// let result = sweep(&network, &Parameter::Load, &[1.0, 1.5], Model::Auto, &Progress::default())?;
+/// assert_eq!(result.points[1].summary.max_utilization, 0.75);
+/// # Ok::<(), linkwise::Error>(())
+/// ```
+pub fn sweep(
+    network: &Network,
+    parameter: &Parameter,
+    values: &[f64],
+    model: Model,
+    progress: &Progress,
+) -> Result<Sweep> {
+    let (base, done) = (Solved::new(network, model, Vec::new())?, AtomicUsize::new(1));
+    let results = map_indices(values.len(), |index| {
+        let solved = base.vary(parameter.set(network, values[index])?)?;
+        progress.report(done.fetch_add(1, Ordering::Relaxed) as f64 / values.len() as f64);
+        Ok((
+            SweepPoint { value: values[index], summary: solved.summary(), classes: by_class(&solved) },
+            solved.model_warnings(),
+        ))
+    })?;
+    let mut warned = results.iter().filter(|(_, warnings)| !warnings.is_empty());
+    let first = warned.next().into_iter().flat_map(|(point, warnings)| {
+        warnings.iter().map(|warning| format!("at {}: {warning}", significant(point.value, 6)))
+    });
+    let mut warnings: Vec<String> = first.collect();
+    let others = crate::text::list_some(warned.map(|(point, _)| significant(point.value, 6)), 12);
+    warnings.extend((!others.is_empty()).then(|| format!("there are such warnings at {others} too")));
+    Ok(Sweep { parameter: parameter.clone(), points: results.into_iter().map(|(point, _)| point).collect(), warnings })
+}
+
+fn by_class(solved: &Solved) -> Vec<ClassSummary> {
+    let network = &solved.network;
+    let mut tallies = IdVec::<ClassId, Tally>::filled(Tally::default(), network.classes.len());
+    for (flow, figures) in network.flows.iter().zip(solved.flows.iter()) {
+        tallies[flow.class].add(figures, network.packet_rate(flow), network.sla(flow));
+    }
+    let summaries = network
+        .classes
+        .iter()
+        .zip(tallies.iter().map(|tally| tally.summary(0.0)))
+        .filter(|(_, summary)| summary.flows > 0);
+    summaries
+        .map(|(class, Summary { mean_delay, loss, sla_violations, .. })| ClassSummary {
+            class: class.name.clone(),
+            mean_delay,
+            loss,
+            sla_violations,
+        })
+        .collect()
+}
+
+/// How far traffic can grow. It serializes as the JSON of `linkwise whatif --headroom`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Headroom {
+    /// The largest factor on all traffic, to 0.01%, at which every SLA is met. It is below 1 if one is missed now, and
+    /// 0 if one is missed at any load. None if no growth makes a flow miss one.
+    pub factor: Option<f64>,
+    /// The flow that misses its SLA first.
+    pub flow: Option<String>,
+    /// The bound that it misses.
+    pub bound: Option<SlaBound>,
+    /// The factor at which the first link is full; none without traffic.
+    pub capacity_factor: Option<f64>,
+    /// What the models had to say at the limit.
+    pub warnings: Vec<String>,
+}
+
+/// Finds how far all traffic can grow before the first SLA is missed.
+pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<Headroom> {
+    const STEP: f64 = 1.25;
+    const PRECISION: f64 = 1e-4;
+    let base = Solved::new(network, model, Vec::new())?;
+    let summary = base.summary();
+    let capacity_factor = (summary.max_utilization > 0.0).then(|| 1.0 / summary.max_utilization);
+    let unlimited = Headroom { capacity_factor, warnings: base.model_warnings(), ..Headroom::default() };
+    if summary.flows_with_sla == 0 {
+        return Ok(unlimited);
+    }
+    let at = |factor: f64| base.vary(network.scaled(factor)?);
+    let misses = |solved: &Solved| solved.summary().sla_violations > 0;
+    let full = capacity_factor.unwrap_or(1.0);
+    let (mut met, mut missed, mut missing) = (1.0, 1.0, base.clone());
+    if misses(&base) {
+        met = 0.0;
+    }
+    // Small steps, because with buffers delay can fall again as loss sets in.
+    while !misses(&missing) {
+        (met, missed) = (missed, (missed * STEP).max(full / 100.0).min(*limits::SCALE.end()));
+        if met > 100.0 * full || met == missed {
+            return Ok(unlimited);
+        }
+        missing = at(missed)?;
+    }
+    while missed - met > PRECISION * missed && missed > (1e-6 * full).max(1e-8) {
+        let middle = if met == 0.0 { missed / 4.0 } else { (met + missed) / 2.0 };
+        match at(middle)? {
+            solved if misses(&solved) => (missed, missing) = (middle, solved),
+            _ => met = middle,
+        }
+        progress.report(((missed - met) / missed).ln() / PRECISION.ln());
+    }
+    let first = network
+        .flows
+        .iter()
+        .zip(missing.flows.iter())
+        .find_map(|(flow, figures)| Some((flow.name.to_string(), figures.missed(network.sla(flow)).next()?)));
+    let (flow, bound) = first.unzip();
+    Ok(Headroom { factor: Some(met), flow, bound, capacity_factor, warnings: missing.model_warnings() })
+}
