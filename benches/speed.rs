@@ -1,0 +1,72 @@
+//! Timings: `cargo bench` for single links and the simulator, `cargo bench --bench speed -- NET SCALE` for a network.
+//!
+//! Each line is a name and a number, so that `peers.sh` can read it.
+
+use std::time::Instant;
+
+use linkwise::{EvalOptions, Network, Result, SimulateOptions, evaluate, simulate};
+
+/// The median of several runs, in seconds.
+fn timed<T: Send>(threads: usize, runs: usize, job: impl Fn() -> Result<T> + Sync) -> Result<f64> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads can be started");
+    let run = |_| {
+        let start = Instant::now();
+        pool.install(&job).map(|result| (start.elapsed().as_secs_f64(), result).0)
+    };
+    let mut seconds: Vec<f64> = (0..runs).map(run).collect::<Result<_>>()?;
+    seconds.sort_by(f64::total_cmp);
+    Ok(seconds[runs / 2])
+}
+
+/// Parallel links of different capacities give many link problems with next to no routing.
+fn links(name: &str, count: usize, classes: usize, buffer: &str, loads: [f64; 2]) -> Result<()> {
+    let mut toml = format!("[qos.q]\nscheduler = 'wfq'\n{buffer}\n[qos.q.weights]\n");
+    toml.extend((0..classes).map(|class| format!("c{class} = {}\n", class + 1)));
+    for class in 0..classes {
+        toml += &format!("[[classes]]\nname = 'c{class}'\npacket_size = '{}'\n", ["200 B", "1300 B", "imix"][class % 3]);
+        toml += &format!("[[flows]]\nfrom = 'a'\nto = 'b'\nclass = 'c{class}'\nrate = '{} Gbps'\n", count as f64 / classes as f64);
+    }
+    for link in 0..count {
+        let load = loads[0] + (loads[1] - loads[0]) * link as f64 / count as f64;
+        toml += &format!("[[links]]\nfrom = 'a'\nto = 'b'\nduplex = false\nqos = 'q'\ncapacity = '{} Gbps'\n", 1.0 / load);
+    }
+    let network = Network::from_toml(&toml)?;
+    println!("{name}_microseconds {:.1}", 1e6 * timed(1, 9, || evaluate(&network, &EvalOptions::default()))? / count as f64);
+    Ok(())
+}
+
+fn chain() -> Result<()> {
+    let network = Network::from_toml(
+        "defaults = { capacity = '1 Gbps', delay = '1 ms' }
+         links = [{ from = 'a', to = 'b' }, { from = 'b', to = 'c' }, { from = 'c', to = 'd' }]
+         flows = [{ from = 'a', to = 'd', rate = '800 Mbps', packet_size = '1000 B' }]",
+    )?;
+    let mut options = SimulateOptions::default();
+    options.packets = 5_000_000;
+    println!("chain_packet_hops_per_second {:.0}", 3.0 * options.packets as f64 / timed(1, 3, || simulate(&network, &options))?);
+    Ok(())
+}
+
+fn network(path: &str, scale: f64) -> Result<()> {
+    let network = Network::load(path)?.scaled(scale)?;
+    for (name, percentiles) in [("evaluate", vec![]), ("evaluate_with_percentiles", vec![50.0, 90.0, 99.0])] {
+        let mut options = EvalOptions::default();
+        options.percentiles = percentiles;
+        println!("{name}_seconds {:.4}", timed(0, 15, || evaluate(&network, &options))?);
+        println!("{name}_one_thread_seconds {:.4}", timed(1, 15, || evaluate(&network, &options))?);
+    }
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if let Some(path) = arguments.first() {
+        return network(path, arguments.get(1).map_or(1.0, |scale| scale.parse().expect("the scale is a number")));
+    }
+    links("link", 2000, 3, "", [0.1, 0.95])?;
+    links("link_with_buffers", 2000, 3, "buffer = '64 packets'", [0.5, 1.4])?;
+    links("link_with_million_packet_buffers", 2000, 3, "buffer = '1000000 packets'", [0.5, 1.4])?;
+    links("link_with_64_classes_and_buffers", 50, 64, "buffer = '64 packets'", [0.5, 1.4])?;
+    links("link_with_red", 50, 3, "red = { min = '5 packets', max = '15 packets' }", [0.5, 1.4])?;
+    chain()
+}

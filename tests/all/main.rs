@@ -1,0 +1,18 @@
+//! Tests through the public API and the command. They are one program, so that it is linked only once.
+
+mod accuracy;
+mod closed_forms;
+mod command;
+mod common;
+mod docs;
+mod file_format;
+mod import;
+mod mutation;
+mod optimization;
+mod properties;
+mod published;
+mod routing;
+mod simulation;
+mod spreadsheets;
+mod transient;
+mod what_if;

@@ -1,0 +1,65 @@
+//! Flows from CSV, and files as people save them.
+
+use linkwise::{Document, Result};
+
+use crate::common::*;
+
+const NETWORK: &str = "flows_csv = 'flows.csv'\nlinks = [{ from = 'Orléans', to = 'Lyon', capacity = '10 Gbps' }]\n";
+
+fn rates(network: impl AsRef<[u8]>, csv: impl AsRef<[u8]>) -> Result<Vec<(String, f64)>> {
+    let folder = Folder::new();
+    folder.write("flows.csv", csv);
+    let document = Document::load(folder.write("net.toml", network))?;
+    Ok(eval(document.network()).flows().map(|flow| (flow.name.to_owned(), flow.rate.bps())).collect())
+}
+
+fn expected() -> Vec<(String, f64)> {
+    vec![("Orléans->Lyon".into(), 1.5e6), ("Lyon->Orléans".into(), 2e9)]
+}
+
+#[test]
+fn lists_and_matrices_read_alike_however_they_are_laid_out() {
+    let sheets = [
+        "from,to,rate\nOrléans,Lyon,1.5 Mbps\nLyon,Orléans,2Gbps",
+        "FROM;TO;RATE (Mbps)\r\nOrléans;Lyon;1,5\r\n;;\r\nLyon;Orléans;2.000\r\n",
+        "Busy hour, March\n\n Rate [kbps] \t Source \tDestination\tnote\n1500\t Orléans\tLyon \tx\n\n2e6\tLyon\tOrléans\n5\tLyon\tLyon\n",
+        "sep=,\nsrc, dst, rate_mbps\n\"Orléans\", \"Lyon\", 1.5\nLyon,Orléans,\"2,000\"\n",
+        "Mbps,Orléans,Lyon\nOrléans,,1.5\nLyon,2000,0\n",
+        "Traffic (Gbit/s)\n;Lyon;Orléans\nOrléans;0,0015;-\nLyon;;2\n",
+        ",Orléans,Lyon\rOrléans,0,1.5 Mbps\rLyon,2 Gbps,0\r",
+    ];
+    for sheet in sheets {
+        assert_eq!(rates(NETWORK, sheet).unwrap(), expected(), "{sheet}");
+    }
+}
+
+#[test]
+fn every_encoding_reads_alike() {
+    let encodings: [fn(&str) -> Vec<u8>; 5] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.replace('\n', "\r\n").chars().map(|c| c as u8).collect(),
+    ];
+    for encode in encodings {
+        assert_eq!(rates(encode(NETWORK), encode("from,to,rate (Mbps)\nOrléans,Lyon,1.5\nLyon,Orléans,2000\n")).unwrap(), expected());
+    }
+}
+
+#[test]
+fn a_doubtful_sheet_is_refused_at_its_place() {
+    let cases = [
+        ("from;to;rate (Mbps)\nOrléans;Lyon;1,500\n", (2, 14), "ambiguous"),
+        ("from,to,rate (Mbps)\nOrléans,Lyon,1,500\n", (2, 16), "4 cells"),
+        ("from,to,rate\n\nOrléans,Lyon,15\n", (3, 14), "no unit"),
+        ("from,to,rate (Mbps)\nOrléans,Lyon,NaN\n", (2, 14), "not a finite number"),
+        ("from,to,rate (Mbps)\nOrléans,Lyon,-1\n", (2, 14), "negative"),
+        ("from,to,rate (Mbps)\nOrléans,Lyon,1\nOrleans,Lyon,1\n", (3, 1), "unknown router `Orleans`"),
+        ("one,two\n1,2\n", (1, 1), "neither a list"),
+    ];
+    for (sheet, position, message) in cases {
+        let error = rates(NETWORK, sheet).unwrap_err();
+        assert!(error.file().unwrap().ends_with("flows.csv") && error.position() == Some(position) && error.message().contains(message), "{error}");
+    }
+}
