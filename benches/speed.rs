@@ -23,15 +23,23 @@ fn links(name: &str, count: usize, classes: usize, buffer: &str, loads: [f64; 2]
     let mut toml = format!("[qos.q]\nscheduler = 'wfq'\n{buffer}\n[qos.q.weights]\n");
     toml.extend((0..classes).map(|class| format!("c{class} = {}\n", class + 1)));
     for class in 0..classes {
-        toml += &format!("[[classes]]\nname = 'c{class}'\npacket_size = '{}'\n", ["200 B", "1300 B", "imix"][class % 3]);
-        toml += &format!("[[flows]]\nfrom = 'a'\nto = 'b'\nclass = 'c{class}'\nrate = '{} Gbps'\n", count as f64 / classes as f64);
+        toml +=
+            &format!("[[classes]]\nname = 'c{class}'\npacket_size = '{}'\n", ["200 B", "1300 B", "imix"][class % 3]);
+        toml += &format!(
+            "[[flows]]\nfrom = 'a'\nto = 'b'\nclass = 'c{class}'\nrate = '{} Gbps'\n",
+            count as f64 / classes as f64
+        );
     }
     for link in 0..count {
         let load = loads[0] + (loads[1] - loads[0]) * link as f64 / count as f64;
-        toml += &format!("[[links]]\nfrom = 'a'\nto = 'b'\nduplex = false\nqos = 'q'\ncapacity = '{} Gbps'\n", 1.0 / load);
+        toml +=
+            &format!("[[links]]\nfrom = 'a'\nto = 'b'\nduplex = false\nqos = 'q'\ncapacity = '{} Gbps'\n", 1.0 / load);
     }
     let network = Network::from_toml(&toml)?;
-    println!("{name}_microseconds {:.1}", 1e6 * timed(1, 9, || evaluate(&network, &EvalOptions::default()))? / count as f64);
+    println!(
+        "{name}_microseconds {:.1}",
+        1e6 * timed(1, 9, || evaluate(&network, &EvalOptions::default()))? / count as f64
+    );
     Ok(())
 }
 
@@ -43,7 +51,10 @@ fn chain() -> Result<()> {
     )?;
     let mut options = SimulateOptions::default();
     options.packets = 5_000_000;
-    println!("chain_packet_hops_per_second {:.0}", 3.0 * options.packets as f64 / timed(1, 3, || simulate(&network, &options))?);
+    println!(
+        "chain_packet_hops_per_second {:.0}",
+        3.0 * options.packets as f64 / timed(1, 3, || simulate(&network, &options))?
+    );
     Ok(())
 }
 

@@ -18,7 +18,9 @@ fn main() -> Result<()> {
     for (from, to) in [("west", "centre"), ("centre", "east")] {
         spec.links.push(LinkSpec::new(from, to, "100 Mbps".parse()?));
     }
-    for (from, class, rate) in [("west", "voice", "10 Mbps"), ("west", "data", "40 Mbps"), ("centre", "data", "40 Mbps")] {
+    for (from, class, rate) in
+        [("west", "voice", "10 Mbps"), ("west", "data", "40 Mbps"), ("centre", "data", "40 Mbps")]
+    {
         let mut flow = FlowSpec::new(from, "east", rate.parse()?);
         flow.class = Some(class.into());
         spec.flows.push(flow);

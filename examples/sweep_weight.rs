@@ -10,7 +10,8 @@ fn main() -> Result<()> {
         let result = sweep(&network, &weight, &[0.05, 0.2, 0.5, 1.0, 4.0], model, &Progress::default())?;
         println!("{model}");
         for point in &result.points {
-            let delays = point.classes.iter().filter_map(|class| Some(format!("{} {:.3}", class.class, class.mean_delay?)));
+            let delays =
+                point.classes.iter().filter_map(|class| Some(format!("{} {:.3}", class.class, class.mean_delay?)));
             println!("  weight {:4}: {}", point.value, delays.collect::<Vec<_>>().join(", "));
         }
         result.warnings.iter().take(1).for_each(|warning| println!("  warning: {warning}"));

@@ -19,7 +19,8 @@ const TIMES: [f64; 6] = [5.0, 10.0, 20.0, 40.0, 80.0, 160.0];
 
 /// The mean number of connections at each time, from none.
 fn by_chain() -> Result<Vec<f64>> {
-    let states: Vec<(usize, usize)> = (0..=MAX_CLIENTS).flat_map(|busy| (0..=MAX_CLIENTS - busy).map(move |idle| (busy, idle))).collect();
+    let states: Vec<(usize, usize)> =
+        (0..=MAX_CLIENTS).flat_map(|busy| (0..=MAX_CLIENTS - busy).map(move |idle| (busy, idle))).collect();
     let comes_back = 1.0 - (-KEEP_ALIVE / THINKING).exp();
     let wait = THINKING * comes_back;
     let transitions = states.iter().enumerate().flat_map(|(from, &(busy, idle))| {
@@ -38,7 +39,13 @@ fn by_chain() -> Result<Vec<f64>> {
     let (mut now, mut means) = (0.0, Vec::new());
     for time in TIMES {
         (probabilities, now) = (chain.advance(&probabilities, time - now)?, time);
-        means.push(states.iter().zip(&probabilities).map(|((busy, idle), probability)| (busy + idle) as f64 * probability).sum());
+        means.push(
+            states
+                .iter()
+                .zip(&probabilities)
+                .map(|((busy, idle), probability)| (busy + idle) as f64 * probability)
+                .sum(),
+        );
     }
     Ok(means)
 }
@@ -68,7 +75,9 @@ fn by_simulation(runs: usize) -> Vec<f64> {
 }
 
 fn main() -> Result<()> {
-    println!("Mean connections, with a limit of {MAX_CLIENTS} and a keep-alive timeout of {KEEP_ALIVE} s\n time   chain  simulated");
+    println!(
+        "Mean connections, with a limit of {MAX_CLIENTS} and a keep-alive timeout of {KEEP_ALIVE} s\n time   chain  simulated"
+    );
     for ((time, chain), simulated) in TIMES.iter().zip(by_chain()?).zip(by_simulation(5000)) {
         println!("{time:4} s {chain:6.2} {simulated:10.2}");
     }
@@ -77,7 +86,12 @@ fn main() -> Result<()> {
 
 #[test]
 fn the_chain_follows_the_simulation() {
-    let errors: Vec<f64> = by_chain().unwrap().iter().zip(by_simulation(5000)).map(|(chain, simulated)| (chain / simulated - 1.0).abs()).collect();
+    let errors: Vec<f64> = by_chain()
+        .unwrap()
+        .iter()
+        .zip(by_simulation(5000))
+        .map(|(chain, simulated)| (chain / simulated - 1.0).abs())
+        .collect();
     // The steady state depends only on the mean length of a session, as in Erlang's loss formula.
     assert!(errors.iter().all(|&error| error < 0.15) && errors[TIMES.len() - 1] < 0.01, "{errors:?}");
 }

@@ -10,8 +10,8 @@ use crate::queue::auto::correction::{
 use crate::simulate::variates::Rng;
 
 const BATCH: usize = 64;
-const LEARNING_RATE: f64 = 6e-3;
-const WEIGHT_DECAY: f64 = 0.015;
+const LEARNING_RATE: f64 = 8e-3;
+const WEIGHT_DECAY: f64 = 0.004;
 
 impl Perceptron {
     pub(super) fn numbers(&mut self) -> impl Iterator<Item = &mut f64> {
@@ -61,7 +61,7 @@ fn accumulate<const OUT: usize>(sums: &mut Layer<OUT>, inputs: &[f64], slopes: &
 pub(super) fn fit(mut samples: Vec<&Sample>, epochs: usize) -> Perceptron {
     let mut rng = Rng::seed_from_u64(0);
     let zero = || Perceptron::from_numbers(|| 0.0);
-    let mut perceptron = Perceptron { last: zero().last, ..Perceptron::from_numbers(|| rng.random_range(-0.3..0.3)) };
+    let mut perceptron = Perceptron { last: zero().last, ..Perceptron::from_numbers(|| rng.random_range(-0.4..0.4)) };
     let (mut mean, mut square, mut gradient) = (zero(), zero(), zero());
     let (steps, mut step) = ((epochs * samples.len().div_ceil(BATCH)) as f64, 0.0);
     for _ in 0..epochs {

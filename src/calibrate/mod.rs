@@ -66,7 +66,7 @@ pub fn check(measurements: &str) -> Result<String> {
     Ok(error_table(read(measurements)?.iter(), |sample| correction::fitted(sample.situation())))
 }
 
-/// Mean absolute errors, before and after correction, by family of case and by kind of queue.
+/// Mean absolute errors, none counting as more than 100%, before and after correction, by family of case and by kind of queue.
 fn error_table<'a>(
     samples: impl Iterator<Item = &'a Sample>,
     correct: impl Fn(&Sample) -> correction::Correction,
@@ -74,7 +74,7 @@ fn error_table<'a>(
     let mut groups: BTreeMap<(&str, &str), Vec<_>> = BTreeMap::new();
     for sample in samples.filter(|sample| sample.weight > 0.6) {
         let errors = [sample.draft.delay, sample.draft.corrected(&correct(sample))]
-            .map(|delay| sample.errors(&delay).map(|error| 100.0 * error.abs()));
+            .map(|delay| sample.errors(&delay).map(|error| 100.0 * error.abs().min(1.0)));
         for kind in ["(all)", KINDS[sample.situation().kind]] {
             groups.entry((cases::family(sample.seed), kind)).or_default().push((errors, sample.seed));
         }

@@ -1,11 +1,12 @@
 //! Sums along routes, by passes backwards from the destination.
 
+use super::by_class::{ByBlock, ByClass, block_and_lane};
 use super::links::SolvedLinks;
-use super::loads::ByClass;
+use super::moments::{Step, Terms};
 use super::turns::Turns;
 use crate::network::{ClassId, Network, PortId};
 use crate::queue::{ClassDelay, ClassLoad, Cumulants};
-use crate::routing::{Dag, NodeIndex};
+use crate::routing::{Dag, Hop, NodeIndex};
 
 /// What crossing one port does to a packet of one class. Its waiting is `waiting` plus `waiting_per_bit` times the
 /// difference of its size from `mean_size`, and all of that is multiplied by the factor of its turn.
@@ -61,85 +62,102 @@ pub(super) fn turn_factor(class: &ClassLoad, delay: &ClassDelay, relief: f64) ->
     (1.0 + delay.feed_sensitivity * (class.feed.relief - relief)).max(0.0)
 }
 
-pub(super) struct Crossings<'a> {
-    turns: &'a Turns,
+/// Every port's crossings, and every turn's factors.
+pub(super) struct Crossings {
     by_port: ByClass<Crossing>,
-    turn_factors: ByClass<f64>,
+    terms: ByBlock<Terms>,
+    turn_factors: ByBlock,
 }
 
-/// Something known of the rest of the way from a point, that can be built up hop by hop.
-pub(super) trait PathSum: Default {
-    /// Makes it the sum over no paths.
-    fn clear(&mut self);
+impl Crossings {
+    pub fn new(network: &Network, turns: &Turns, solved: &SolvedLinks) -> Self {
+        let (ports, class_count) = (network.ports.len(), network.classes.len());
+        let mut by_port = ByClass::filled(Crossing::default(), ports, class_count);
+        let mut terms = ByBlock::of(Terms::default(), ports, class_count);
+        let mut turn_factors = ByBlock::filled(1.0, turns.count(), class_count);
+        for (port, solved) in solved.links.entries() {
+            let classes = &solved.description.link.classes;
+            network
+                .classes
+                .ids()
+                .for_each(|class| *by_port.get_mut(port.index(), class) = Crossing::unopposed(network, port));
+            for (index, (class, delay)) in classes.iter().zip(&solved.solution.classes).enumerate() {
+                *by_port.get_mut(port.index(), class.class) = Crossing::new(network, port, class, delay);
+                let (block, lane) = block_and_lane(class.class);
+                for (factors, reliefs) in turn_factors.0[block][turns.onto(port)]
+                    .iter_mut()
+                    .zip(solved.description.reliefs.chunks_exact(classes.len()))
+                {
+                    factors.as_mut_array()[lane] = turn_factor(class, delay, reliefs[index]);
+                }
+            }
+            for class in network.classes.ids() {
+                let (block, lane) = block_and_lane(class);
+                terms.0[block][port.index()].set(lane, by_port.get(port.index(), class));
+            }
+        }
+        Self { by_port, terms, turn_factors }
+    }
 
+    /// Looks up, by port and turn, the steps of one block of classes.
+    #[inline]
+    pub fn of_block<'a>(&'a self, block: usize) -> impl Fn(PortId, usize) -> Step<'a> {
+        let (terms, factors) = (&self.terms.0[block][..], &self.turn_factors.0[block][..]);
+        move |port, turn| (&terms[port.index()], factors[turn])
+    }
+
+    /// The same for one class.
+    pub fn of_class<'a>(&'a self, class: ClassId) -> impl Fn(PortId, usize) -> (&'a Crossing, f64) {
+        move |port, turn| (self.by_port.get(port.index(), class), self.turn_factors.get(turn, class))
+    }
+}
+
+/// Something known of the rest of the way from a point, that can be built up step by step.
+pub(super) trait PathSum<Step>: Default {
     /// Makes it that of a packet at its destination.
     fn arrive(&mut self);
 
-    /// Adds the `share` of packets that make this crossing and then go on as `rest`.
-    fn add(&mut self, share: f64, crossing: &Crossing, factor: f64, rest: &Self);
+    /// Adds the `share` of packets that take this step and then go on as `rest`. The first replaces what was there.
+    fn add(&mut self, is_first: bool, share: f64, step: Step, rest: &Self);
 }
 
-impl<'a> Crossings<'a> {
-    pub fn new(network: &Network, turns: &'a Turns, solved: &SolvedLinks) -> Self {
-        let mut by_port = ByClass::filled(Crossing::default(), network.ports.len(), network.classes.len());
-        let mut turn_factors = ByClass::filled(1.0, turns.count(), network.classes.len());
-        for (port, solved) in solved.links.entries() {
-            let classes = &solved.description.link.classes;
-            by_port.row_mut(port.index()).fill(Crossing::unopposed(network, port));
-            for (index, (class, delay)) in classes.iter().zip(&solved.solution.classes).enumerate() {
-                *by_port.get_mut(port.index(), class.class) = Crossing::new(network, port, class, delay);
-                let reliefs = solved.description.reliefs.iter().skip(index).step_by(classes.len());
-                for (turn, relief) in turns.onto(port).zip(reliefs) {
-                    *turn_factors.get_mut(turn, class.class) = turn_factor(class, delay, *relief);
-                }
-            }
-        }
-        Self { turns, by_port, turn_factors }
-    }
+/// One pass over one route.
+pub(super) struct Sweep<'a, Lookup> {
+    pub turns: &'a Turns,
+    pub dag: &'a Dag,
+    pub step: Lookup,
+}
 
+impl<Step, Lookup: Fn(PortId, usize) -> Step> Sweep<'_, Lookup> {
     /// Fills `after_hop` with the sum, for each hop, over the way that follows it.
-    pub fn sweep<S: PathSum>(&self, dag: &Dag, class: ClassId, after_hop: &mut Vec<S>) {
-        if after_hop.len() < dag.hops().len() {
-            after_hop.resize_with(dag.hops().len(), S::default);
+    pub fn run<S: PathSum<Step>>(&self, after_hop: &mut Vec<S>) {
+        if after_hop.len() < self.dag.hops().len() {
+            after_hop.resize_with(self.dag.hops().len(), S::default);
         }
-        for (index, hop) in dag.hops().iter().enumerate().rev() {
-            let (earlier, later) = after_hop.split_at_mut(index + 1);
-            self.sum_from(
-                dag,
-                class,
-                hop.head,
-                self.turns.offset_after(dag, hop),
-                |next| &later[next - index - 1],
-                &mut earlier[index],
-            );
+        for (index, hop) in self.dag.hops().iter().enumerate().rev() {
+            let (leaving, offset) = (self.dag.leaving(hop.head), self.turns.offset_after(self.dag, hop));
+            let (earlier, later) = after_hop.split_at_mut(leaving.start);
+            self.sum(&self.dag.hops()[leaving], offset, later, &mut earlier[index]);
         }
     }
 
-    /// The sum for a packet that enters at `node`, given the result of [`Crossings::sweep`].
+    /// The sum for a packet that enters at `node`, given the result of [`Sweep::run`].
     #[inline]
-    pub fn sum_at_entry<S: PathSum>(&self, dag: &Dag, class: ClassId, node: NodeIndex, after_hop: &[S], sum: &mut S) {
-        self.sum_from(dag, class, node, 0, |next| &after_hop[next], sum);
+    pub fn at_entry<S: PathSum<Step>>(&self, node: NodeIndex, after_hop: &[S], sum: &mut S) {
+        let leaving = self.dag.leaving(node);
+        self.sum(&self.dag.hops()[leaving.clone()], 0, &after_hop[leaving], sum);
     }
 
-    #[inline]
-    fn sum_from<'s, S: PathSum + 's>(
-        &self,
-        dag: &Dag,
-        class: ClassId,
-        node: NodeIndex,
-        turn_offset: usize,
-        after: impl Fn(usize) -> &'s S,
-        sum: &mut S,
-    ) {
-        let leaving = dag.leaving(node);
-        if leaving.is_empty() {
-            return sum.arrive();
-        }
-        sum.clear();
-        for index in leaving {
-            let hop = &dag.hops()[index];
-            let factor = *self.turn_factors.get(self.turns.fresh(hop.port) + turn_offset, class);
-            sum.add(hop.share, self.by_port.get(hop.port.index(), class), factor, after(index));
+    #[inline(always)]
+    fn sum<S: PathSum<Step>>(&self, hops: &[Hop], turn_offset: usize, after_hop: &[S], sum: &mut S) {
+        let mut ways = hops
+            .iter()
+            .zip(after_hop)
+            .map(|(hop, rest)| (hop.share, (self.step)(hop.port, self.turns.fresh(hop.port) + turn_offset), rest));
+        let Some((share, step, rest)) = ways.next() else { return sum.arrive() };
+        sum.add(true, share, step, rest);
+        for (share, step, rest) in ways {
+            sum.add(false, share, step, rest);
         }
     }
 }

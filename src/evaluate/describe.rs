@@ -73,8 +73,8 @@ impl Pass<'_> {
         let load = (loads.totals[port] / link.capacity).min(0.98);
         let sources = self.turns.ports_into(network.ports[port].from);
         for (offset, &source) in (1..).zip(sources) {
-            let turn = loads.turns.row(self.turns.fresh(port) + offset);
-            let bits: f64 = turn.iter().sum();
+            let turn = self.turns.fresh(port) + offset;
+            let bits = loads.turns.total(turn);
             if bits <= 0.0 {
                 continue;
             }
@@ -84,7 +84,10 @@ impl Pass<'_> {
             let own_backlog = share * (1.0 - load) / (1.0 - load * share);
             let fullness =
                 ((loads.totals[source] / source_capacity - IRONING_FROM) / (1.0 - IRONING_FROM)).clamp(0.0, 1.5);
+            let (paced, slack) =
+                (share * speed_ratio.min(1.0), (1.0 - loads.totals[port] / link.capacity).max(0.0) + 1e-4);
             let common = Feed {
+                shelter: (paced * slack / (1.0 - paced + paced * slack)).powi(2),
                 concentration: share,
                 relief: 0.0,
                 burst_relief: own_backlog * speed_ratio.min(1.0).powi(2),
@@ -92,7 +95,7 @@ impl Pass<'_> {
                 ironing: 0.7 * (bits / source_capacity).min(1.0) * fullness.powi(4) / (0.5 + fullness.powi(4)) * load,
             };
             for (index, (class, later)) in link.classes.iter_mut().zip(&later).enumerate() {
-                let part = turn[class.class.index()] / class.sizes.bits();
+                let part = loads.turns.get(turn, class.class) / class.sizes.bits();
                 if part > 0.0 {
                     let saved = 1.0 - waiting_behind_own_link(&earlier, later, speed_ratio);
                     // Catching up is an effect of light load; it fades as queues grow.

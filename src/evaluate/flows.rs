@@ -4,18 +4,37 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::along::{Crossing, Crossings, turn_factor};
+use super::along::{Crossing, Crossings, Sweep, turn_factor};
+use super::by_class::{block_and_lane, blocks_of};
 use super::links::{SolvedLink, SolvedLinks};
 use super::mixture::Mixture;
-use super::moments::{Moments, SizeSpread};
+use super::moments::{DelaySum, Means, Moments, SizeSpread};
 use super::tail::Tail;
 use super::turns::Turns;
 use crate::network::{FlowId, IdVec, LawId, Network};
-use crate::result::{FlowFigures, HopFigures, Status};
+use crate::result::{FlowFigures, HopFigures, Status, Tally};
 use crate::routing::{Route, Routing, Spreader};
+use crate::spec::Sla;
+
+/// Which figures are worked out besides delay, loss and whatever an SLA bounds.
+#[derive(Clone, Default)]
+pub(crate) struct Wanted {
+    pub jitter: bool,
+    /// Percentiles, in percent.
+    pub levels: Vec<f64>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Figures<Flows> {
+    pub flows: Flows,
+    /// For each flow in turn, its delay at each level.
+    pub quantiles: Vec<f64>,
+    pub tally: Tally,
+}
 
 #[derive(Default)]
 struct Scratch {
+    means: Vec<Means>,
     moments: Vec<Moments>,
     mixtures: Vec<Mixture>,
     at_entry: Mixture,
@@ -24,22 +43,21 @@ struct Scratch {
 
 struct Summing<'a> {
     network: &'a Network,
-    crossings: &'a Crossings<'a>,
+    turns: &'a Turns,
+    crossings: Crossings,
     sizes: IdVec<LawId, SizeSpread>,
-    levels: &'a [f64],
-    any_p99_bound: bool,
+    wanted: &'a Wanted,
 }
 
-/// The figures of each flow, and for each in turn its delay at each of the `levels`.
 pub(super) fn figures(
     network: &Network,
     routing: &Routing,
-    crossings: &Crossings,
-    levels: &[f64],
-) -> (IdVec<FlowId, FlowFigures>, Vec<f64>) {
+    turns: &Turns,
+    links: &SolvedLinks,
+    wanted: &Wanted,
+) -> Figures<IdVec<FlowId, FlowFigures>> {
     let sizes = network.size_laws.iter().map(|law| SizeSpread::from(&law.moments)).collect();
-    let any_p99_bound = network.flows.iter().any(|flow| network.sla(flow).p99.is_some());
-    let summing = Summing { network, crossings, sizes, levels, any_p99_bound };
+    let summing = Summing { network, turns, crossings: Crossings::new(network, turns, links), sizes, wanted };
     let by_route: Vec<_> =
         routing.routes.par_iter().map_init(Scratch::default, |scratch, route| summing.route(route, scratch)).collect();
     let seats = || {
@@ -49,66 +67,96 @@ pub(super) fn figures(
             .map(|flow| routing.seat(flow))
             .map(|seat| (&by_route[seat.route as usize], seat.rider as usize))
     };
-    let quantiles = match levels.len() {
-        0 => Vec::new(),
-        count => seats().flat_map(|((_, quantiles), rider)| &quantiles[rider * count..][..count]).copied().collect(),
-    };
-    (seats().map(|((figures, _), rider)| figures[rider]).collect(), quantiles)
+    Figures {
+        flows: seats().map(|(route, rider)| route.flows[rider]).collect(),
+        quantiles: match wanted.levels.len() {
+            0 => Vec::new(),
+            count => seats().flat_map(|(route, rider)| &route.quantiles[rider * count..][..count]).copied().collect(),
+        },
+        tally: by_route.iter().fold(Tally::default(), |sum, route| sum.plus(&route.tally)),
+    }
 }
 
 impl Summing<'_> {
-    fn route(&self, route: &Route, scratch: &mut Scratch) -> (Vec<FlowFigures>, Vec<f64>) {
-        let (network, dag, riders) = (self.network, &route.dag, &route.bundle.riders);
-        let mut figures = vec![FlowFigures::UNROUTED; riders.len()];
-        let mut quantiles = vec![f64::NAN; riders.len() * self.levels.len()];
-        for (lane, &class) in (0..).zip(&route.bundle.classes) {
-            let in_lane = || {
-                let all = riders.iter().zip(&route.entries).enumerate();
-                all.filter(|(_, (rider, _))| rider.lane == lane)
-                    .filter_map(|(seat, (rider, &entry))| Some((seat, rider, entry?)))
-            };
-            self.crossings.sweep(dag, class, &mut scratch.moments);
-            for (seat, rider, entry) in in_lane() {
-                let mut sum = Moments::default();
-                self.crossings.sum_at_entry(dag, class, entry, &scratch.moments, &mut sum);
-                let (delay, jitter) = (sum.mean(self.sizes[rider.size]), sum.deviation(self.sizes[rider.size]));
-                let (status, delay, jitter) = if delay.is_finite() {
-                    (Status::Ok, delay, jitter)
-                } else {
-                    (Status::Overloaded, f64::NAN, f64::NAN)
-                };
-                figures[seat] = FlowFigures {
-                    status,
-                    fell_back: route.fell_back,
-                    delay,
-                    jitter,
-                    loss: sum.lost.min(1.0),
-                    p99: f64::NAN,
-                };
-            }
+    /// In the order of the route's riders.
+    fn route(&self, route: &Route, scratch: &mut Scratch) -> Figures<Vec<FlowFigures>> {
+        let (network, bundle) = (self.network, &*route.bundle);
+        let flows = match self.wanted.jitter || bundle.any_sla.jitter.is_some() {
+            true => self.read(route, &mut scratch.moments),
+            false => self.read(route, &mut scratch.means),
+        };
+        let mut figures = Figures {
+            quantiles: vec![f64::NAN; flows.len() * self.wanted.levels.len()],
+            flows,
+            tally: Tally::default(),
+        };
+        if !self.wanted.levels.is_empty() || bundle.any_sla.p99.is_some() {
+            self.add_percentiles(route, scratch, &mut figures);
+        }
+        let has_slas = bundle.any_sla != Sla::default();
+        for (rider, flow) in bundle.riders.iter().zip(&figures.flows) {
+            let packet_rate = rider.base_rate * network.growth[rider.class] / self.sizes[rider.size].mean;
+            figures.tally.add(flow, packet_rate, has_slas.then(|| network.sla(&network.flows[rider.flow])));
+        }
+        figures
+    }
 
-            let bounds_p99 = |flow: FlowId| self.any_p99_bound && network.sla(&network.flows[flow]).p99.is_some();
-            let mut wanting =
-                in_lane().filter(|(_, rider, _)| !self.levels.is_empty() || bounds_p99(rider.flow)).peekable();
-            if self.levels.is_empty() && !self.any_p99_bound || wanting.peek().is_none() {
-                continue;
-            }
-            self.crossings.sweep(dag, class, &mut scratch.mixtures);
-            for (seat, rider, entry) in wanting {
-                if figures[seat].status != Status::Ok {
-                    continue;
-                }
-                self.crossings.sum_at_entry(dag, class, entry, &scratch.mixtures, &mut scratch.at_entry);
-                scratch.at_entry.distribution(&network.size_laws[rider.size], &mut scratch.tail);
-                for (slot, level) in quantiles[seat * self.levels.len()..].iter_mut().zip(self.levels) {
-                    *slot = scratch.tail.quantile(level / 100.0);
-                }
-                if bounds_p99(rider.flow) {
-                    figures[seat].p99 = scratch.tail.quantile(0.99);
+    fn read<S: DelaySum>(&self, route: &Route, after_hop: &mut Vec<S>) -> Vec<FlowFigures> {
+        let mut flows = vec![FlowFigures::UNROUTED; route.entries.len()];
+        for block in blocks_of(&route.bundle.classes) {
+            let (sweep, mut sum) =
+                (Sweep { turns: self.turns, dag: &route.dag, step: self.crossings.of_block(block) }, S::default());
+            sweep.run(after_hop);
+            for ((rider, entry), flow) in route.bundle.riders.iter().zip(&route.entries).zip(&mut flows) {
+                let ((own_block, lane), &Some(entry)) = (block_and_lane(rider.class), entry) else { continue };
+                if own_block == block {
+                    sweep.at_entry(entry, after_hop, &mut sum);
+                    let ([delay, jitter, loss], fell_back) =
+                        (sum.figures(lane, self.sizes[rider.size]), route.fell_back);
+                    *flow = match delay.is_finite() {
+                        true => FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: f64::NAN },
+                        false => FlowFigures { status: Status::Overloaded, fell_back, loss, ..FlowFigures::UNROUTED },
+                    };
                 }
             }
         }
-        (figures, quantiles)
+        flows
+    }
+
+    fn add_percentiles(&self, route: &Route, scratch: &mut Scratch, figures: &mut Figures<Vec<FlowFigures>>) {
+        let (network, levels) = (self.network, &self.wanted.levels);
+        for &class in &route.bundle.classes {
+            let (sweep, mut has_run) =
+                (Sweep { turns: self.turns, dag: &route.dag, step: self.crossings.of_class(class) }, false);
+            for (seat, (rider, &entry)) in route
+                .bundle
+                .riders
+                .iter()
+                .zip(&route.entries)
+                .enumerate()
+                .filter(|(_, (rider, _))| rider.class == class)
+            {
+                let (flow, bounds_p99) = (
+                    &mut figures.flows[seat],
+                    route.bundle.any_sla.p99.is_some() && network.sla(&network.flows[rider.flow]).p99.is_some(),
+                );
+                let Some(entry) = entry.filter(|_| flow.status == Status::Ok && (bounds_p99 || !levels.is_empty()))
+                else {
+                    continue;
+                };
+                if !std::mem::replace(&mut has_run, true) {
+                    sweep.run(&mut scratch.mixtures);
+                }
+                sweep.at_entry(entry, &scratch.mixtures, &mut scratch.at_entry);
+                scratch.at_entry.distribution(&network.size_laws[rider.size], &mut scratch.tail);
+                for (slot, level) in figures.quantiles[seat * levels.len()..].iter_mut().zip(levels) {
+                    *slot = scratch.tail.quantile(level / 100.0);
+                }
+                if bounds_p99 {
+                    flow.p99 = scratch.tail.quantile(0.99);
+                }
+            }
+        }
     }
 }
 

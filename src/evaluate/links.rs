@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::acceleration::Accelerator;
+use super::by_class::{ByBlock, ByClass};
 use super::describe::Description;
-use super::loads::{ByClass, Loads, Pass};
+use super::loads::{Loads, Pass};
 use super::turns::Turns;
 use crate::network::{IdVec, Network, PortId};
 use crate::queue::{self, FULL, LinkSolution, Model};
@@ -38,7 +39,7 @@ pub(super) fn solve(
     model: Model,
     known: &[Arc<SolvedLink>],
 ) -> SolvedLinks {
-    let mut survival = ByClass::filled(1.0, network.ports.len(), network.classes.len());
+    let mut survival = ByBlock::filled(1.0, network.ports.len(), network.classes.len());
     let mut latest: Vec<Option<Arc<SolvedLink>>> = vec![None; network.ports.len()];
     let solve_where = |latest: &mut [Option<Arc<SolvedLink>>],
                        pass: &Pass,
@@ -68,10 +69,11 @@ pub(super) fn solve(
         demand[port] > 0.0 && drops[link.profile.index()] || demand[port] >= FULL * link.capacity
     };
     let lossy: Vec<PortId> = network.ports.ids().filter(|&port| can_lose(port)).collect();
+    let unknowns = || lossy.iter().flat_map(|&port| network.classes.ids().map(move |class| (port, class)));
     let (mut accelerator, mut unsettled) = (Accelerator::default(), None);
     for round in 1..=MOST_ROUNDS {
         solve_where(&mut latest, &Pass { network, turns, survival: &survival }, &loads, &can_lose);
-        let assumed: Vec<f64> = lossy.iter().flat_map(|port| survival.row(port.index())).copied().collect();
+        let assumed: Vec<f64> = unknowns().map(|(port, class)| survival.get(port.index(), class)).collect();
         let mut found = ByClass::filled(1.0, lossy.len(), network.classes.len());
         for (row, solved) in lossy.iter().filter_map(|port| latest[port.index()].as_ref()).enumerate() {
             for (class, delay) in solved.description.link.classes.iter().zip(&solved.solution.classes) {
@@ -84,9 +86,7 @@ pub(super) fn solve(
             break;
         }
         let next = accelerator.next(assumed, found.values);
-        for (port, row) in lossy.iter().zip(next.chunks(network.classes.len())) {
-            survival.row_mut(port.index()).copy_from_slice(row);
-        }
+        unknowns().zip(next).for_each(|((port, class), next)| *survival.get_mut(port.index(), class) = next);
         loads = Pass { network, turns, survival: &survival }.loads(routing);
     }
     solve_where(&mut latest, &Pass { network, turns, survival: &survival }, &loads, &|port| !can_lose(port));

@@ -1,55 +1,24 @@
 //! The traffic that reaches each link, by passes forwards along the routes.
 
 use rayon::prelude::*;
+use wide::f64x4;
 
+use super::by_class::{ByBlock, ByClass, block_and_lane, blocks_of};
 use super::turns::Turns;
-use crate::network::{ArrivalLaw, ClassId, IdVec, Network, PortId, SizeMoments};
+use crate::network::{ArrivalLaw, IdVec, Network, PortId, SizeMoments};
 use crate::queue::{Contribution, Rhythm};
-use crate::routing::{Route, Routing, Spreader};
+use crate::routing::{Rider, Route, Routing, Spreader};
 
 /// The rate at which a flow of rate 0 is followed, so that it gets the delay that one of its packets would have.
 pub(super) const PROBE_BPS: f64 = 1e-20;
 
 /// Routes are summed in this many runs whatever the number of threads, so that rounding is always the same.
-const RUNS: usize = 4;
-
-/// A table with an entry for each class at each port or turn.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct ByClass<T> {
-    pub values: Vec<T>,
-    classes: usize,
-}
-
-impl<T: Clone> ByClass<T> {
-    pub fn filled(value: T, rows: usize, classes: usize) -> Self {
-        Self { values: vec![value; rows * classes], classes }
-    }
-
-    #[inline]
-    pub fn row(&self, row: usize) -> &[T] {
-        &self.values[row * self.classes..][..self.classes]
-    }
-
-    #[inline]
-    pub fn row_mut(&mut self, row: usize) -> &mut [T] {
-        &mut self.values[row * self.classes..][..self.classes]
-    }
-
-    #[inline]
-    pub fn get(&self, row: usize, class: ClassId) -> &T {
-        &self.values[row * self.classes + class.index()]
-    }
-
-    #[inline]
-    pub fn get_mut(&mut self, row: usize, class: ClassId) -> &mut T {
-        &mut self.values[row * self.classes + class.index()]
-    }
-}
+const RUNS: usize = 2;
 
 #[derive(Clone)]
 pub(super) struct Loads {
     /// Bits a second, by turn.
-    pub turns: ByClass<f64>,
+    pub turns: ByBlock,
     /// By port, the traffic of the routes that hold flows with sizes of their own.
     pub own_sizes: Option<ByClass<SizeMoments>>,
     /// By port; none if all flows are Poisson.
@@ -63,7 +32,7 @@ pub(super) struct Pass<'a> {
     pub network: &'a Network,
     pub turns: &'a Turns,
     /// By port, the fraction of each class's bits that gets through.
-    pub survival: &'a ByClass<f64>,
+    pub survival: &'a ByBlock,
 }
 
 impl Pass<'_> {
@@ -72,19 +41,20 @@ impl Pass<'_> {
         let runs: Vec<Loads> =
             routing.routes.par_chunks(run_length).map(|routes| self.sum(routes.iter().map(|route| &**route))).collect();
         let mut loads = runs.into_iter().reduce(Loads::merged).unwrap_or_else(|| self.sum(std::iter::empty()));
-        let total =
-            |port| self.turns.onto(port).flat_map(|turn| loads.turns.row(turn)).fold(0.0, |sum, bits| sum + bits);
+        let total = |port| self.turns.onto(port).fold(0.0, |sum, turn| sum + loads.turns.total(turn));
         loads.totals = self.network.ports.ids().map(total).collect();
         loads
     }
 
     fn sum<'r>(&self, routes: impl Iterator<Item = &'r Route>) -> Loads {
         let (ports, classes) = (self.network.ports.len(), self.network.classes.len());
-        let turns = ByClass::filled(0.0, self.turns.count(), classes);
+        let turns = ByBlock::filled(0.0, self.turns.count(), classes);
         let mut loads = Loads { turns, own_sizes: None, rhythms: None, totals: IdVec::default() };
         let (mut scratch, mut spreader) = (Vec::new(), Spreader::default());
         for route in routes {
-            self.add_bits(route, &mut scratch, &mut loads.turns);
+            for block in blocks_of(&route.bundle.classes) {
+                self.add_bits(route, block, &mut scratch, &mut loads.turns.0[block]);
+            }
             if route.bundle.has_own_sizes {
                 self.add_sizes(
                     route,
@@ -102,53 +72,42 @@ impl Pass<'_> {
         loads
     }
 
-    fn rate(&self, route: &Route, rider: &crate::routing::Rider) -> f64 {
-        (rider.base_rate * self.network.growth[route.bundle.classes[rider.lane as usize]]).max(PROBE_BPS)
+    fn rate(&self, rider: &Rider) -> f64 {
+        (rider.base_rate * self.network.growth[rider.class]).max(PROBE_BPS)
     }
 
-    fn add_bits(&self, route: &Route, scratch: &mut Vec<f64>, turns: &mut ByClass<f64>) {
-        let (dag, classes) = (&route.dag, &route.bundle.classes[..]);
-        let lanes = classes.len();
-        scratch.clear();
-        scratch.resize((2 * dag.node_count() + 1) * lanes, 0.0);
-        let (fresh, rest) = scratch.split_at_mut(dag.node_count() * lanes);
-        let (passing, leaving) = rest.split_at_mut(dag.node_count() * lanes);
-        for (rider, entry) in route.routed() {
-            fresh[entry as usize * lanes + rider.lane as usize] += self.rate(route, rider);
+    /// `at_node` holds the traffic that counts as fresh at each node, and that which has a turn of its own.
+    fn add_bits(&self, route: &Route, block: usize, at_node: &mut Vec<[f64x4; 2]>, turns: &mut [f64x4]) {
+        let (dag, survival) = (&route.dag, &self.survival.0[block][..]);
+        at_node.clear();
+        at_node.resize(dag.node_count(), [f64x4::ZERO; 2]);
+        for (rider, entry) in route.routed().filter(|(rider, _)| block_and_lane(rider.class).0 == block) {
+            at_node[entry as usize][0].as_mut_array()[block_and_lane(rider.class).1] += self.rate(rider);
         }
         for hop in dag.hops() {
-            let (tail, head) = (hop.tail as usize * lanes, hop.head as usize * lanes);
-            let (fresh_turn, survival) =
-                (turns.row_mut(self.turns.fresh(hop.port)), self.survival.row(hop.port.index()));
-            let offset = self.turns.offset_after(dag, hop);
-            for (lane, class) in classes.iter().enumerate() {
-                fresh_turn[class.index()] += hop.share * fresh[tail + lane];
-                leaving[lane] = hop.share * (fresh[tail + lane] + passing[tail + lane]) * survival[class.index()];
-                if offset == 0 { fresh[head + lane] += leaving[lane] } else { passing[head + lane] += leaving[lane] }
-            }
+            let ([fresh, passing], offset) = (at_node[hop.tail as usize], self.turns.offset_after(dag, hop));
+            turns[self.turns.fresh(hop.port)] += fresh * hop.share;
+            let leaving = (fresh + passing) * hop.share * survival[hop.port.index()];
+            at_node[hop.head as usize][usize::from(offset > 0)] += leaving;
             if offset > 0 {
                 for next in &dag.hops()[dag.leaving(hop.head)] {
-                    let turn = turns.row_mut(self.turns.fresh(next.port) + offset);
-                    classes.iter().zip(&*leaving).for_each(|(class, bits)| turn[class.index()] += next.share * bits);
+                    turns[self.turns.fresh(next.port) + offset] += leaving * next.share;
                 }
             }
         }
     }
 
     fn add_sizes(&self, route: &Route, sizes: &mut ByClass<SizeMoments>) {
-        let classes = &route.bundle.classes;
-        let mut at_node = ByClass::filled(SizeMoments::default(), route.dag.node_count(), classes.len());
-        for (rider, entry) in route.routed() {
-            let law = &self.network.size_laws[rider.size];
-            at_node.row_mut(entry as usize)[rider.lane as usize]
-                .add_scaled(&law.moments, self.rate(route, rider) / law.mean());
-        }
-        for hop in route.dag.hops() {
-            for (lane, &class) in classes.iter().enumerate() {
-                let here = at_node.row(hop.tail as usize)[lane];
+        for &class in &route.bundle.classes {
+            let mut at_node = vec![SizeMoments::default(); route.dag.node_count()];
+            for (rider, entry) in route.routed().filter(|(rider, _)| rider.class == class) {
+                let law = &self.network.size_laws[rider.size];
+                at_node[entry as usize].add_scaled(&law.moments, self.rate(rider) / law.mean());
+            }
+            for hop in route.dag.hops() {
+                let here = at_node[hop.tail as usize];
                 sizes.get_mut(hop.port.index(), class).add_scaled(&here, hop.share);
-                at_node.row_mut(hop.head as usize)[lane]
-                    .add_scaled(&here, hop.share * self.survival.get(hop.port.index(), class));
+                at_node[hop.head as usize].add_scaled(&here, hop.share * self.survival.get(hop.port.index(), class));
             }
         }
     }
@@ -199,7 +158,9 @@ impl Loads {
                 (Some(_), None) => {}
             }
         }
-        self.turns.values.iter_mut().zip(other.turns.values).for_each(|(sum, bits)| *sum += bits);
+        for (ours, theirs) in self.turns.0.iter_mut().zip(other.turns.0) {
+            ours.iter_mut().zip(theirs).for_each(|(sum, bits)| *sum += bits);
+        }
         merge(&mut self.own_sizes, other.own_sizes, |sum, term| sum.add_scaled(term, 1.0));
         merge(&mut self.rhythms, other.rhythms, Rhythm::merge);
         self

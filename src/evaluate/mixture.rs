@@ -56,18 +56,17 @@ impl Group {
 #[derive(Default)]
 pub(super) struct Mixture(Vec<Group>);
 
-impl PathSum for Mixture {
-    fn clear(&mut self) {
-        self.0.clear();
-    }
-
+impl PathSum<(&Crossing, f64)> for Mixture {
     fn arrive(&mut self) {
         self.0.clear();
         self.0.push(Group { weight: 1.0, ..Group::default() });
     }
 
-    fn add(&mut self, share: f64, crossing: &Crossing, factor: f64, rest: &Self) {
-        let (was_empty, groups) = (self.0.is_empty(), &mut self.0);
+    fn add(&mut self, is_first: bool, share: f64, (crossing, factor): (&Crossing, f64), rest: &Self) {
+        let groups = &mut self.0;
+        if is_first {
+            groups.clear();
+        }
         let waiting = crossing.waiting.repeated(factor);
         groups.extend(rest.0.iter().map(|rest| Group {
             weight: share * (1.0 - crossing.loss) * rest.weight,
@@ -79,7 +78,7 @@ impl PathSum for Mixture {
             waiting_per_bit: rest.waiting_per_bit + factor * crossing.waiting_per_bit,
             size_offset: rest.size_offset + factor * crossing.waiting_per_bit * crossing.mean_size,
         }));
-        if !was_empty {
+        if !is_first {
             groups.sort_by(|a, b| a.length.total_cmp(&b.length));
         }
         while groups.len() > MOST_GROUPS {

@@ -2,6 +2,7 @@
 
 mod acceleration;
 mod along;
+mod by_class;
 mod describe;
 mod flows;
 mod links;
@@ -14,7 +15,8 @@ mod turns;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use self::along::Crossings;
+use self::by_class::ByBlock;
+use self::flows::{Figures, Wanted};
 use self::links::{SolvedLink, SolvedLinks};
 use self::turns::Turns;
 use crate::Result;
@@ -55,7 +57,7 @@ pub struct EvalOptions {
 /// ```
 pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> {
     let levels = checked_levels(&options.percentiles)?;
-    Ok(Solved::new(network, options.model, levels)?.into_evaluation())
+    Ok(Solved::from_scratch(network, options.model, Wanted { jitter: true, levels })?.into_evaluation())
 }
 
 /// An evaluated network, with what is needed to evaluate a variation of it faster.
@@ -73,17 +75,22 @@ pub(crate) struct Solved {
 }
 
 impl Solved {
-    pub fn new(network: &Network, model: Model, levels: Vec<f64>) -> Result<Self> {
-        Self::on_routes(network.clone(), Routing::new(network), Arc::new(Turns::new(network)), model, levels, &[])
+    /// Works out jitter and percentiles only where an SLA bounds them.
+    pub fn new(network: &Network, model: Model) -> Result<Self> {
+        Self::from_scratch(network, model, Wanted::default())
     }
 
-    /// Evaluates a variation of this network, to the same figures as from scratch and without percentiles. Routes and
-    /// link solutions that the change does not touch are kept.
+    fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Result<Self> {
+        Self::on_routes(network.clone(), Routing::new(network), Arc::new(Turns::new(network)), model, wanted, &[])
+    }
+
+    /// Evaluates a variation of this network, to the figures of [`Solved::new`]. Routes and link solutions that the
+    /// change does not touch are kept.
     pub fn vary(&self, network: Network) -> Result<Self> {
         let routing = self.routing.updated(&self.network, &network);
         let has_same_ports = Arc::ptr_eq(&self.network.ports, &network.ports);
         let turns = if has_same_ports { Arc::clone(&self.turns) } else { Arc::new(Turns::new(&network)) };
-        Self::on_routes(network, routing, turns, self.model, Vec::new(), &self.links.links)
+        Self::on_routes(network, routing, turns, self.model, Wanted::default(), &self.links.links)
     }
 
     fn on_routes(
@@ -91,17 +98,13 @@ impl Solved {
         routing: Routing,
         turns: Arc<Turns>,
         model: Model,
-        levels: Vec<f64>,
+        wanted: Wanted,
         known: &[Arc<SolvedLink>],
     ) -> Result<Self> {
         routing.check_places(&network)?;
         let links = links::solve(&network, &routing, &turns, model, known);
-        let (flows, quantiles) = flows::figures(&network, &routing, &Crossings::new(&network, &turns, &links), &levels);
-        let mut tally = Tally::default();
-        for (figures, flow) in flows.iter().zip(network.flows.iter()) {
-            tally.add(figures, network.packet_rate(flow), network.sla(flow));
-        }
-        Ok(Self { network, routing, flows, tally, model, turns, links, levels, quantiles })
+        let Figures { flows, quantiles, tally } = flows::figures(&network, &routing, &turns, &links, &wanted);
+        Ok(Self { network, routing, flows, tally, model, turns, links, levels: wanted.levels, quantiles })
     }
 
     pub fn demand(&self, port: PortId) -> f64 {
@@ -220,7 +223,7 @@ pub(crate) fn describe_links(
     network: &Network,
     survivals: impl Iterator<Item = (PortId, crate::network::ClassId, f64)>,
 ) -> IdVec<PortId, crate::queue::LinkLoad> {
-    let mut survival = loads::ByClass::filled(1.0, network.ports.len(), network.classes.len());
+    let mut survival = ByBlock::filled(1.0, network.ports.len(), network.classes.len());
     survivals.for_each(|(port, class, fraction)| *survival.get_mut(port.index(), class) = fraction);
     let pass = loads::Pass { network, turns: &Turns::new(network), survival: &survival };
     let loads = pass.loads(&Routing::new(network));
@@ -229,7 +232,7 @@ pub(crate) fn describe_links(
 
 /// What routing would put on each port if nothing were lost.
 pub(crate) fn demands(network: &Network) -> IdVec<PortId, f64> {
-    let survival = loads::ByClass::filled(1.0, network.ports.len(), network.classes.len());
+    let survival = ByBlock::filled(1.0, network.ports.len(), network.classes.len());
     let loads = loads::Pass { network, turns: &Turns::new(network), survival: &survival }.loads(&Routing::new(network));
     loads.totals.iter().copied().map(without_probes).collect()
 }

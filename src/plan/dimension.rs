@@ -158,7 +158,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     let ceiling = options.max_utilization;
     ensure!(ceiling > 0.0 && ceiling <= 1.0, "a ceiling of {} on utilization is out of range", percent(ceiling); "give one such as 80%");
     let ladder = ladder(&options.modules, options.bundle)?;
-    let before = Solved::new(network, options.model, Vec::new())?;
+    let before = Solved::new(network, options.model)?;
     let mut search = Search {
         network,
         states: Vec::new(),

@@ -151,7 +151,7 @@ pub fn sweep(
     model: Model,
     progress: &Progress,
 ) -> Result<Sweep> {
-    let (base, done) = (Solved::new(network, model, Vec::new())?, AtomicUsize::new(1));
+    let (base, done) = (Solved::new(network, model)?, AtomicUsize::new(1));
     let results = map_indices(values.len(), |index| {
         let solved = base.vary(parameter.set(network, values[index])?)?;
         progress.report(done.fetch_add(1, Ordering::Relaxed) as f64 / values.len() as f64);
@@ -174,7 +174,7 @@ fn by_class(solved: &Solved) -> Vec<ClassSummary> {
     let network = &solved.network;
     let mut tallies = IdVec::<ClassId, Tally>::filled(Tally::default(), network.classes.len());
     for (flow, figures) in network.flows.iter().zip(solved.flows.iter()) {
-        tallies[flow.class].add(figures, network.packet_rate(flow), network.sla(flow));
+        tallies[flow.class].add(figures, network.packet_rate(flow), Some(network.sla(flow)));
     }
     let summaries = network
         .classes
@@ -212,7 +212,7 @@ pub struct Headroom {
 pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<Headroom> {
     const STEP: f64 = 1.25;
     const PRECISION: f64 = 1e-4;
-    let base = Solved::new(network, model, Vec::new())?;
+    let base = Solved::new(network, model)?;
     let summary = base.summary();
     let capacity_factor = (summary.max_utilization > 0.0).then(|| 1.0 / summary.max_utilization);
     let unlimited = Headroom { capacity_factor, warnings: base.model_warnings(), ..Headroom::default() };

@@ -88,7 +88,7 @@ fn run<'a>(
 ) -> Result<WhatIf> {
     let shard = options.shard.unwrap_or(Shard::WHOLE);
     ensure!(total / shard.count() <= MOST_SCENARIOS, "{total} scenarios are more than the limit of {MOST_SCENARIOS} for one run"; "divide them with --shard");
-    let base = Baseline::new(Solved::new(network, options.model, Vec::new())?, options);
+    let base = Baseline::new(Solved::new(network, options.model)?, options);
     let unchanged = ScenarioResult {
         warnings: base.warnings.clone(),
         ..base.difference(&Scenario::failing("base".into(), Vec::new()), 0, &base.solved)

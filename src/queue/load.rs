@@ -42,6 +42,8 @@ pub(crate) struct Feed {
     pub speed_up: f64,
     /// The part of the traffic's randomness that a nearly full link upstream has ironed out.
     pub ironing: f64,
+    /// 1 where all traffic comes by one link that is no faster than this one, and so cannot overload it.
+    pub shelter: f64,
 }
 
 impl Feed {
@@ -51,6 +53,7 @@ impl Feed {
         self.burst_relief += weight * other.burst_relief;
         self.speed_up += weight * other.speed_up;
         self.ironing += weight * other.ironing;
+        self.shelter += weight * other.shelter;
     }
 }
 

@@ -104,11 +104,11 @@ pub(crate) struct Tally {
 
 impl Tally {
     #[inline]
-    pub fn add(&mut self, flow: &FlowFigures, packet_rate: f64, sla: &Sla) {
+    pub fn add(&mut self, flow: &FlowFigures, packet_rate: f64, sla: Option<&Sla>) {
         self.counts.flows += 1;
         self.counts.overloaded += usize::from(flow.status == Status::Overloaded);
         self.counts.unrouted += usize::from(flow.status == Status::Unrouted);
-        if *sla != Sla::default() {
+        if let Some(sla) = sla.filter(|&&sla| sla != Sla::default()) {
             self.counts.flows_with_sla += 1;
             self.counts.sla_violations += usize::from(flow.misses(sla));
         }
@@ -119,6 +119,21 @@ impl Tally {
         if flow.delay.is_finite() {
             self.timed += packet_rate * (1.0 - flow.loss);
             self.delay += packet_rate * (1.0 - flow.loss) * flow.delay;
+        }
+    }
+
+    pub fn plus(mut self, other: &Tally) -> Tally {
+        self.counts.flows += other.counts.flows;
+        self.counts.overloaded += other.counts.overloaded;
+        self.counts.unrouted += other.counts.unrouted;
+        self.counts.flows_with_sla += other.counts.flows_with_sla;
+        self.counts.sla_violations += other.counts.sla_violations;
+        Self {
+            sent: self.sent + other.sent,
+            lost: self.lost + other.lost,
+            timed: self.timed + other.timed,
+            delay: self.delay + other.delay,
+            ..self
         }
     }
 

@@ -52,6 +52,19 @@ impl Dag {
         self.first_hop[node as usize] as usize..self.first_hop[node as usize + 1] as usize
     }
 
+    /// This graph of shortest paths less some ports, if every node keeps a way out: then no distance has changed.
+    pub(super) fn without(&self, is_gone: impl Fn(PortId) -> bool) -> Option<Dag> {
+        let mut dag = self.clone();
+        while let Some(index) = dag.hops.iter().position(|hop| is_gone(hop.port)) {
+            let tail = dag.hops.remove(index).tail;
+            dag.first_hop[tail as usize + 1..].iter_mut().for_each(|first| *first -= 1);
+            let left = Some(dag.leaving(tail)).filter(|left| !left.is_empty())?;
+            let share = 1.0 / left.len() as f64;
+            dag.hops[left].iter_mut().for_each(|hop| hop.share = share);
+        }
+        Some(dag)
+    }
+
     /// For each node, the least and the most propagation delay on its paths to the destination.
     pub fn propagation_ranges(&self, propagation: impl Fn(PortId) -> f64) -> Vec<(f64, f64)> {
         let mut ranges = vec![(f64::INFINITY, 0.0_f64); self.node_count()];

@@ -14,18 +14,21 @@ pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
 pub(crate) use shortest::{Search, Topology, UNREACHABLE};
 
 use crate::error::{Error, Result};
-use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId};
+use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
+use crate::spec::Sla;
 
 /// Flows that share a graph, whatever the state of the links.
 #[derive(Debug)]
 pub(crate) struct Bundle {
     pub destination: RouterId,
-    /// The classes among the flows. Passes over the graph carry one lane for each.
+    /// The classes among the flows, in order.
     pub classes: Vec<ClassId>,
     pub riders: Vec<Rider>,
     /// Whether any flow's sizes differ from its class's.
     pub has_own_sizes: bool,
     pub is_all_poisson: bool,
+    /// Has each kind of bound that any flow has.
+    pub any_sla: Sla,
 }
 
 /// What passes over a graph need of a flow, copied so that they read memory in order.
@@ -33,8 +36,8 @@ pub(crate) struct Bundle {
 pub(crate) struct Rider {
     pub flow: FlowId,
     pub source: RouterId,
-    pub lane: u32,
-    pub size: crate::network::LawId,
+    pub class: ClassId,
+    pub size: LawId,
     pub base_rate: f64,
 }
 
@@ -63,24 +66,31 @@ pub(crate) struct Seat {
 
 impl Bundle {
     fn new(network: &Network, flows: &[FlowId]) -> Self {
-        let all = || flows.iter().map(|&id| &network.flows[id]);
-        let mut classes: Vec<ClassId> = all().map(|flow| flow.class).collect();
-        classes.sort_unstable();
-        classes.dedup();
-        let riders = flows.iter().zip(all()).map(|(&id, flow)| Rider {
-            flow: id,
-            source: flow.from,
-            lane: classes.partition_point(|&class| class < flow.class) as u32,
-            size: flow.size,
-            base_rate: flow.base_rate,
-        });
-        Self {
-            destination: network.flows[flows[0]].to,
-            riders: riders.collect(),
-            classes,
-            has_own_sizes: all().any(|flow| flow.size != network.classes[flow.class].size),
-            is_all_poisson: all().all(|flow| *network.arrivals(flow) == crate::network::ArrivalLaw::Poisson),
+        let destination = network.flows[flows[0]].to;
+        let mut bundle = Self {
+            destination,
+            classes: Vec::new(),
+            riders: Vec::with_capacity(flows.len()),
+            has_own_sizes: false,
+            is_all_poisson: true,
+            any_sla: Sla::default(),
+        };
+        for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
+            if let Err(place) = bundle.classes.binary_search(&flow.class) {
+                bundle.classes.insert(place, flow.class);
+            }
+            bundle.riders.push(Rider {
+                flow: id,
+                source: flow.from,
+                class: flow.class,
+                size: flow.size,
+                base_rate: flow.base_rate,
+            });
+            bundle.has_own_sizes |= flow.size != network.classes[flow.class].size;
+            bundle.is_all_poisson &= matches!(network.arrivals(flow), ArrivalLaw::Poisson);
+            bundle.any_sla = bundle.any_sla.or(*network.sla(flow));
         }
+        bundle
     }
 }
 
@@ -145,11 +155,15 @@ impl Routing {
         let topology = Topology::new(network);
         let routes = self.routes.par_iter().map_init(Search::default, |search, route| {
             // A link that got dearer matters only to the routes that use it.
-            if any_cheaper || route.dag.hops().iter().any(|hop| dearer[hop.port]) {
-                Arc::new(Route::new(network, &topology, search, Arc::clone(&route.bundle)))
-            } else {
-                Arc::clone(route)
+            if !any_cheaper && !route.dag.hops().iter().any(|hop| dearer[hop.port]) {
+                return Arc::clone(route);
             }
+            let (bundle, is_steered) =
+                (Arc::clone(&route.bundle), network.flows[route.bundle.riders[0].flow].steering().is_some());
+            Arc::new(match (!any_cheaper && !is_steered).then(|| route.dag.without(|port| dearer[port])).flatten() {
+                Some(dag) => Route { bundle, dag, entries: route.entries.clone(), fell_back: false },
+                None => Route::new(network, &topology, search, bundle),
+            })
         });
         Self { routes: routes.collect(), seats: Arc::clone(&self.seats) }
     }
@@ -182,11 +196,11 @@ impl Routing {
             return Ok(());
         }
         for route in &self.routes {
-            for (lane, &class) in (0..).zip(&route.bundle.classes) {
+            for &class in &route.bundle.classes {
                 let mut reached = vec![false; route.dag.node_count()];
                 route
                     .routed()
-                    .filter(|(rider, _)| rider.lane == lane)
+                    .filter(|(rider, _)| rider.class == class)
                     .for_each(|(_, entry)| reached[entry as usize] = true);
                 for hop in route.dag.hops() {
                     if reached[hop.tail as usize] {

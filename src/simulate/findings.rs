@@ -58,7 +58,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
 
     let mut tally = Tally::default();
     for (figures, flow) in flows.iter().zip(network.flows.iter()) {
-        tally.add(figures, network.packet_rate(flow), network.sla(flow));
+        tally.add(figures, network.packet_rate(flow), Some(network.sla(flow)));
     }
     let busiest = ports.entries().map(|(id, port)| port.demand / network.link_of(id).capacity).fold(0.0, f64::max);
     let measurable = || {

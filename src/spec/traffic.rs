@@ -213,6 +213,18 @@ pub struct Sla {
     pub loss: Option<f64>,
 }
 
+impl Sla {
+    /// These bounds, with those of `other` where it has none.
+    pub(crate) fn or(self, other: Sla) -> Sla {
+        Sla {
+            delay: self.delay.or(other.delay),
+            p99: self.p99.or(other.p99),
+            jitter: self.jitter.or(other.jitter),
+            loss: self.loss.or(other.loss),
+        }
+    }
+}
+
 fn fraction<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
     UntaggedEnumVisitor::new()
         .expecting("a fraction such as 0.001, or \"0.1%\"")

@@ -8,10 +8,19 @@ use crate::common::*;
 fn mean_errors(networks: impl Iterator<Item = Network>, packets: u64) -> [f64; 4] {
     let mut errors = Vec::new();
     for network in networks {
-        for (ours, truth) in eval(&network).flows().zip(sim(&network, packets).flows()).filter(|(_, truth)| truth.status == Status::Ok && truth.loss < Some(0.9)) {
+        for (ours, truth) in eval(&network)
+            .flows()
+            .zip(sim(&network, packets).flows())
+            .filter(|(_, truth)| truth.status == Status::Ok && truth.loss < Some(0.9))
+        {
             let relative = |ours, truth| (seconds(ours) / seconds(truth) - 1.0).abs();
             let p99 = relative(ours.percentile(99.0), truth.percentile(99.0));
-            errors.push([relative(ours.delay, truth.delay), relative(ours.jitter, truth.jitter), p99, (ours.loss.unwrap() - truth.loss.unwrap()).abs()]);
+            errors.push([
+                relative(ours.delay, truth.delay),
+                relative(ours.jitter, truth.jitter),
+                p99,
+                (ours.loss.unwrap() - truth.loss.unwrap()).abs(),
+            ]);
         }
     }
     std::array::from_fn(|figure| errors.iter().map(|errors| errors[figure]).sum::<f64>() / errors.len() as f64)
@@ -19,9 +28,15 @@ fn mean_errors(networks: impl Iterator<Item = Network>, packets: u64) -> [f64; 4
 
 fn assert_within(routers: usize, cases: u64, (buffers, bursts): (bool, bool), limits: [f64; 4]) {
     let utilization = |seed: u64| if buffers { 0.7 + 0.1 * (seed % 7) as f64 } else { 0.3 + 0.09 * (seed % 7) as f64 };
-    let networks = (0..cases).map(|seed| Network::new(&random_spec(1000 + seed, routers, Mix { buffers, bursts, utilization: utilization(seed) })).unwrap());
+    let networks = (0..cases).map(|seed| {
+        Network::new(&random_spec(1000 + seed, routers, Mix { buffers, bursts, utilization: utilization(seed) }))
+            .unwrap()
+    });
     let errors = mean_errors(networks, 400_000);
-    assert!(errors.iter().zip(limits).all(|(error, limit)| *error <= limit), "delay, jitter, p99 and loss are off by {errors:?}");
+    assert!(
+        errors.iter().zip(limits).all(|(error, limit)| *error <= limit),
+        "delay, jitter, p99 and loss are off by {errors:?}"
+    );
 }
 
 #[test]

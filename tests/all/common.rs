@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use linkwise::spec::{Arrivals, Buffer, ClassSpec, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla};
+use linkwise::spec::{
+    Arrivals, Buffer, ClassSpec, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla,
+};
 use linkwise::{EvalOptions, Evaluation, Model, Network, Rate, SimulateOptions, Size, Time, evaluate, simulate};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -69,7 +71,10 @@ pub fn occupancies(result: &Evaluation) -> Vec<f64> {
 
 #[track_caller]
 pub fn assert_near(found: f64, expected: f64, relative: f64) {
-    assert!((found - expected).abs() <= relative * expected.abs(), "found {found}, expected {expected} to within {relative}");
+    assert!(
+        (found - expected).abs() <= relative * expected.abs(),
+        "found {found}, expected {expected} to within {relative}"
+    );
 }
 
 #[track_caller]
@@ -93,17 +98,21 @@ pub fn poisson(rate: f64) -> Traffic {
 
 /// One link of 1 kbps with this profile, and a flow for each of the classes c0, c1 and so on.
 pub fn one_link(profile: &str, classes: &[Traffic]) -> Network {
-    let mut toml = format!("links = [{{ from = 'a', to = 'b', capacity = '1 kbps', qos = 'q', duplex = false }}]\n[qos.q]\n{profile}\n");
+    let mut toml = format!(
+        "links = [{{ from = 'a', to = 'b', capacity = '1 kbps', qos = 'q', duplex = false }}]\n[qos.q]\n{profile}\n"
+    );
     for (index, (rate, arrival_scv, time, size_scv)) in classes.iter().enumerate() {
         toml += &format!("[[classes]]\nname = 'c{index}'\narrivals = {{ scv = {arrival_scv} }}\n");
         toml += &format!("packet_size = {{ mean = '{} bit', scv = {size_scv} }}\n", 1000.0 * time);
-        toml += &format!("[[flows]]\nfrom = 'a'\nto = 'b'\nclass = 'c{index}'\nrate = '{} bps'\n", 1000.0 * rate * time);
+        toml +=
+            &format!("[[flows]]\nfrom = 'a'\nto = 'b'\nclass = 'c{index}'\nrate = '{} bps'\n", 1000.0 * rate * time);
     }
     network(&toml)
 }
 
 pub fn weighted(scheduler: &str, weights: &[f64]) -> String {
-    let weights: Vec<String> = weights.iter().enumerate().map(|(index, weight)| format!("c{index} = {weight}")).collect();
+    let weights: Vec<String> =
+        weights.iter().enumerate().map(|(index, weight)| format!("c{index} = {weight}")).collect();
     format!("scheduler = '{scheduler}'\nweights = {{ {} }}\n", weights.join(", "))
 }
 
@@ -120,7 +129,15 @@ pub struct Mix {
 
 fn random_size(rng: &mut Rng) -> PacketSize {
     let mean = Size::from_bits(rng.random_range(1000.0..12_000.0));
-    [PacketSize::Fixed(mean), PacketSize::Imix, PacketSize::Moments { mean, scv: 1.0 }, PacketSize::Moments { mean, scv: 0.3 }].choose(rng).unwrap().clone()
+    [
+        PacketSize::Fixed(mean),
+        PacketSize::Imix,
+        PacketSize::Moments { mean, scv: 1.0 },
+        PacketSize::Moments { mean, scv: 0.3 },
+    ]
+    .choose(rng)
+    .unwrap()
+    .clone()
 }
 
 fn random_profile(rng: &mut Rng, classes: &[ClassSpec], mix: Mix) -> QosSpec {
@@ -143,23 +160,33 @@ pub fn random_spec(seed: u64, routers: usize, mix: Mix) -> NetworkSpec {
     let (mut rng, mut spec) = (rng(seed), NetworkSpec::default());
     for index in 0..3 {
         let mut class = ClassSpec::new(format!("c{index}"));
-        let (mut sla, laws) = (Sla::default(), [Arrivals::Poisson, Arrivals::Cbr, Arrivals::Renewal { scv: 0.5 }, Arrivals::Renewal { scv: 3.0 }]);
+        let (mut sla, laws) = (
+            Sla::default(),
+            [Arrivals::Poisson, Arrivals::Cbr, Arrivals::Renewal { scv: 0.5 }, Arrivals::Renewal { scv: 3.0 }],
+        );
         sla.delay = Some(Time::from_seconds(rng.random_range(0.02..0.1)));
-        (class.packet_size, class.arrivals, class.sla) = (Some(random_size(&mut rng)), mix.bursts.then(|| *laws.choose(&mut rng).unwrap()), Some(sla));
+        (class.packet_size, class.arrivals, class.sla) =
+            (Some(random_size(&mut rng)), mix.bursts.then(|| *laws.choose(&mut rng).unwrap()), Some(sla));
         spec.classes.push(class);
     }
     for index in 0..if routers == 2 { 1 } else { routers + routers / 2 } {
         let step = if index < routers { 1 } else { rng.random_range(1..routers) };
         let capacity = Rate::from_bps(*[1e6, 1e6, 2.5e6].choose(&mut rng).unwrap());
-        let mut link = LinkSpec::new(format!("r{}", index % routers), format!("r{}", (index + step) % routers), capacity);
-        (link.name, link.qos, link.metric) = (Some(format!("l{index}")), Some(format!("q{index}")), Some(rng.random_range(1..3)));
+        let mut link =
+            LinkSpec::new(format!("r{}", index % routers), format!("r{}", (index + step) % routers), capacity);
+        (link.name, link.qos, link.metric) =
+            (Some(format!("l{index}")), Some(format!("q{index}")), Some(rng.random_range(1..3)));
         link.delay = (routers > 2).then(|| Time::from_seconds(rng.random_range(0.0..0.002)));
         spec.qos.insert(format!("q{index}"), random_profile(&mut rng, &spec.classes, mix));
         spec.links.push(link);
     }
     for index in 0..if routers == 2 { 3 } else { 5 * routers } {
         let from = if routers == 2 { 0 } else { rng.random_range(0..routers) };
-        let mut flow = FlowSpec::new(format!("r{from}"), format!("r{}", (from + rng.random_range(1..routers)) % routers), Rate::from_bps(rng.random_range(1e4..1e5)));
+        let mut flow = FlowSpec::new(
+            format!("r{from}"),
+            format!("r{}", (from + rng.random_range(1..routers)) % routers),
+            Rate::from_bps(rng.random_range(1e4..1e5)),
+        );
         (flow.name, flow.class) = (Some(format!("f{index}")), Some(format!("c{}", index % 3)));
         spec.flows.push(flow);
     }
@@ -170,7 +197,15 @@ pub fn random_spec(seed: u64, routers: usize, mix: Mix) -> NetworkSpec {
 
 /// From light load to overload, with and without buffers and bursts.
 pub fn varied_spec(seed: u64, routers: usize) -> NetworkSpec {
-    random_spec(seed, routers, Mix { buffers: seed % 2 == 1, bursts: seed % 4 >= 2, utilization: [0.3, 0.7, 0.93, 1.3, 2.0][seed as usize % 5] })
+    random_spec(
+        seed,
+        routers,
+        Mix {
+            buffers: seed % 2 == 1,
+            bursts: seed % 4 >= 2,
+            utilization: [0.3, 0.7, 0.93, 1.3, 2.0][seed as usize % 5],
+        },
+    )
 }
 
 /// A folder for files that lasts as long as the test.

@@ -13,7 +13,10 @@ fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
 }
 
 fn pages() -> impl Iterator<Item = (PathBuf, String)> {
-    ["", "docs", "docs/models"].into_iter().flat_map(|folder| files(folder, "md")).map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
+    ["", "docs", "docs/models"]
+        .into_iter()
+        .flat_map(|folder| files(folder, "md"))
+        .map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
 }
 
 fn blocks<'a>(page: &'a str, language: &str) -> impl Iterator<Item = &'a str> {
@@ -48,7 +51,12 @@ fn every_sh_block_runs() {
         for file in ["toml", "csv", "gml"].into_iter().flat_map(|extension| files("networks", extension)) {
             folder.write(&format!("networks/{}", file.file_name().unwrap().display()), std::fs::read(&file).unwrap());
         }
-        let output = std::process::Command::new("sh").args(["-ec", &script]).env("PATH", &search_path).current_dir(folder.path("")).output().unwrap();
+        let output = std::process::Command::new("sh")
+            .args(["-ec", &script])
+            .env("PATH", &search_path)
+            .current_dir(folder.path(""))
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{}: {}", path.display(), String::from_utf8_lossy(&output.stderr));
         commands += script.matches("linkwise ").count();
     }
@@ -59,18 +67,28 @@ fn every_sh_block_runs() {
 fn the_reference_names_every_key() {
     fn keys(schema: &serde_json::Value) -> Vec<String> {
         let own = schema["properties"].as_object().into_iter().flat_map(|properties| properties.keys().cloned());
-        own.chain(schema["definitions"].as_object().into_iter().flat_map(|definitions| definitions.values().flat_map(keys))).collect()
+        own.chain(
+            schema["definitions"].as_object().into_iter().flat_map(|definitions| definitions.values().flat_map(keys)),
+        )
+        .collect()
     }
     let reference = std::fs::read_to_string(in_repo("docs/network-file.md")).unwrap();
     for key in keys(&serde_json::from_str(&NetworkSpec::json_schema()).unwrap()) {
-        assert!([format!("`{key}`"), format!("{key} = "), format!("[{key}")].iter().any(|form| reference.contains(form)), "{key}");
+        assert!(
+            [format!("`{key}`"), format!("{key} = "), format!("[{key}")].iter().any(|form| reference.contains(form)),
+            "{key}"
+        );
     }
 }
 
 #[test]
 fn links_between_pages_lead_somewhere() {
     for (path, page) in pages() {
-        let targets = page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()).filter(|target| !target.contains("://"));
+        let targets = page
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
+            .filter(|target| !target.contains("://"));
         targets.for_each(|target| assert!(path.with_file_name(target).exists(), "{}: {target}", path.display()));
     }
 }
@@ -80,6 +98,8 @@ fn every_bundled_network_and_scenario_evaluates() {
     for path in files("networks", "toml") {
         let network = Network::load(&path).unwrap();
         assert_eq!(eval(&network).summary().unrouted, 0, "{}", path.display());
-        network.scenario_names().for_each(|name| assert!(eval(&network.scenario(name).unwrap()).summary().max_utilization > 0.0));
+        network
+            .scenario_names()
+            .for_each(|name| assert!(eval(&network.scenario(name).unwrap()).summary().max_utilization > 0.0));
     }
 }

@@ -44,20 +44,39 @@ fn errors_give_the_place_the_cause_and_the_cure() {
         ("class = 'data'\n", "", (13, 1), "has no class", "voice, data"),
         ("class = 'data'", "class = 'data'\npath = ['paris', 'paris', 'lyon']", (17, 18), "no link leads", "`via`"),
         ("name = \"data\"", "name = \"voice\"", (4, 8), "already a class", "rename"),
-        ("name = \"data\"", "name = \"data\"\narrivals = { svc = 2 }", (5, 14), "unknown key `svc`", "did you mean `scv`?"),
+        (
+            "name = \"data\"",
+            "name = \"data\"\narrivals = { svc = 2 }",
+            (5, 14),
+            "unknown key `svc`",
+            "did you mean `scv`?",
+        ),
         ("[[classes]]", "version = 2\nnovelty = 1\n[[classes]]", (1, 11), "format version 2", "upgrade"),
     ];
     Network::from_toml(GOOD).unwrap();
     for (good, bad, position, message, help) in cases {
         let error = Network::from_toml(&GOOD.replacen(good, bad, 1)).unwrap_err();
-        assert!(error.position() == Some(position) && error.message().contains(message) && error.help().unwrap().contains(help), "{bad}: {error}");
+        assert!(
+            error.position() == Some(position)
+                && error.message().contains(message)
+                && error.help().unwrap().contains(help),
+            "{bad}: {error}"
+        );
     }
 }
 
 #[test]
 fn a_large_file_reads_in_pieces_as_it_would_whole() {
-    let flow = |index| format!("[[flows]]\nfrom = 'lyon'\nto = 'paris'\nclass = 'voice'\nrate = '{index} bps'\n[flows.packet_size]\nmix = [\n['64 B', 1],\n]\n");
-    let plain = |index| format!("[[flows]]\nfrom = 'lyon'\nto = 'paris'\nclass = 'voice'\nrate = '{index} bps'\n[flows.sla]\nloss = 0.1\n");
+    let flow = |index| {
+        format!(
+            "[[flows]]\nfrom = 'lyon'\nto = 'paris'\nclass = 'voice'\nrate = '{index} bps'\n[flows.packet_size]\nmix = [\n['64 B', 1],\n]\n"
+        )
+    };
+    let plain = |index| {
+        format!(
+            "[[flows]]\nfrom = 'lyon'\nto = 'paris'\nclass = 'voice'\nrate = '{index} bps'\n[flows.sla]\nloss = 0.1\n"
+        )
+    };
     for flows in [(1..4000).map(flow).collect::<String>(), (1..4000).map(plain).collect()] {
         let text = format!("{GOOD}{flows}[[links]]\nfrom = 'x'\nto = 'y'\ncapacity = '1 bps'\n{flows}");
         assert_eq!(NetworkSpec::from_toml(&text).unwrap(), toml::from_str(&text).unwrap());
@@ -79,13 +98,36 @@ fn limits_are_refused_by_name() {
 
 #[test]
 fn what_is_written_reads_back_whatever_the_names_hold() {
-    let pieces = ["\"", "'", "'''", "\\", "\n", "\r", "\t", "\0", "\u{7f}", "\u{1b}[31m", "#", "=", ".", " ", "[[flows]]", "é", "東京", "🙂", "->", "\u{feff}"];
+    let pieces = [
+        "\"",
+        "'",
+        "'''",
+        "\\",
+        "\n",
+        "\r",
+        "\t",
+        "\0",
+        "\u{7f}",
+        "\u{1b}[31m",
+        "#",
+        "=",
+        ".",
+        " ",
+        "[[flows]]",
+        "é",
+        "東京",
+        "🙂",
+        "->",
+        "\u{feff}",
+    ];
     let mut rng = rng(5);
     for _ in 0..100 {
-        let [a, b, class, profile, link] = [0, 1, 2, 3, 4].map(|index| pieces.sample(&mut rng, 4).copied().collect::<String>() + &index.to_string());
+        let [a, b, class, profile, link] =
+            [0, 1, 2, 3, 4].map(|index| pieces.sample(&mut rng, 4).copied().collect::<String>() + &index.to_string());
         let (mut spec, mut qos) = (NetworkSpec::default(), QosSpec::new(Scheduler::Drr));
         qos.weights.insert(class.clone(), 0.1);
-        (spec.name, spec.routers, spec.classes) = (Some(link.clone()), vec![RouterSpec::new(&a), RouterSpec::new(&b)], vec![ClassSpec::new(&class)]);
+        (spec.name, spec.routers, spec.classes) =
+            (Some(link.clone()), vec![RouterSpec::new(&a), RouterSpec::new(&b)], vec![ClassSpec::new(&class)]);
         spec.qos.insert(profile.clone(), qos);
         spec.links.push(LinkSpec::new(&a, &b, Rate::from_bps(1e9 / 3.0)));
         (spec.links[0].name, spec.links[0].qos) = (Some(link.clone()), Some(profile));
@@ -105,7 +147,10 @@ fn a_file_of_format_version_1_opens_whole() {
     let network = Network::load(in_repo("tests/data/format-1.toml")).unwrap();
     assert_eq!((network.router_count(), network.link_count(), network.flow_count()), (4, 6, 7));
     assert_eq!(eval(&network).summary().unrouted, 0);
-    assert_eq!(network.scenario_names().map(|name| network.scenario(name).unwrap().flow_count()).collect::<Vec<_>>(), [7, 7]);
+    assert_eq!(
+        network.scenario_names().map(|name| network.scenario(name).unwrap().flow_count()).collect::<Vec<_>>(),
+        [7, 7]
+    );
 }
 
 #[test]

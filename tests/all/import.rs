@@ -5,7 +5,15 @@ use linkwise::{Evaluation, Import, ImportOptions, Network, Rate, TrafficPattern,
 
 use crate::common::*;
 
-pub const SAMPLES: [&str; 7] = ["north.graph", "north-sndlib.txt", "north-sndlib.xml", "north.gml", "north.graphml", "north.json", "north-pyntm.csv"];
+pub const SAMPLES: [&str; 7] = [
+    "north.graph",
+    "north-sndlib.txt",
+    "north-sndlib.xml",
+    "north.gml",
+    "north.graphml",
+    "north.json",
+    "north-pyntm.csv",
+];
 
 pub fn with_capacity_and_unit() -> ImportOptions {
     let mut options = ImportOptions::default();
@@ -18,7 +26,8 @@ fn sample(name: &str) -> std::path::PathBuf {
 }
 
 fn imported(name: &str) -> Import {
-    import(sample(name), (name == "north.graph").then(|| sample("north.demands")).as_deref(), &with_capacity_and_unit()).unwrap()
+    import(sample(name), (name == "north.graph").then(|| sample("north.demands")).as_deref(), &with_capacity_and_unit())
+        .unwrap()
 }
 
 fn evaluated(import: &Import) -> Evaluation {
@@ -48,10 +57,15 @@ fn each_format_gives_its_capacities_and_traffic() {
 #[test]
 fn names_delays_and_metrics_are_carried_over_or_derived_with_a_note() {
     let gml = imported("north.gml");
-    assert_eq!(gml.spec.routers.iter().map(|router| router.name.as_str()).collect::<Vec<_>>(), ["Oslo", "Bodø", "Oslo_2", "3"]);
+    assert_eq!(
+        gml.spec.routers.iter().map(|router| router.name.as_str()).collect::<Vec<_>>(),
+        ["Oslo", "Bodø", "Oslo_2", "3"]
+    );
     // Oslo and Bodø are 839 km apart.
     assert_near(seconds(gml.spec.links[0].delay), 839.0 * 5e-6, 0.005);
-    for words in ["renamed 1 router", "1 edge from a router to itself", "without links: 3", "capacity of 1 edge", "great-circle"] {
+    for words in
+        ["renamed 1 router", "1 edge from a router to itself", "without links: 3", "capacity of 1 edge", "great-circle"]
+    {
         assert_warns(&gml.notes, words);
     }
     let json = imported("north.json");
@@ -62,9 +76,17 @@ fn names_delays_and_metrics_are_carried_over_or_derived_with_a_note() {
 
 #[test]
 fn no_capacity_or_unit_is_invented() {
-    for (name, flag) in [("north.gml", "--capacity"), ("north-sndlib.txt", "--capacity"), ("north-pyntm.csv", "--unit"), ("north.json", "--unit")] {
+    for (name, flag) in [
+        ("north.gml", "--capacity"),
+        ("north-sndlib.txt", "--capacity"),
+        ("north-pyntm.csv", "--unit"),
+        ("north.json", "--unit"),
+    ] {
         let error = import(sample(name), None, &ImportOptions::default()).unwrap_err();
-        assert!(error.help().unwrap().contains(flag) && error.position().is_some() && error.file().unwrap().ends_with(name), "{error}");
+        assert!(
+            error.help().unwrap().contains(flag) && error.position().is_some() && error.file().unwrap().ends_with(name),
+            "{error}"
+        );
     }
 }
 
@@ -73,8 +95,13 @@ fn a_second_file_replaces_the_demands() {
     let folder = Folder::new();
     let matrix = "<network><meta><unit>MBITPERSEC</unit></meta><demands><demand><source>Bodo</source><target>Oslo</target><demandValue>5</demandValue></demand></demands></network>";
     for demands in [matrix, "from;to;rate\nBodo;Oslo;5"] {
-        let import = import(sample("north-sndlib.txt"), Some(&folder.write("demands", demands)), &with_capacity_and_unit()).unwrap();
-        assert_eq!(evaluated(&import).flows().map(|flow| (flow.name, flow.rate.bps())).collect::<Vec<_>>(), [("Bodo->Oslo", 5e6)]);
+        let import =
+            import(sample("north-sndlib.txt"), Some(&folder.write("demands", demands)), &with_capacity_and_unit())
+                .unwrap();
+        assert_eq!(
+            evaluated(&import).flows().map(|flow| (flow.name, flow.rate.bps())).collect::<Vec<_>>(),
+            [("Bodo->Oslo", 5e6)]
+        );
     }
 }
 
@@ -90,7 +117,11 @@ fn generated_traffic_is_scaled_and_split_into_classes() {
         assert_eq!((result.summary().flows, result.summary().unrouted), (12, 0));
         assert_near(result.summary().max_utilization, 0.6, 1e-8);
         assert_near(rate("Oslo->Bodø:data") / rate("Oslo->Bodø:voice"), 3.0, 1e-8);
-        assert_near(rate("Oslo->Bodø:data") / rate("Oslo->Oslo_2:data"), if pattern == TrafficPattern::Gravity { 12.5 / 7.0 } else { 1.0 }, 1e-8);
+        assert_near(
+            rate("Oslo->Bodø:data") / rate("Oslo->Oslo_2:data"),
+            if pattern == TrafficPattern::Gravity { 12.5 / 7.0 } else { 1.0 },
+            1e-8,
+        );
     }
 }
 

@@ -10,7 +10,32 @@ use crate::common::*;
 use crate::import::{SAMPLES, with_capacity_and_unit};
 
 const SPLINTERS: [&str; 26] = [
-    "", "0", "-1", "1e308", "1e-320", "99999999999999999999", "nan", "inf", "1,5", ".", "\"", "'", "[", "]", "(", ")", "<", ">", "{", "\n", "\t", ";", "é", "\u{feff}", "&amp;", "#",
+    "",
+    "0",
+    "-1",
+    "1e308",
+    "1e-320",
+    "99999999999999999999",
+    "nan",
+    "inf",
+    "1,5",
+    ".",
+    "\"",
+    "'",
+    "[",
+    "]",
+    "(",
+    ")",
+    "<",
+    ">",
+    "{",
+    "\n",
+    "\t",
+    ";",
+    "é",
+    "\u{feff}",
+    "&amp;",
+    "#",
 ];
 
 fn mutated(original: &[u8], rng: &mut Rng) -> Vec<u8> {
@@ -41,7 +66,11 @@ fn batter(folder: &Folder, name: &str, original: &[u8], rounds: usize, read: imp
         let bytes = mutated(original, &mut rng);
         match read(&folder.write(name, &bytes)) {
             Ok(()) => accepted += 1,
-            Err(error) => assert!(error.file().is_some() && error.report().starts_with("error"), "{error}\n{}", String::from_utf8_lossy(&bytes)),
+            Err(error) => assert!(
+                error.file().is_some() && error.report().starts_with("error"),
+                "{error}\n{}",
+                String::from_utf8_lossy(&bytes)
+            ),
         }
     }
     assert!(accepted > 0 && accepted < rounds, "{name}: {accepted} of {rounds} were accepted");
@@ -56,7 +85,11 @@ fn network_files_and_their_sheets() {
     let folder = Folder::new();
     let evaluate = |_: &Path| {
         let result = eval(&Network::load(folder.path("net.toml"))?);
-        assert!(result.flows().all(|flow| flow.loss.is_some() && flow.delay.is_some() == (flow.status == linkwise::Status::Ok)));
+        assert!(
+            result
+                .flows()
+                .all(|flow| flow.loss.is_some() && flow.delay.is_some() == (flow.status == linkwise::Status::Ok))
+        );
         Ok(())
     };
     folder.write("format-1.csv", data("format-1.csv"));
@@ -81,5 +114,7 @@ fn imported_files() {
 #[test]
 fn traces() {
     let trace: String = (0..40).map(|index| format!("{}.5,{}\n", index * index, 40 + 37 * index)).collect();
-    batter(&Folder::new(), "trace.csv", format!("time (ms),size (B)\n{trace}").as_bytes(), 600, |path| fit_trace(path, &FitOptions::default()).map(drop));
+    batter(&Folder::new(), "trace.csv", format!("time (ms),size (B)\n{trace}").as_bytes(), 600, |path| {
+        fit_trace(path, &FitOptions::default()).map(drop)
+    });
 }

@@ -1,6 +1,8 @@
 //! Dimensioning, optimisation, and writing their answers back.
 
-use linkwise::plan::{Change, DimensionOptions, Failures, Module, Objective, OptimizeOptions, WhatIfOptions, dimension, optimize, what_if};
+use linkwise::plan::{
+    Change, DimensionOptions, Failures, Module, Objective, OptimizeOptions, WhatIfOptions, dimension, optimize, what_if,
+};
 use linkwise::spec::NetworkSpec;
 use linkwise::{Document, Network, Rate, Time};
 
@@ -19,7 +21,10 @@ fn holds(spec: &NetworkSpec, steps: &[usize], survive: Option<Failures>) -> bool
     spec.links.iter_mut().zip(steps).for_each(|(link, &step)| link.capacity = Some(Rate::from_bps(STEPS[step].0)));
     options.failures = survive;
     let result = what_if(&Network::new(&spec).unwrap(), &options).unwrap();
-    result.scenarios.iter().all(|scenario| scenario.summary.sla_violations == 0 && scenario.summary.max_utilization <= 0.8)
+    result
+        .scenarios
+        .iter()
+        .all(|scenario| scenario.summary.sla_violations == 0 && scenario.summary.max_utilization <= 0.8)
 }
 
 /// With SLAs tight enough that they, and not only the ceiling, decide.
@@ -35,7 +40,11 @@ fn dimensioned_links_hold_and_none_can_go_down_a_step() {
         let (spec, mut options) = (demanding(seed, 5), on_steps());
         (options.survive, options.iterations) = ((seed >= 3).then_some(Failures::Links), 300);
         let result = dimension(&Network::new(&spec).unwrap(), &options).unwrap();
-        let steps: Vec<usize> = result.links.iter().map(|link| STEPS.iter().position(|&(bps, _)| bps == link.capacity.bps()).unwrap()).collect();
+        let steps: Vec<usize> = result
+            .links
+            .iter()
+            .map(|link| STEPS.iter().position(|&(bps, _)| bps == link.capacity.bps()).unwrap())
+            .collect();
         assert!(holds(&spec, &steps, options.survive), "seed {seed}");
         assert_near(result.cost, steps.iter().map(|&step| STEPS[step].1).sum(), 1e-12);
         for link in (0..steps.len()).filter(|&link| steps[link] > 0) {
@@ -51,7 +60,10 @@ fn small_networks_get_the_cheapest_of_all_answers() {
     for seed in 0..6 {
         let spec = demanding(seed, 3);
         let all = (0..256).map(|number| [0, 2, 4, 6].map(|shift| number >> shift & 3_usize));
-        let cheapest = all.filter(|steps| holds(&spec, steps, None)).map(|steps| steps.map(|step| STEPS[step].1).iter().sum()).fold(f64::INFINITY, f64::min);
+        let cheapest = all
+            .filter(|steps| holds(&spec, steps, None))
+            .map(|steps| steps.map(|step| STEPS[step].1).iter().sum())
+            .fold(f64::INFINITY, f64::min);
         assert_near(dimension(&Network::new(&spec).unwrap(), &on_steps()).unwrap().cost, cheapest, 1e-12);
     }
 }
@@ -63,7 +75,10 @@ fn an_sla_below_the_propagation_delay_is_named_and_buys_nothing() {
          flows = [{ name = 'hopeless', from = 'a', to = 'b', rate = '1 Mbps', sla = { delay = '10 ms' } }]",
     );
     let result = dimension(&network, &on_steps()).unwrap();
-    assert_eq!((result.unmeetable[0].flow.as_str(), result.unmeetable[0].reason.as_str(), result.cost), ("hopeless", "propagation alone takes longer", 1.7));
+    assert_eq!(
+        (result.unmeetable[0].flow.as_str(), result.unmeetable[0].reason.as_str(), result.cost),
+        ("hopeless", "propagation alone takes longer", 1.7)
+    );
 }
 
 fn short(change: Change, objective: Objective) -> OptimizeOptions {
@@ -87,7 +102,11 @@ fn every_search_is_no_worse_than_its_start_and_its_file_gives_its_figures() {
                 assert!(measure(result.after) <= measure(result.before), "{seed} {change:?} {objective:?}");
                 assert!(result.lower_bound.is_none_or(|bound| bound <= result.after.max_utilization * (1.0 + 1e-9)));
                 let reread = *eval(&network(&document.rewritten(&result.network, "new.toml").unwrap())).summary();
-                assert_all_near(&[reread.max_utilization, seconds(reread.mean_delay)], &[result.after.max_utilization, seconds(result.after.mean_delay)], 1e-9);
+                assert_all_near(
+                    &[reread.max_utilization, seconds(reread.mean_delay)],
+                    &[result.after.max_utilization, seconds(result.after.mean_delay)],
+                    1e-9,
+                );
                 assert_eq!(reread.sla_violations, result.after.sla_violations);
             }
         }
@@ -97,10 +116,14 @@ fn every_search_is_no_worse_than_its_start_and_its_file_gives_its_figures() {
 #[test]
 fn paths_reach_the_bound_that_a_cut_gives() {
     // 150 Mbps must cross links of 100 and 400.
-    let result = optimize(&bundled("sla-or-utilization"), &OptimizeOptions::new(Change::Paths, Objective::Utilization)).unwrap();
+    let result =
+        optimize(&bundled("sla-or-utilization"), &OptimizeOptions::new(Change::Paths, Objective::Utilization)).unwrap();
     assert_all_near(&[result.after.max_utilization, result.lower_bound.unwrap()], &[0.3, 0.3], 2e-3);
     let backbone = optimize(&bundled("abilene"), &OptimizeOptions::new(Change::Paths, Objective::Utilization)).unwrap();
-    assert!(backbone.after.max_utilization < 1.005 * backbone.lower_bound.unwrap() && backbone.after.max_utilization < backbone.before.max_utilization);
+    assert!(
+        backbone.after.max_utilization < 1.005 * backbone.lower_bound.unwrap()
+            && backbone.after.max_utilization < backbone.before.max_utilization
+    );
 }
 
 #[test]
@@ -143,12 +166,23 @@ fn a_rewritten_file_keeps_comments_order_and_its_sheet() {
     folder.write("flows.csv", "from,to,rate\na,b,1.2 Mbps\n");
     let document = Document::load(folder.write("net.toml", text)).unwrap();
     let sized = dimension(document.network(), &on_steps()).unwrap();
-    let expected = text.replace("'a', to = 'b' }", "'a', to = 'b', capacity = \"2 Mbps\" }").replace("'9 Mbps'", "\"1 Mbps\"");
+    let expected =
+        text.replace("'a', to = 'b' }", "'a', to = 'b', capacity = \"2 Mbps\" }").replace("'9 Mbps'", "\"1 Mbps\"");
     assert_eq!(document.rewritten(&sized.network, folder.path("new.toml")).unwrap(), expected);
     let elsewhere = folder.write("out/new.toml", "");
-    for planned in [sized.network, optimize(document.network(), &short(Change::Paths, Objective::Utilization)).unwrap().network] {
+    for planned in
+        [sized.network, optimize(document.network(), &short(Change::Paths, Objective::Utilization)).unwrap().network]
+    {
         let rewritten = document.rewritten(&planned, &elsewhere).unwrap();
-        assert!(["# Heading", "# busy hour", "# direct", "# Usual", "# leased"].iter().all(|comment| rewritten.contains(comment)), "{rewritten}");
-        assert_eq!(eval(&Network::load(folder.write("out/new.toml", rewritten)).unwrap()).summary(), eval(&planned).summary());
+        assert!(
+            ["# Heading", "# busy hour", "# direct", "# Usual", "# leased"]
+                .iter()
+                .all(|comment| rewritten.contains(comment)),
+            "{rewritten}"
+        );
+        assert_eq!(
+            eval(&Network::load(folder.write("out/new.toml", rewritten)).unwrap()).summary(),
+            eval(&planned).summary()
+        );
     }
 }

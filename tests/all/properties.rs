@@ -37,7 +37,9 @@ fn littles_law_ties_the_flows_delays_to_the_links_packets() {
         let mut spec = random_spec(seed, 7, Mix { buffers: false, bursts: seed % 2 == 0, utilization: 0.85 });
         spec.links.iter_mut().for_each(|link| link.delay = None);
         let result = built(&spec);
-        let size = |class: &str| mean_bits(spec.classes.iter().find(|spec| spec.name == class).unwrap().packet_size.as_ref().unwrap());
+        let size = |class: &str| {
+            mean_bits(spec.classes.iter().find(|spec| spec.name == class).unwrap().packet_size.as_ref().unwrap())
+        };
         let by_flows: f64 = result.flows().map(|flow| flow.rate.bps() / size(flow.class) * seconds(flow.delay)).sum();
         let by_links: f64 = result.links().flat_map(|link| link.classes).map(|class| class.occupancy.unwrap()).sum();
         assert_near(by_flows, by_links, 1e-9);
@@ -52,13 +54,25 @@ fn weighted_schedulers_conserve_work() {
         let parts: Vec<f64> = (0..count).map(|_| rng.random_range(0.02..1.0)).collect();
         let class = |part: &f64| {
             let time = rng.random_range(0.1..3.0);
-            (load * part / parts.iter().sum::<f64>() / time, 1.0, time, if scheduler == "gps" { 1.0 } else { rng.random_range(0.0..2.0) })
+            (
+                load * part / parts.iter().sum::<f64>() / time,
+                1.0,
+                time,
+                if scheduler == "gps" { 1.0 } else { rng.random_range(0.0..2.0) },
+            )
         };
         let classes: Vec<Traffic> = parts.iter().map(class).collect();
-        let network = one_link(&weighted(scheduler, &(0..count).map(|_| rng.random_range(1.0..30.0)).collect::<Vec<_>>()), &classes);
+        let network = one_link(
+            &weighted(scheduler, &(0..count).map(|_| rng.random_range(1.0..30.0)).collect::<Vec<_>>()),
+            &classes,
+        );
         let residual: f64 = classes.iter().map(|(rate, _, time, scv)| rate * time * time * (1.0 + scv) / 2.0).sum();
         for model in [Model::Auto, Model::Linear] {
-            let work: f64 = classes.iter().zip(delays(&eval_with(&network, model))).map(|((rate, _, time, _), delay)| rate * time * (delay - time)).sum();
+            let work: f64 = classes
+                .iter()
+                .zip(delays(&eval_with(&network, model)))
+                .map(|((rate, _, time, _), delay)| rate * time * (delay - time))
+                .sum();
             assert_near(work, load * residual / (1.0 - load), 1e-6);
         }
     }
@@ -70,11 +84,17 @@ fn figures_are_sound_and_the_fixed_point_settles() {
         let result = built(&varied_spec(seed, 8));
         assert!(!result.warnings().iter().any(|warning| warning.contains("converge")), "seed {seed}");
         for link in result.links() {
-            assert!(link.carried.bps() <= link.capacity.bps() * (1.0 + 1e-6) && link.carried.bps() <= link.demand.bps() * (1.0 + 1e-9), "seed {seed}: {link:?}");
+            assert!(
+                link.carried.bps() <= link.capacity.bps() * (1.0 + 1e-6)
+                    && link.carried.bps() <= link.demand.bps() * (1.0 + 1e-9),
+                "seed {seed}: {link:?}"
+            );
         }
         for flow in result.flows() {
             assert!((0.0..=1.0).contains(&flow.loss.unwrap()));
-            let is_sound = flow.percentile(50.0) <= flow.percentile(99.0) && seconds(flow.percentile(50.0)) > 0.0 && seconds(flow.jitter) >= 0.0;
+            let is_sound = flow.percentile(50.0) <= flow.percentile(99.0)
+                && seconds(flow.percentile(50.0)) > 0.0
+                && seconds(flow.jitter) >= 0.0;
             assert_eq!(flow.status == Status::Ok, is_sound, "seed {seed}: {flow:?}");
         }
     }
@@ -84,7 +104,12 @@ fn figures_are_sound_and_the_fixed_point_settles() {
 fn names_and_order_change_nothing() {
     for seed in 0..20 {
         let spec = varied_spec(seed, 6);
-        let renamed = spec.to_toml().replace("\"r", "\"zone ").replace("c0", "gold").replace("\"q", "\"p").replace("qos.q", "qos.p");
+        let renamed = spec
+            .to_toml()
+            .replace("\"r", "\"zone ")
+            .replace("c0", "gold")
+            .replace("\"q", "\"p")
+            .replace("qos.q", "qos.p");
         let (mut shuffled, mut rng) = (NetworkSpec::from_toml(&renamed).unwrap(), rng(seed));
         shuffled.flows.shuffle(&mut rng);
         shuffled.links.shuffle(&mut rng);
@@ -107,7 +132,10 @@ fn a_change_of_units_scales_every_delay() {
         expected.chunks_mut(4).for_each(|flow| flow[..3].iter_mut().for_each(|time| *time /= 1000.0));
         assert_all_near(&figures(&built(&faster), names(&spec)), &expected, 1e-6);
     }
-    assert_eq!(("125 kB".parse::<Size>().unwrap(), "1 MB/s".parse::<Rate>().unwrap()), ("1e6 bit".parse().unwrap(), "8000 kbit/s".parse().unwrap()));
+    assert_eq!(
+        ("125 kB".parse::<Size>().unwrap(), "1 MB/s".parse::<Rate>().unwrap()),
+        ("1e6 bit".parse().unwrap(), "8000 kbit/s".parse().unwrap())
+    );
 }
 
 #[test]
@@ -120,8 +148,11 @@ fn any_number_of_threads_gives_the_same_bits() {
 fn largest_jump(curve: impl Fn(f64) -> Vec<f64>, mut from: f64, mut to: f64) -> f64 {
     let mut jump = 0.0;
     for _ in 0..9 {
-        let points: Vec<(f64, Vec<f64>)> = (0..=12).map(|step| from + (to - from) * f64::from(step) / 12.0).map(|x| (x, curve(x))).collect();
-        let change = |pair: &[(f64, Vec<f64>)]| pair[0].1.iter().zip(&pair[1].1).map(|(a, b)| (a / b).ln().abs()).fold(0.0, f64::max);
+        let points: Vec<(f64, Vec<f64>)> =
+            (0..=12).map(|step| from + (to - from) * f64::from(step) / 12.0).map(|x| (x, curve(x))).collect();
+        let change = |pair: &[(f64, Vec<f64>)]| {
+            pair[0].1.iter().zip(&pair[1].1).map(|(a, b)| (a / b).ln().abs()).fold(0.0, f64::max)
+        };
         let steepest = points.windows(2).max_by(|a, b| change(a).total_cmp(&change(b))).unwrap();
         (from, to, jump) = (steepest[0].0, steepest[1].0, change(steepest));
     }
@@ -130,14 +161,30 @@ fn largest_jump(curve: impl Fn(f64) -> Vec<f64>, mut from: f64, mut to: f64) -> 
 
 #[test]
 fn delay_and_loss_are_continuous_in_loads_and_weights() {
-    let curve = |network: &Network| eval(network).flows().flat_map(|flow| [seconds(flow.delay), 0.01 + flow.loss.unwrap()]).collect::<Vec<f64>>();
-    for (scheduler, buffer, arrival_scv) in WEIGHTED.into_iter().flat_map(|name| [(name, "", 1.0), (name, "buffer = '20 packets'", 1.0), (name, "buffer = '30000 bit'", 3.0)]) {
-        let link = |weight, load: f64| one_link(&(weighted(scheduler, &[weight, 2.0, 1.0]) + buffer), &[(load, arrival_scv, 1.0, 0.0), (0.5, 1.0, 0.5, 1.0), (0.1, 0.5, 2.0, 0.3)]);
+    let curve = |network: &Network| {
+        eval(network).flows().flat_map(|flow| [seconds(flow.delay), 0.01 + flow.loss.unwrap()]).collect::<Vec<f64>>()
+    };
+    for (scheduler, buffer, arrival_scv) in WEIGHTED
+        .into_iter()
+        .flat_map(|name| [(name, "", 1.0), (name, "buffer = '20 packets'", 1.0), (name, "buffer = '30000 bit'", 3.0)])
+    {
+        let link = |weight, load: f64| {
+            one_link(
+                &(weighted(scheduler, &[weight, 2.0, 1.0]) + buffer),
+                &[(load, arrival_scv, 1.0, 0.0), (0.5, 1.0, 0.5, 1.0), (0.1, 0.5, 2.0, 0.3)],
+            )
+        };
         for (from, to) in [(0.1, 1.5), (1.5, 4.0), (4.0, 20.0)] {
-            assert!(largest_jump(|weight| curve(&link(weight, 0.4)), from, to) < 1e-5, "{scheduler} {buffer} weights from {from}");
+            assert!(
+                largest_jump(|weight| curve(&link(weight, 0.4)), from, to) < 1e-5,
+                "{scheduler} {buffer} weights from {from}"
+            );
         }
         for (from, to) in if buffer.is_empty() { [(0.01, 0.2), (0.2, 0.54)] } else { [(0.01, 0.5), (0.5, 1.5)] } {
-            assert!(largest_jump(|load| curve(&link(2.0, load)), from, to) < 1e-5, "{scheduler} {buffer} loads from {from}");
+            assert!(
+                largest_jump(|load| curve(&link(2.0, load)), from, to) < 1e-5,
+                "{scheduler} {buffer} loads from {from}"
+            );
         }
     }
 }
@@ -145,7 +192,8 @@ fn delay_and_loss_are_continuous_in_loads_and_weights() {
 #[test]
 fn sixty_four_equal_classes_share_the_mm1_delay() {
     for scheduler in WEIGHTED {
-        let network = one_link(&(weighted(scheduler, &[1.0; 64]) + "buffer = '1000000 packets'"), &[poisson(0.8 / 64.0); 64]);
+        let network =
+            one_link(&(weighted(scheduler, &[1.0; 64]) + "buffer = '1000000 packets'"), &[poisson(0.8 / 64.0); 64]);
         assert_all_near(&delays(&eval(&network)), &[5.0; 64], 1e-4);
     }
 }

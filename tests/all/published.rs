@@ -6,7 +6,10 @@ use crate::common::*;
 
 #[track_caller]
 fn assert_digits(found: &[f64], expected: &[f64], last_place: f64) {
-    assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 0.6 * last_place), "found {found:?}, expected {expected:?}");
+    assert!(
+        found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 0.6 * last_place),
+        "found {found:?}, expected {expected:?}"
+    );
 }
 
 #[test]
@@ -18,7 +21,10 @@ fn linear_gives_the_reference_occupancies() {
     ];
     for (rates, weights, under_wfq, under_gps) in rows {
         for (scheduler, expected) in [("wfq", under_wfq), ("gps", under_gps)] {
-            let result = eval_with(&one_link(&weighted(scheduler, &weights), &rates.map(|rate| (rate, 1.0, 0.2, 1.0))), Model::Linear);
+            let result = eval_with(
+                &one_link(&weighted(scheduler, &weights), &rates.map(|rate| (rate, 1.0, 0.2, 1.0))),
+                Model::Linear,
+            );
             assert_digits(&occupancies(&result), &expected, 1e-6);
             assert_eq!((result.links().next().unwrap().model, result.warnings()), ("linear", &[][..]));
         }
@@ -40,7 +46,11 @@ fn qbd_gives_the_reference_occupancies() {
         ([(0.3, 0.5, 1.0, 2.0), (0.03, 3.0, 10.0, 0.5)], [0.5, 0.5], [0.895864, 0.951287]),
     ];
     for (classes, weights, expected) in rows {
-        assert_digits(&occupancies(&eval_with(&one_link(&weighted("gps", &weights), &classes), Model::Qbd)), &expected, 1e-6);
+        assert_digits(
+            &occupancies(&eval_with(&one_link(&weighted("gps", &weights), &classes), Model::Qbd)),
+            &expected,
+            1e-6,
+        );
     }
     assert_digits(&occupancies(&eval_with(&bundled("qbd-paper"), Model::Qbd)), &rows[1].2, 1e-6);
 }
@@ -48,7 +58,8 @@ fn qbd_gives_the_reference_occupancies() {
 #[test]
 fn qbd_alone_is_mg1_even_below_an_scv_of_one_half() {
     for scv in [0.0, 0.1, 0.3, 1.0, 3.0] {
-        let [qbd, closed] = [Model::Qbd, Model::Auto].map(|model| eval_with(&one_link(&weighted("gps", &[1.0]), &[(0.6, 1.0, 1.0, scv)]), model));
+        let [qbd, closed] = [Model::Qbd, Model::Auto]
+            .map(|model| eval_with(&one_link(&weighted("gps", &[1.0]), &[(0.6, 1.0, 1.0, scv)]), model));
         assert_near(delays(&qbd)[0], 1.0 + 0.6 * (1.0 + scv) / 0.8, 1e-8);
         assert_near(seconds(qbd.flows().next().unwrap().jitter), seconds(closed.flows().next().unwrap().jitter), 0.02);
     }
@@ -56,7 +67,8 @@ fn qbd_alone_is_mg1_even_below_an_scv_of_one_half() {
 
 #[test]
 fn qbd_is_continuous_where_a_class_passes_its_share() {
-    let at = |load: f64| delays(&eval_with(&one_link(&weighted("gps", &[1.0, 1.0]), &[0.2, load].map(poisson)), Model::Qbd));
+    let at =
+        |load: f64| delays(&eval_with(&one_link(&weighted("gps", &[1.0, 1.0]), &[0.2, load].map(poisson)), Model::Qbd));
     assert_all_near(&at(0.4999), &at(0.5001), 3e-3);
     assert_all_near(&at(0.499_999), &at(0.5), 1e-4);
 }
@@ -84,7 +96,8 @@ fn exact_gives_the_reference_occupancies_and_distributions() {
         assert_digits(&occupancies(&result), &expected, 1e-5);
         let link = result.links().next().unwrap();
         assert!(link.truncation_error.unwrap() < 1e-7);
-        let mean: f64 = link.classes[0].queue_histogram.iter().map(|bin| bin.from_packets as f64 * bin.probability).sum();
+        let mean: f64 =
+            link.classes[0].queue_histogram.iter().map(|bin| bin.from_packets as f64 * bin.probability).sum();
         assert_near(mean, occupancies(&result)[0], 1e-9);
         assert_all_near(&occupancies(&eval(&network)), &expected, 0.06);
     }
@@ -92,10 +105,19 @@ fn exact_gives_the_reference_occupancies_and_distributions() {
 
 #[test]
 fn exact_solves_three_classes_and_buffers_as_the_simulator_does() {
-    for profile in [weighted("gps", &[3.0, 2.0, 1.0]), "scheduler = 'priority'\npriority = ['c2', 'c0', 'c1']\n".to_owned()] {
-        let network = one_link(&format!("{profile}buffer = '6 packets'"), &[(0.3, 1.0, 1.0, 1.0), (0.2, 1.0, 2.0, 1.0), (0.8, 1.0, 0.5, 1.0)]);
+    for profile in
+        [weighted("gps", &[3.0, 2.0, 1.0]), "scheduler = 'priority'\npriority = ['c2', 'c0', 'c1']\n".to_owned()]
+    {
+        let network = one_link(
+            &format!("{profile}buffer = '6 packets'"),
+            &[(0.3, 1.0, 1.0, 1.0), (0.2, 1.0, 2.0, 1.0), (0.8, 1.0, 0.5, 1.0)],
+        );
         for (exact, simulated) in eval_with(&network, Model::Exact).flows().zip(sim(&network, 1_000_000).flows()) {
-            assert_all_near(&[exact.delay, exact.jitter].map(seconds), &[simulated.delay, simulated.jitter].map(seconds), 0.025);
+            assert_all_near(
+                &[exact.delay, exact.jitter].map(seconds),
+                &[simulated.delay, simulated.jitter].map(seconds),
+                0.025,
+            );
             assert!((exact.loss.unwrap() - simulated.loss.unwrap()).abs() < 0.005);
         }
     }

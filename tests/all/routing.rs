@@ -34,7 +34,10 @@ fn each_kind_of_route_loads_the_links_that_it_should() {
         (", path = ['a', 'b', 'd']", [30.0, 30.0, 0.0, 60.0, 0.0]),
         (", path = ['a', 'spare', 'b', 'd']", [0.0, 60.0, 0.0, 60.0, 0.0]),
         (", path = ['a', 'a->b#2', 'b', 'd']", [0.0, 60.0, 0.0, 60.0, 0.0]),
-        (", paths = [{ path = ['a', 'a->b', 'b', 'd'], share = 0.75 }, { path = ['a', 'c', 'd'], share = 0.25 }]", [45.0, 0.0, 15.0, 45.0, 15.0]),
+        (
+            ", paths = [{ path = ['a', 'a->b', 'b', 'd'], share = 0.75 }, { path = ['a', 'c', 'd'], share = 0.25 }]",
+            [45.0, 0.0, 15.0, 45.0, 15.0],
+        ),
         (", via = ['b']", [30.0, 30.0, 0.0, 60.0, 0.0]),
         (", via = ['c', 'a', 'c']", [0.0, 0.0, 120.0, 0.0, 60.0]),
     ];
@@ -50,7 +53,10 @@ fn each_kind_of_route_loads_the_links_that_it_should() {
 #[test]
 fn a_flow_without_a_route_is_reported_and_the_rest_evaluates() {
     for result in [eval(&diamond("")), sim(&diamond(""), 10_000)] {
-        assert_eq!(result.flows().map(|flow| (flow.status, flow.delay.is_some())).collect::<Vec<_>>(), [(Status::Ok, true), (Status::Unrouted, false)]);
+        assert_eq!(
+            result.flows().map(|flow| (flow.status, flow.delay.is_some())).collect::<Vec<_>>(),
+            [(Status::Ok, true), (Status::Unrouted, false)]
+        );
         assert_eq!(result.summary().unrouted, 1);
         assert_warns(result.warnings(), "no route");
     }
@@ -58,7 +64,9 @@ fn a_flow_without_a_route_is_reported_and_the_rest_evaluates() {
 
 #[test]
 fn a_failed_pinned_path_falls_back_to_shortest_paths() {
-    let split = diamond(", paths = [{ path = ['a', 'spare', 'b', 'd'], share = 0.5 }, { path = ['a', 'c', 'd'], share = 0.5 }]");
+    let split = diamond(
+        ", paths = [{ path = ['a', 'spare', 'b', 'd'], share = 0.5 }, { path = ['a', 'c', 'd'], share = 0.5 }]",
+    );
     let result = eval(&failing(&split, &["d->c"]));
     assert_eq!(megabits(&result), [15.0, 45.0, 0.0, 60.0, 0.0]);
     assert!(result.flows().next().unwrap().fell_back);
@@ -71,8 +79,14 @@ fn every_flow_travels_the_distance_that_petgraph_finds() {
     for seed in 0..10 {
         let mut spec = varied_spec(seed, 12);
         let mut graph = DiGraphMap::<&str, u32>::new();
-        spec.links.iter_mut().for_each(|link| link.delay = Some(linkwise::Time::from_seconds(link.metric.unwrap().into())));
-        for (from, to, metric) in spec.links.iter().flat_map(|link| [(&link.from, &link.to, link.metric), (&link.to, &link.from, link.metric)]) {
+        spec.links
+            .iter_mut()
+            .for_each(|link| link.delay = Some(linkwise::Time::from_seconds(link.metric.unwrap().into())));
+        for (from, to, metric) in spec
+            .links
+            .iter()
+            .flat_map(|link| [(&link.from, &link.to, link.metric), (&link.to, &link.from, link.metric)])
+        {
             let shortest = graph.edge_weight(from, to).copied().unwrap_or(u32::MAX).min(metric.unwrap());
             graph.add_edge(from, to, shortest);
         }
@@ -82,7 +96,9 @@ fn every_flow_travels_the_distance_that_petgraph_finds() {
             let hops = result.hops(flow.name).unwrap();
             assert_near(hops.iter().map(|hop| hop.share * hop.propagation.seconds()).sum(), distance.into(), 1e-12);
             if flow.loss == Some(0.0) {
-                let total = hops.iter().map(|hop| hop.share * (seconds(hop.waiting) + hop.transmission.seconds() + hop.propagation.seconds()));
+                let total = hops.iter().map(|hop| {
+                    hop.share * (seconds(hop.waiting) + hop.transmission.seconds() + hop.propagation.seconds())
+                });
                 assert_near(total.sum(), seconds(flow.delay), 1e-9);
             }
         }
@@ -91,7 +107,9 @@ fn every_flow_travels_the_distance_that_petgraph_finds() {
 
 #[test]
 fn two_to_the_sixty_paths_are_not_enumerated() {
-    let link = |hop: usize, delay| format!("[[links]]\nfrom = 'r{hop}'\nto = 'r{}'\ncapacity = '1 Tbps'\ndelay = '{delay} s'\n", hop + 1);
+    let link = |hop: usize, delay| {
+        format!("[[links]]\nfrom = 'r{hop}'\nto = 'r{}'\ncapacity = '1 Tbps'\ndelay = '{delay} s'\n", hop + 1)
+    };
     let links: String = (0..60).flat_map(|hop| [link(hop, 1), link(hop, 3)]).collect();
     let result = eval(&network(&format!("flows = [{{ from = 'r0', to = 'r60', rate = '1 bps' }}]\n{links}")));
     let flow = result.flows().next().unwrap();

@@ -9,7 +9,10 @@ use crate::common::*;
 fn assert_in_intervals(result: &Evaluation, expected: &[f64]) {
     for (flow, expected) in result.flows().zip(expected) {
         let (delay, margin) = (seconds(flow.delay), seconds(flow.delay_margin));
-        assert!((delay - expected).abs() <= 1.5 * margin && margin < 0.04 * expected, "{delay} ± {margin}, expected {expected}");
+        assert!(
+            (delay - expected).abs() <= 1.5 * margin && margin < 0.04 * expected,
+            "{delay} ± {margin}, expected {expected}"
+        );
     }
 }
 
@@ -19,7 +22,11 @@ fn mm1_has_its_delay_percentiles_and_queue_lengths() {
     assert_in_intervals(&result, &[2.5]);
     let (flow, link) = (result.flows().next().unwrap(), result.links().next().unwrap());
     assert!((seconds(flow.jitter) - 2.5).abs() < 1.5 * seconds(flow.jitter_margin));
-    assert_all_near(&[flow.percentile(50.0), flow.percentile(99.0)].map(seconds), &[2.5 * 2_f64.ln(), 2.5 * 100_f64.ln()], 0.03);
+    assert_all_near(
+        &[flow.percentile(50.0), flow.percentile(99.0)].map(seconds),
+        &[2.5 * 2_f64.ln(), 2.5 * 100_f64.ln()],
+        0.03,
+    );
     let lengths: Vec<f64> = link.classes[0].queue_histogram.iter().take(3).map(|bin| bin.probability).collect();
     assert_all_near(&lengths, &[0.4, 0.24, 0.144], 0.02);
     assert_near(link.classes[0].delay_histogram.iter().map(|bin| bin.probability).sum(), 1.0, 1e-9);
@@ -34,7 +41,10 @@ fn other_sizes_arrivals_and_priorities_match_their_formulas() {
     assert_in_intervals(&sim(&one_link("", &[(0.5, 0.0, 1.0, 1.0)]), 500_000), &[1.0 / (1.0 - 0.203_188)]);
     let priority = one_link("scheduler = 'priority'\npriority = ['c0', 'c1']", &[0.3, 0.4].map(poisson));
     assert_in_intervals(&sim(&priority, 1_000_000), &[2.0, 1.0 + 1.0 / 0.3]);
-    assert_in_intervals(&sim(&one_link(&weighted("gps", &[0.7, 0.3]), &[0.5, 0.05].map(poisson)), 1_000_000), &[1.10909 / 0.5, 0.11313 / 0.05]);
+    assert_in_intervals(
+        &sim(&one_link(&weighted("gps", &[0.7, 0.3]), &[0.5, 0.05].map(poisson)), 1_000_000),
+        &[1.10909 / 0.5, 0.11313 / 0.05],
+    );
 }
 
 #[test]
@@ -43,7 +53,8 @@ fn the_packet_being_sent_counts_against_a_buffer_only_under_gps() {
     assert_near(loss("buffer = '3 packets'"), 1.0 / 5.0, 0.02);
     assert_near(loss(&(weighted("wfq", &[1.0]) + "buffer = '3 packets'")), 1.0 / 5.0, 0.02);
     assert_near(loss(&(weighted("gps", &[1.0]) + "buffer = '3 packets'")), 1.0 / 4.0, 0.02);
-    let fixed = |buffer: &str| sim(&one_link(&format!("buffer = '{buffer}'"), &[(1.2, 1.0, 1.0, 0.0)]), 50_000).summary().loss;
+    let fixed =
+        |buffer: &str| sim(&one_link(&format!("buffer = '{buffer}'"), &[(1.2, 1.0, 1.0, 0.0)]), 50_000).summary().loss;
     assert_eq!([fixed("3500 bit"), fixed("3 s")], [fixed("3 packets"); 2]);
 }
 
@@ -53,7 +64,10 @@ fn intervals_cover_the_truth_about_as_often_as_they_say() {
     let covers = |&seed: &u64| {
         let mut options = sim_options(30_000);
         options.seed = seed;
-        simulate(&network, &options).unwrap().flows().all(|flow| (seconds(flow.delay) - 2.0).abs() < seconds(flow.delay_margin))
+        simulate(&network, &options)
+            .unwrap()
+            .flows()
+            .all(|flow| (seconds(flow.delay) - 2.0).abs() < seconds(flow.delay_margin))
     };
     assert!((180..=198).contains(&(0..200).filter(covers).count()));
 }
@@ -61,7 +75,9 @@ fn intervals_cover_the_truth_about_as_often_as_they_say() {
 #[test]
 fn wfq_and_virtual_clock_give_the_three_queue_table() {
     let network = bundled("three-queues");
-    let run = |scenario: Option<&str>, packets| sim(&scenario.map_or(network.clone(), |name| network.scenario(name).unwrap()), packets);
+    let run = |scenario: Option<&str>, packets| {
+        sim(&scenario.map_or(network.clone(), |name| network.scenario(name).unwrap()), packets)
+    };
     for (scenario, expected) in [(None, [25.6, 2.48, 1.30]), (Some("virtual-clock"), [27.7, 1.56, 0.825])] {
         let found = delays(&run(scenario, 12_000_000));
         assert_near(found[0], expected[0], 0.1);
@@ -118,8 +134,10 @@ fn wires_that_hold_more_packets_than_the_run_still_give_true_delays() {
 
 #[test]
 fn compare_lists_the_models_that_apply_with_their_errors() {
-    let comparison = compare(&one_link(&weighted("gps", &[1.0, 1.0]), &[0.1, 0.6].map(poisson)), &sim_options(1_000_000)).unwrap();
-    let errors: Vec<(Model, bool)> = comparison.models.iter().map(|run| (run.model, run.mean_delay_error.unwrap() < 0.04)).collect();
+    let comparison =
+        compare(&one_link(&weighted("gps", &[1.0, 1.0]), &[0.1, 0.6].map(poisson)), &sim_options(1_000_000)).unwrap();
+    let errors: Vec<(Model, bool)> =
+        comparison.models.iter().map(|run| (run.model, run.mean_delay_error.unwrap() < 0.04)).collect();
     assert_eq!(errors, [(Model::Auto, true), (Model::Linear, false), (Model::Qbd, true), (Model::Exact, true)]);
     assert_eq!(compare(&bundled("sla-or-utilization"), &sim_options(10_000)).unwrap().models.len(), 1);
 }

@@ -43,7 +43,10 @@ fn every_encoding_reads_alike() {
         |text| text.replace('\n', "\r\n").chars().map(|c| c as u8).collect(),
     ];
     for encode in encodings {
-        assert_eq!(rates(encode(NETWORK), encode("from,to,rate (Mbps)\nOrléans,Lyon,1.5\nLyon,Orléans,2000\n")).unwrap(), expected());
+        assert_eq!(
+            rates(encode(NETWORK), encode("from,to,rate (Mbps)\nOrléans,Lyon,1.5\nLyon,Orléans,2000\n")).unwrap(),
+            expected()
+        );
     }
 }
 
@@ -60,6 +63,11 @@ fn a_doubtful_sheet_is_refused_at_its_place() {
     ];
     for (sheet, position, message) in cases {
         let error = rates(NETWORK, sheet).unwrap_err();
-        assert!(error.file().unwrap().ends_with("flows.csv") && error.position() == Some(position) && error.message().contains(message), "{error}");
+        assert!(
+            error.file().unwrap().ends_with("flows.csv")
+                && error.position() == Some(position)
+                && error.message().contains(message),
+            "{error}"
+        );
     }
 }

@@ -26,10 +26,13 @@ fn the_chain_matches_the_closed_form_transient_of_mm1n() {
     let exact = |length: f64, time: f64| {
         let mode = |index: i32| {
             let angle = PI * f64::from(index) / f64::from(most + 1);
-            let (rate, shape) = (1.0 + load - 2.0 * load.sqrt() * angle.cos(), |n: f64| (n * angle).sin() - load.sqrt() * ((n + 1.0) * angle).sin());
+            let (rate, shape) = (1.0 + load - 2.0 * load.sqrt() * angle.cos(), |n: f64| {
+                (n * angle).sin() - load.sqrt() * ((n + 1.0) * angle).sin()
+            });
             shape(start) * shape(length) * (-rate * time).exp() / rate
         };
-        (1.0 - load) * load.powf(length) / (1.0 - load.powi(most + 1)) + 2.0 * load.powf((length - start) / 2.0) / f64::from(most + 1) * (1..=most).map(mode).sum::<f64>()
+        (1.0 - load) * load.powf(length) / (1.0 - load.powi(most + 1))
+            + 2.0 * load.powf((length - start) / 2.0) / f64::from(most + 1) * (1..=most).map(mode).sum::<f64>()
     };
     let result = follow(&one_link("buffer = '9 packets'", &[poisson(load)]), Method::Markov, |options| {
         lasting(30.0, 15)(options);
@@ -75,7 +78,11 @@ fn the_diffusion_is_within_a_tenth_of_averaged_simulations() {
             let network = one_link("buffer = '50 packets'", &[(load, scvs.0, 1.0, scvs.1)]);
             let points = follow(&network, Method::Diffusion, lasting(300.0, 6)).points.split_off(1);
             let times: Vec<f64> = points.iter().map(|point| point.time.seconds()).collect();
-            assert_all_near(&points.iter().map(|point| point.mean_queue).collect::<Vec<_>>(), &averaged_runs(load, scvs, &times), 0.1);
+            assert_all_near(
+                &points.iter().map(|point| point.mean_queue).collect::<Vec<_>>(),
+                &averaged_runs(load, scvs, &times),
+                0.1,
+            );
         }
     }
 }
@@ -85,13 +92,22 @@ fn steps_and_scenarios_fill_and_drain_at_the_fluid_rate() {
     for method in [Method::Diffusion, Method::Markov] {
         let surge = follow(&one_link("", &[poisson(0.5)]), method, |options| {
             lasting(1000.0, 10)(options);
-            (options.start, options.steps) = (Some(Start::Steady), vec![(Time::from_seconds(100.0), 4.0), (Time::from_seconds(300.0), 1.0)]);
+            (options.start, options.steps) =
+                (Some(Start::Steady), vec![(Time::from_seconds(100.0), 4.0), (Time::from_seconds(300.0), 1.0)]);
         });
         assert_all_near(&[0, 1, 3, 5].map(|index| surge.points[index].mean_queue), &[1.0, 1.0, 201.5, 101.5], 0.01);
-        assert!((400.0..550.0).contains(&seconds(surge.settling_time)) && (surge.steady_queue.unwrap() - 1.0).abs() < 1e-6);
-        let failure = follow(&bundled("surge"), method, |options| options.scenario = Some(("half the capacity".into(), Time::default())));
+        assert!(
+            (400.0..550.0).contains(&seconds(surge.settling_time)) && (surge.steady_queue.unwrap() - 1.0).abs() < 1e-6
+        );
+        let failure = follow(&bundled("surge"), method, |options| {
+            options.scenario = Some(("half the capacity".into(), Time::default()))
+        });
         let (first, last) = (&failure.points[0], failure.points.last().unwrap());
-        assert_all_near(&[first.mean_queue, last.mean_queue, last.loss], &[4.0, 101.0 - 1.0 / 0.6, 1.0 - 1.0 / 1.6], 0.005);
+        assert_all_near(
+            &[first.mean_queue, last.mean_queue, last.loss],
+            &[4.0, 101.0 - 1.0 / 0.6, 1.0 - 1.0 / 1.6],
+            0.005,
+        );
     }
     assert_warns(&follow(&one_link("", &[poisson(1.5)]), Method::Diffusion, |_| {}).warnings, "without bound");
 }
@@ -125,7 +141,9 @@ fn red_in_eval_and_in_the_diffusion_is_near_the_chain_over_queue_and_average() {
     for (settings, load) in RED_SETTINGS.into_iter().zip([0.95, 1.2, 1.0]) {
         let network = red_link(load, 1.0, settings);
         let [chain, diffusion] = [Method::Markov, Method::Diffusion].map(|method| {
-            let steady = follow(&network, method, |options| (options.start, options.duration) = (Some(Start::Steady), Some(Time::from_seconds(1.0))));
+            let steady = follow(&network, method, |options| {
+                (options.start, options.duration) = (Some(Start::Steady), Some(Time::from_seconds(1.0)))
+            });
             [steady.points[0].mean_queue, steady.points[0].loss]
         });
         assert_all_near(&chain, &queue_and_loss(&sim(&network, 2_000_000)), 0.04);
@@ -151,7 +169,9 @@ fn wred_drops_by_class_in_one_queue_or_in_several() {
 fn sources_that_react_settle_on_the_square_root_law() {
     let mut source = Aimd::new(Time::from_seconds(0.04));
     source.sources = 10;
-    let result = follow(&bundled("red"), Method::Diffusion, |options| (options.source, options.duration) = (Some(source), Some(Time::from_seconds(20.0))));
+    let result = follow(&bundled("red"), Method::Diffusion, |options| {
+        (options.source, options.duration) = (Some(source), Some(Time::from_seconds(20.0)))
+    });
     let last = result.points.last().unwrap();
     let window = 1000.0 * last.load * (0.04 + last.mean_queue / 1000.0) / 10.0;
     // A window that is cut at most once in a round trip balances at W·(1 − exp(−W·p)) = 2.
@@ -162,7 +182,10 @@ fn sources_that_react_settle_on_the_square_root_law() {
 #[test]
 fn a_link_with_several_classes_says_which_queue_is_modelled() {
     let network = one_link(&weighted("wfq", &[1.0, 1.0]), &[0.4, 0.3].map(poisson));
-    let (whole, own) = (follow(&network, Method::Markov, |_| {}), follow(&network, Method::Markov, |options| options.class = Some("c0".into())));
+    let (whole, own) = (
+        follow(&network, Method::Markov, |_| {}),
+        follow(&network, Method::Markov, |options| options.class = Some("c0".into())),
+    );
     assert!(whole.queue.contains("all classes together") && own.queue.contains("`c0`, served at the steady 70%"));
     assert_all_near(&[whole.steady_queue.unwrap(), own.steady_queue.unwrap()], &[0.7 / 0.3, 0.4 / 0.3], 1e-6);
 }
@@ -176,7 +199,10 @@ fn a_fitted_trace_pastes_into_a_network() {
     }
     let fit = fit_trace(Folder::new().write("trace.csv", trace), &FitOptions::default()).unwrap();
     assert!(fit.warnings.is_empty() && (fit.hurst.unwrap() - 0.5).abs() < 0.05, "{fit:?}");
-    let result = eval(&network(&format!("links = [{{ from = 'a', to = 'b', capacity = '8 Mbps' }}]\n[[flows]]\nfrom = 'a'\nto = 'b'\n{}", fit.to_toml())));
+    let result = eval(&network(&format!(
+        "links = [{{ from = 'a', to = 'b', capacity = '8 Mbps' }}]\n[[flows]]\nfrom = 'a'\nto = 'b'\n{}",
+        fit.to_toml()
+    )));
     // Pollaczek and Khinchine, for packets of 0.1 ms and 1.5 ms at 1000 a second.
     assert_all_near(&[result.summary().max_utilization, delays(&result)[0]], &[0.45, 0.45e-3 + 0.57e-3 / 1.1], 0.03);
 }

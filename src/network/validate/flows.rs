@@ -7,7 +7,7 @@ use super::{Builder, check_count, check_new_name, each, rate_within_limits, with
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
 use crate::network::{ClassId, Flow, Overrides, PinnedPath, PortId, RouterId, Steering, Step};
-use crate::spec::{FlowSpec, PathShare, Sla};
+use crate::spec::{FlowSpec, PathShare};
 use crate::text::list_some;
 
 impl Builder {
@@ -50,12 +50,7 @@ impl Builder {
         let inherited = self.network.classes[class].sla;
         let overrides = Overrides {
             arrivals: spec.arrivals.map(arrival_law).transpose().under("arrivals")?,
-            sla: spec.sla.map(checked_sla).transpose().under("sla")?.map(|own| Sla {
-                delay: own.delay.or(inherited.delay),
-                p99: own.p99.or(inherited.p99),
-                jitter: own.jitter.or(inherited.jitter),
-                loss: own.loss.or(inherited.loss),
-            }),
+            sla: spec.sla.map(checked_sla).transpose().under("sla")?.map(|own| own.or(inherited)),
             steering: self.steering(spec, from, to)?,
         };
         let has_overrides = overrides.arrivals.is_some() || overrides.sla.is_some() || overrides.steering.is_some();

@@ -193,7 +193,7 @@ mod tests {
     #[test]
     fn loads_follow_changes_as_a_full_routing_does() {
         let network = Network::load(concat!(env!("CARGO_MANIFEST_DIR"), "/networks/abilene.toml")).unwrap();
-        let start = Solved::new(&network, crate::Model::Auto, Vec::new()).unwrap();
+        let start = Solved::new(&network, crate::Model::Auto).unwrap();
         let (mut state, mut rng) = (EcmpLoads::new(&start), crate::simulate::variates::Rng::seed_from_u64(1));
         for _ in 0..300 {
             state.change(&[(LinkId::new(rng.random_range(0..network.links.len())), rng.random_range(1..4))]);

@@ -17,7 +17,7 @@ use crate::simulate::variates::Rng;
 /// Searches that run side by side. It is fixed, so that the result is the same on any number of threads.
 const CHAINS: u64 = 2;
 /// Near enough to the bound to stop.
-const GAP: f64 = 1e-3;
+const GAP: f64 = 2e-3;
 
 struct Chain<'a> {
     state: EcmpLoads<'a>,
@@ -31,7 +31,9 @@ struct Chain<'a> {
 pub(super) fn search(start: &Solved, options: &OptimizeOptions, enough: f64, budget: &mut Budget) -> Network {
     let network = &start.network;
     let size = (network.routers.len() * network.ports.len()) as f64;
-    let (usual, stretch) = ((1.2e9 / size).clamp(2e4, 4e5) as u64, (4e6 / size).clamp(4.0, 200.0) as u64);
+    // Some seconds for a network of up to 60 routers, and half a minute for a larger one.
+    let work = if network.routers.len() <= 60 { 4e8 } else { 2e9 };
+    let (usual, stretch) = ((work / size).clamp(2e3, 2e5) as u64, (4e6 / size).clamp(4.0, 200.0) as u64);
     // Other objectives only want the congestion gone before their own search begins.
     let most = if options.objective == Objective::Utilization { u64::MAX } else { usual / 10 };
     let (state, mut rng) = (EcmpLoads::new(start), Rng::seed_from_u64(options.seed));

@@ -125,7 +125,7 @@ pub struct Optimization {
 /// ```
 pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimization> {
     let mut budget = Budget::new(options)?;
-    let start = Solved::new(network, options.model, Vec::new())?;
+    let start = Solved::new(network, options.model)?;
     let (change, objective, before) = (options.change, options.objective, start.summary());
     let mut warnings = Vec::from_iter(why_futile(&start, options).map(String::from));
 

@@ -9,7 +9,7 @@ use crate::queue::{FULL, LinkLoad};
 use crate::spec::Scheduler;
 
 /// Rounds in which the queues learn each other's losses. A fixed number keeps results continuous.
-const LOSS_ROUNDS: usize = 3;
+const LOSS_ROUNDS: usize = 6;
 
 pub(super) struct Analysis<'a> {
     pub link: &'a LinkLoad,
@@ -84,7 +84,7 @@ impl<'a> Analysis<'a> {
 
     fn estimate(&self, index: usize, carried: &[f64]) -> Estimate {
         let (standing, is_fluid) = (self.contest(carried).standing(index), self.link.scheduler == Scheduler::Gps);
-        Estimate::new(&self.queues[index], standing, self.idle, is_fluid, self.link.capacity)
+        Estimate::new(&self.queues[index], standing, self.idle, is_fluid)
     }
 
     fn estimate_all(&mut self, carried: &[f64]) {
@@ -100,7 +100,17 @@ impl<'a> Analysis<'a> {
 
     /// Priority queues pass on what they lose at once, in order; weighted ones all learn together.
     fn learn_losses(&self, carried: &mut [f64]) {
-        carried.iter_mut().zip(self.carried()).for_each(|(old, new)| *old = new);
+        // Rivals that all take up the same spare capacity at once would overshoot.
+        let eagerness = self
+            .queues
+            .iter()
+            .zip(&self.estimates)
+            .filter(|(queue, _)| queue.weight > 0.0)
+            .map(|(_, estimate)| estimate.backlog.pressure);
+        let step = 1.0 / (1.0 + 0.4 * (eagerness.sum::<f64>() - 1.0).max(0.0));
+        for ((old, new), queue) in carried.iter_mut().zip(self.carried()).zip(&self.queues) {
+            *old += (new - *old) * if queue.weight > 0.0 { step } else { 1.0 };
+        }
         let rank = |index: usize| {
             if let Place::Priority(rank) = self.queues[index].place { Some((rank, index)) } else { None }
         };

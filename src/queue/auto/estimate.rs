@@ -47,7 +47,7 @@ fn limited(value: f64, limit: f64) -> f64 {
 
 impl Estimate {
     /// `idle` is the part of the time in which the link sends nothing.
-    pub fn new(queue: &Queue, standing: Standing, idle: f64, is_fluid: bool, capacity_bps: f64) -> Self {
+    pub fn new(queue: &Queue, standing: Standing, idle: f64, is_fluid: bool) -> Self {
         let capacity = standing.capacity;
         let unrelieved = ((1.0 - queue.feed.relief) * (1.0 - queue.feed.ironing)).max(LEAST_UNRELIEVED);
         let mut estimate = Self {
@@ -130,7 +130,7 @@ impl Estimate {
                 part(variability.calm) + variability.spell_chance * (part(spell) - part(variability.calm))
             };
             let extra = Extra { own: mean(|extra| extra.own), ahead: mean(|extra| extra.ahead) };
-            estimate.red = red::apply(queue, &line(extra, load, 1.0), capacity_bps, &mut backlog);
+            estimate.red = red::apply(queue, &line(extra, load, 1.0), &mut backlog);
         }
         backlog.waiting = backlog.waiting + own_turn.repeated(unrelieved.min(1.0));
 

@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use crate::network::Place;
 use crate::spec::Scheduler;
 
-pub(crate) const FEATURES: usize = 44;
+pub(crate) const FEATURES: usize = 54;
 
 /// Each kind of queue has its own fitted constants.
 pub(crate) const KINDS: [&str; 6] = ["fifo", "priority", "gps", "wfq", "virtual-clock", "drr"];
@@ -40,7 +40,54 @@ fn opening(distance: f64) -> f64 {
     squash(distance * (30.0 + 3000.0 * distance))
 }
 
+/// A second view of the other weighted queues, by the finish tags that the analysis's own backlogs imply.
+struct Rivalry {
+    /// The load of those whose packet would go before a new one of ours: if nothing else waits, and as things are.
+    sooner_alone: f64,
+    sooner_queued: f64,
+    /// The load that overtakes a waiting packet of ours.
+    overtaking: f64,
+    /// The waiting that these imply, over that of the analysis.
+    balance: f64,
+    /// The mean weight of those that are busy, over ours.
+    busy_weight: f64,
+}
+
 impl Analysis<'_> {
+    fn rivalry(&self, index: usize) -> Rivalry {
+        let waiting = |index: usize| self.estimates[index].backlog.waiting.mean.min(1e9 * self.residual);
+        let carried = |index: usize| self.queues[index].load * (1.0 - self.estimates[index].backlog.loss);
+        // Tags are work over weight: of a packet that arrives now, and of one that waits.
+        let arriving = |index: usize| carried(index) * waiting(index) + self.queues[index].service.mean;
+        let queued = |index: usize| carried(index) * waiting(index) + self.queues[index].own_residual();
+        let (ours, mut found) = (&self.queues[index], self.residual + carried(index) * waiting(index));
+        let mut rivalry =
+            Rivalry { sooner_alone: 0.0, sooner_queued: 0.0, overtaking: 0.0, balance: 1.0, busy_weight: 0.0 };
+        if ours.weight == 0.0 {
+            return rivalry;
+        }
+        for (other, theirs) in self.queues.iter().enumerate().filter(|&(other, _)| other != index) {
+            let is_sooner = |their_work: f64, our_work: f64| {
+                1.0 / (1.0 + (their_work * ours.weight / (our_work * theirs.weight)).powi(2))
+            };
+            let [alone, sooner, overtakes] = match theirs.weight {
+                0.0 => [1.0; 3],
+                _ => [
+                    is_sooner(theirs.service.mean, ours.service.mean),
+                    is_sooner(queued(other), arriving(index)),
+                    is_sooner(arriving(other), queued(index)),
+                ],
+            };
+            rivalry.sooner_alone += alone * carried(other);
+            rivalry.sooner_queued += sooner * carried(other);
+            rivalry.overtaking += overtakes * carried(other);
+            rivalry.busy_weight +=
+                theirs.weight / ours.weight * squash(carried(other) * (1.0 + waiting(other) / theirs.service.mean));
+            found += sooner * carried(other) * waiting(other);
+        }
+        Rivalry { balance: found / waiting(index).max(1e-300) + rivalry.overtaking, ..rivalry }
+    }
+
     pub(super) fn situation(&self, index: usize) -> Situation {
         let (queue, estimate) = (&self.queues[index], &self.estimates[index]);
         let (standing, variability, backlog) = (&estimate.standing, &estimate.variability, &estimate.backlog);
@@ -78,7 +125,7 @@ impl Analysis<'_> {
         let own_bursty = squash(queue.rhythm.burst_variance().sqrt() / queue.load);
         let spell = (variability.spell.own + variability.spell.ahead) / chunk_work;
         let pace = self.stamps.get(index).map_or(queue.load / weight, |stamp| stamp.pace);
-        let feed = &queue.feed;
+        let (feed, rivalry) = (&queue.feed, self.rivalry(index));
         let features = [
             2.0 * squash(load),
             squash_signed(8.0 * (1.0 - load)),
@@ -124,6 +171,16 @@ impl Analysis<'_> {
             squash_signed(2.0 * feed.relief) * 1.5,
             feed.speed_up * 2.0,
             feed.ironing * 3.0,
+            feed.shelter,
+            rivalry.sooner_alone * 2.0,
+            rivalry.sooner_queued * 2.0,
+            rivalry.overtaking * 2.0,
+            soft_log(rivalry.balance) * 2.0,
+            soft_log(rivalry.busy_weight + 1.0),
+            soft_log(waiting.mean / self.residual),
+            soft_log(1e-3 + self.idle * waiting.mean / self.residual),
+            squash(standing.head_start / (latency + waiting.mean).max(1e-300)) * 2.0,
+            squash(standing.ahead.0[0] / (capacity * queue.own_residual())) * 2.0,
         ];
         // M/M/1/N is a closed form too.
         let unlike_mm1 =

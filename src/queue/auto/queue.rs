@@ -45,14 +45,17 @@ pub(super) struct Queue<'a> {
 impl<'a> Queue<'a> {
     pub fn all_of(link: &'a LinkLoad) -> Vec<Self> {
         let per_queue = if link.scheduler == Scheduler::Fifo { link.classes.len().max(1) } else { 1 };
-        link.classes.chunks(per_queue).map(|members| Self::new(link, members)).collect()
+        // A sheltered link builds no backlog even when it is full, so it is solved at a load short of that.
+        let sheltered_load: f64 = link.classes.iter().map(|class| link.load_of(class) * class.feed.shelter).sum();
+        let thinning = 1.0 - 0.4 * sheltered_load.min(1.0) * link.load().min(1.0).powi(2);
+        link.classes.chunks(per_queue).map(|members| Self::new(link, members, thinning)).collect()
     }
 
-    fn new(link: &LinkLoad, members: &'a [ClassLoad]) -> Self {
+    fn new(link: &LinkLoad, members: &'a [ClassLoad], thinning: f64) -> Self {
         let first = &members[0];
         let (mut sizes, mut feed) = (SizeMoments::default(), Feed::default());
-        members.iter().for_each(|class| sizes.add_scaled(&class.sizes, 1.0));
-        members.iter().for_each(|class| feed.add_scaled(&class.feed, class.sizes.bits() / sizes.bits()));
+        members.iter().for_each(|class| sizes.add_scaled(&class.sizes, thinning));
+        members.iter().for_each(|class| feed.add_scaled(&class.feed, thinning * class.sizes.bits() / sizes.bits()));
         let mut rhythm = std::borrow::Cow::Borrowed(&first.rhythm);
         members[1..].iter().for_each(|class| rhythm.to_mut().merge(&class.rhythm));
         let per_bit = 1.0 / link.capacity;

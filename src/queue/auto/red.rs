@@ -101,8 +101,11 @@ impl Solution {
 }
 
 /// Turns the backlog of the queue without RED into that with it.
-pub(super) fn apply(queue: &Queue, line: &Line, capacity_bps: f64, backlog: &mut Backlog) -> Option<Effect> {
-    let (bits, packets) = (queue.load * capacity_bps, queue.load / queue.service.mean);
+pub(super) fn apply(queue: &Queue, line: &Line, backlog: &mut Backlog) -> Option<Effect> {
+    let (bits, packets) = queue
+        .members
+        .iter()
+        .fold((0.0, 0.0), |sums, class| (sums.0 + class.sizes.bits(), sums.1 + class.sizes.packets()));
     let member = |class: &crate::queue::ClassLoad| {
         let rule = class.red.map(|rule| rule.map(|threshold| threshold.in_packets(bits / packets)));
         (class.sizes.bits() / bits, class.sizes.packets() / packets, rule)

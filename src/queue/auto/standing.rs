@@ -2,7 +2,7 @@
 //!
 //! Under strict priority a queue has whatever the higher ones leave, feels all their randomness, and waits for at most
 //! one packet of the lower ones. Under a weighted scheduler each other queue is partly the one and partly the other.
-//! The limits of light load and of saturation fix the form of that blend; its powers and halves are round numbers that
+//! The limits of light load and of saturation fix the form of that blend; its powers and factors are round numbers that
 //! do well on the calibration cases.
 
 use super::queue::{Queue, Residual};
@@ -109,7 +109,7 @@ impl Contest<'_> {
         for (index, other, load) in self.others(ours) {
             let incidence = match queue.weight {
                 0.0 => 1.0,
-                weight => weight / (weight + 0.5 * (all_busy_weight - busy_weight(index, other, load)).max(0.0)),
+                weight => weight / (weight + 0.4 * (all_busy_weight - busy_weight(index, other, load)).max(0.0)),
             };
             let bearing = if outranks(other, queue) {
                 Bearing { taken: load, precedence: 1.0, incidence, busy: 1.0, headroom: f64::INFINITY }
@@ -132,9 +132,9 @@ impl Contest<'_> {
                 standing.blocking_load += (1.0 - precedence) * load;
             }
             let overlaps = if is_fluid && queue.weight > 0.0 { precedence } else { 0.0 };
-            standing.stretch += taken * (overlaps + (1.0 - precedence) * busy.powi(3));
+            standing.stretch += taken * (overlaps + (1.0 - precedence) * busy * busy);
             if !is_fluid && queue.weight > 0.0 && other.weight > 0.0 {
-                standing.head_start += (1.0 - precedence) * busy * other.own_residual();
+                standing.head_start += 2.0 * (1.0 - precedence) * busy * busy * other.own_residual();
             }
             if queue.quantum > 0.0 && other.quantum > 0.0 {
                 let length = self.turn_length(other);
@@ -155,15 +155,16 @@ impl Contest<'_> {
     fn rival(&self, ours: usize, theirs: usize, fair: f64, incidence: f64, standing: &mut Standing) -> Bearing {
         let (queue, other, load) = (&self.queues[ours], &self.queues[theirs], self.carried[theirs]);
         let allowed = fair * other.weight / queue.weight;
-        let busy = if load < allowed { load / allowed } else { 1.0 };
-        let our_slack = (1.0 - queue.load / fair.max(1e-12)).powi(2) + (2.0 / (queue.room.max(0.0) + 2.0)).powi(4);
+        // While the rival is busy, what it leaves unused on average is shared out by weight.
+        let sharers = queue.weight / incidence;
+        let served = load + (allowed - load).max(0.0) * sharers / (sharers + other.weight);
+        let busy = if load < served { load / served } else { 1.0 };
+        let our_slack =
+            (1.0 - queue.load / fair.max(1e-12)).abs().powi(3) + (2.0 / (queue.room.max(0.0) + 2.0)).powi(4);
         let our_pace = our_slack.min(1.0) * queue.weight / queue.own_residual();
-        // A whole packet cannot slip in between, which halves the pace at which a rival gets ahead.
-        let granularity = if self.scheduler == Scheduler::Gps { 1.0 } else { 0.5 };
-        let their_pace = granularity * (1.0 - busy).powi(3) * other.weight / other.own_residual();
+        let their_pace = (1.0 - busy).powi(3) * other.weight / other.own_residual();
         let precedence = if their_pace > 0.0 { their_pace / (their_pace + our_pace) } else { 0.0 };
-        let bearing =
-            Bearing { taken: load.min(allowed), precedence, incidence, busy, headroom: (allowed - load).max(0.0) };
+        let bearing = Bearing { taken: load.min(allowed), precedence, incidence, busy, headroom: served - load };
         if self.stamps.is_empty() {
             return bearing;
         }
@@ -189,7 +190,7 @@ impl Contest<'_> {
     fn turn_length(&self, queue: &Queue) -> f64 {
         let idle = (1.0 - self.carried.iter().sum::<f64>()).max(0.0);
         let residual: f64 = self.queues.iter().map(|queue| queue.residual.0[0]).sum();
-        1.0 / (1.0 / queue.quantum + 1.0 / queue.longest_turn() + idle / (2.0 * residual))
+        1.0 / (1.0 / queue.quantum + 1.0 / queue.longest_turn() + idle / (4.0 * residual))
     }
 }
 
