@@ -28,14 +28,3 @@ pub(crate) fn falling_root(mut function: impl FnMut(f64) -> f64, mut low: f64, m
     }
     last
 }
-
-pub(crate) fn knob(i: usize) -> f64 {
-    static K: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
-        std::env::var("K")
-            .unwrap_or("16,20,50,0.01,0.03,0.15,12,1.5,0.5,0,0.5,2,0.5,3,3,3,1,1,2,1,1,1,0.7,0.15,0.3".into())
-            .split(',')
-            .map(|x| x.parse().unwrap())
-            .collect()
-    });
-    K[i]
-}

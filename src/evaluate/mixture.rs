@@ -26,17 +26,22 @@ struct Group {
 }
 
 impl Group {
+    /// The longer paths' extra propagation becomes part of the waiting, so that its moments are kept.
     fn merged(self, other: Group) -> Group {
+        let propagation = self.propagation.min(other.propagation);
+        let extra = |group: &Group| group.propagation - propagation;
+        let waiting = |group: &Group| Cumulants { mean: group.waiting.mean + extra(group), ..group.waiting };
+        let unopposed = |group: &Group| if extra(group) > 1e-6 * propagation { 0.0 } else { (-group.contention).exp() };
         let weight = self.weight + other.weight;
         let chance = if weight > 0.0 { other.weight / weight } else { 0.5 };
         let blend = |ours: f64, theirs: f64| ours + chance * (theirs - ours);
         Group {
             weight,
-            propagation: blend(self.propagation, other.propagation),
+            propagation,
             seconds_per_bit: blend(self.seconds_per_bit, other.seconds_per_bit),
             length: (self.length + other.length) / 2.0,
-            waiting: self.waiting.mixed(other.waiting, chance),
-            contention: -blend((-self.contention).exp(), (-other.contention).exp()).max(1e-300).ln(),
+            waiting: waiting(&self).mixed(waiting(&other), chance),
+            contention: -blend(unopposed(&self), unopposed(&other)).max(1e-300).ln(),
             waiting_per_bit: blend(self.waiting_per_bit, other.waiting_per_bit),
             size_offset: blend(self.size_offset, other.size_offset),
         }

@@ -26,7 +26,7 @@ pub struct Chain {
 pub(crate) type Ladder = Vec<u32>;
 
 /// The total change in probability over a round at which the steady state has been found.
-const TOLERANCE: f64 = 1e-12;
+const TOLERANCE: f64 = 1e-11;
 
 impl Chain {
     /// From transitions `(from, to, rate)`. Several between the same states add up.
@@ -71,7 +71,7 @@ impl Chain {
         let is_birth_death = (0..self.states())
             .all(|state| self.transitions_into(state).iter().all(|&(from, _)| state.abs_diff(from as usize) == 1));
         let ladders = Vec::from_iter(is_birth_death.then(|| (0..self.states() as u32).collect()));
-        self.steady_state_from(vec![1.0; self.states()], &ladders, 2e10).ok_or_else(|| {
+        self.steady_state_from(vec![1.0; self.states()], &ladders, 5e9).ok_or_else(|| {
             Error::new("the steady state of this chain did not converge")
                 .cure("check that every state can reach the others")
         })
@@ -87,25 +87,35 @@ impl Chain {
     ) -> Option<Vec<f64>> {
         const SWEEPS: usize = 3;
         let rungs: Vec<_> = ladders.iter().map(|ladder| self.rates_along(ladder)).collect();
-        let mut before = probabilities.clone();
-        for _ in 0..(budget / (2 * SWEEPS * (self.inflows.len() + 100)) as f64).ceil() as usize {
-            ladders.iter().zip(&rungs).for_each(|(ladder, rates)| impose(ladder, rates, &mut probabilities));
+        let (mut before, mut strength, mut earlier_change) = (probabilities.clone(), 0.8, f64::INFINITY);
+        for round in 1..=self.rounds_within(budget, 2 * SWEEPS + ladders.len()) {
+            ladders.iter().zip(&rungs).for_each(|(ladder, rates)| impose(ladder, rates, strength, &mut probabilities));
             for _ in 0..SWEEPS {
                 for state in
                     (0..self.states()).chain((0..self.states()).rev()).filter(|&state| self.leaving[state] > 0.0)
                 {
-                    probabilities[state] = self.inflow(state, &probabilities) / self.leaving[state];
+                    // The floor keeps unreachable states out of the slow subnormal numbers.
+                    probabilities[state] = (self.inflow(state, &probabilities) / self.leaving[state]).max(1e-200);
                 }
             }
             let total: f64 = probabilities.iter().sum();
             total.is_normal().then_some(())?;
             probabilities.iter_mut().for_each(|probability| *probability /= total);
-            if probabilities.iter().zip(&before).map(|(now, then)| (now - then).abs()).sum::<f64>() < TOLERANCE {
+            let change: f64 = probabilities.iter().zip(&before).map(|(now, then)| (now - then).abs()).sum();
+            if change < TOLERANCE {
                 return Some(probabilities);
+            }
+            // Ladders that pull against each other are imposed more gently.
+            if round % 8 == 0 && change > 0.99 * std::mem::replace(&mut earlier_change, change) {
+                strength /= 2.0;
             }
             before.copy_from_slice(&probabilities);
         }
         None
+    }
+
+    fn rounds_within(&self, budget: f64, sweeps: usize) -> usize {
+        (budget / (sweeps * (self.inflows.len() + self.states())) as f64).clamp(1.0, 1e5) as usize
     }
 
     /// For each state, its rates up and down the ladder.
@@ -126,7 +136,7 @@ impl Chain {
     /// The expected time in each state before absorption, from the weights `start`. Absorbing states get 0.
     pub(crate) fn time_spent(&self, start: &[f64], budget: f64) -> Option<Vec<f64>> {
         let mut times = vec![0.0; self.states()];
-        for _ in 0..(budget / (2 * (self.inflows.len() + 100)) as f64).ceil() as usize {
+        for _ in 0..self.rounds_within(budget, 2) {
             let before: f64 = times.iter().sum();
             for state in (0..self.states()).rev().chain(0..self.states()).filter(|&state| self.leaving[state] > 0.0) {
                 times[state] = (start[state] + self.inflow(state, &times)) / self.leaving[state];
@@ -139,8 +149,8 @@ impl Chain {
     }
 }
 
-/// Rescales each rung to the probability that balances the flows between rungs.
-fn impose(ladder: &Ladder, rates: &[(f64, f64)], probabilities: &mut [f64]) {
+/// Rescales each rung `strength` of the way to the probability that balances the flows between rungs.
+fn impose(ladder: &Ladder, rates: &[(f64, f64)], strength: f64, probabilities: &mut [f64]) {
     let mut flows = vec![(0.0, 0.0, 0.0); ladder.iter().max().map_or(0, |&top| top as usize + 1)];
     for ((&rung, &(up, down)), &probability) in ladder.iter().zip(rates).zip(&*probabilities) {
         let sums = &mut flows[rung as usize];
@@ -150,7 +160,7 @@ fn impose(ladder: &Ladder, rates: &[(f64, f64)], probabilities: &mut [f64]) {
     let mut logs = vec![0.0];
     for pair in flows.windows(2) {
         let ratio: f64 = pair[0].1 / pair[1].2;
-        logs.push(logs[logs.len() - 1] + if ratio.is_normal() { ratio.ln() } else { 0.0 });
+        logs.push(logs[logs.len() - 1] + if ratio.is_normal() { strength * ratio.ln() } else { 0.0 });
     }
     let peak =
         logs.iter().zip(&flows).map(|(log, flow): (_, &(f64, f64, f64))| log + flow.0.ln()).fold(f64::MIN, f64::max);

@@ -11,7 +11,7 @@ const MOST_STATES: f64 = 1.5e6;
 const AIM: f64 = 1e-10;
 const ACCEPTED: f64 = 1e-7;
 /// Visits of transitions: some tens of seconds.
-const BUDGET: f64 = 1.5e10;
+const BUDGET: f64 = 8e9;
 
 const TOO_LARGE: &str = "its chain would be too large (over 1,500,000 states)";
 const NOT_CONVERGED: &str = "its chain is too large to converge";

@@ -88,8 +88,15 @@ fn extrapolated_sojourn(own: Class, other: Option<Class>) -> Option<[f64; 2]> {
     }
     let far = raised(2.0)?;
     let mean = 2.0 * near[0] - far[0];
-    let variance = |[mean, square]: [f64; 2]| square - mean * mean;
-    Some([mean, (2.0 * variance(near) - variance(far)).max(0.0) + mean * mean])
+    // It is the deviation of waiting that is nearly linear in the scvs.
+    let service_variance =
+        |steps: f64| own.service.powi(2) * (own.service_scv + steps * (LEAST_SCV - own.service_scv).max(0.0));
+    let deviation =
+        |[mean, square]: [f64; 2], steps: f64| (square - mean * mean - service_variance(steps)).max(0.0).sqrt();
+    Some([
+        mean,
+        (2.0 * deviation(near, 1.0) - deviation(far, 2.0)).max(0.0).powi(2) + service_variance(0.0) + mean * mean,
+    ])
 }
 
 impl Class {

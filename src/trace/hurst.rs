@@ -40,7 +40,8 @@ fn scale(times: &[f64], length: f64) -> Scale {
         }
     }
     let squares: f64 = halves.windows(4).map(|four: &[f64]| (four[2] + four[3] - four[0] - four[1]).powi(2)).sum();
-    let variance = squares / (2.0 * (halves.len() - 3) as f64);
+    // Below 1 it is only the rounding of a periodic stream into blocks.
+    let variance = (squares / (2.0 * (halves.len() - 3) as f64)).max(1.0);
     // Short blocks are many, but must not drown the long ones that the parameter is about.
     Scale {
         log_length: length.ln(),

@@ -182,7 +182,7 @@ impl Solver for Forward {
             ladders.push(self.states().map(|state| state.average as u32).collect());
         }
         let steady =
-            self.take_chain(queue)?.steady_state_from(vec![1.0; self.probabilities.len()], &ladders, MOST_WORK);
+            self.take_chain(queue)?.steady_state_from(vec![1.0; self.probabilities.len()], &ladders, MOST_WORK / 2.0);
         self.probabilities = steady
             .ok_or_else(|| Error::new("the chain's steady state did not converge").cure("use --method diffusion"))?;
         Ok(())

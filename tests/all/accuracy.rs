@@ -15,9 +15,12 @@ fn mean_errors(networks: impl Iterator<Item = Network>, packets: u64) -> [f64; 4
         {
             let relative = |ours, truth| (seconds(ours) / seconds(truth) - 1.0).abs();
             let p99 = relative(ours.percentile(99.0), truth.percentile(99.0));
+            // A periodic flow that meets no other has no jitter to be relative to.
+            let jitter = (seconds(ours.jitter) - seconds(truth.jitter)).abs()
+                / seconds(truth.jitter).max(0.1 * seconds(truth.delay));
             errors.push([
                 relative(ours.delay, truth.delay),
-                relative(ours.jitter, truth.jitter),
+                jitter,
                 p99,
                 (ours.loss.unwrap() - truth.loss.unwrap()).abs(),
             ]);

@@ -94,7 +94,8 @@ fn a_huge_buffer_is_an_unlimited_one_until_overload_fills_it() {
 #[test]
 fn in_overload_a_class_within_its_share_keeps_a_finite_delay() {
     for scheduler in WEIGHTED {
-        let result = eval(&one_link(&weighted(scheduler, &[2.0, 1.0, 3.0]), &[0.2, 0.9, 0.9].map(poisson)));
+        let network = one_link(&weighted(scheduler, &[2.0, 1.0, 3.0]), &[0.2, 0.9, 0.9].map(poisson));
+        let result = eval(&network);
         assert_eq!(
             result.flows().map(|flow| flow.status).collect::<Vec<_>>(),
             [Status::Ok, Status::Overloaded, Status::Overloaded]
@@ -102,8 +103,7 @@ fn in_overload_a_class_within_its_share_keeps_a_finite_delay() {
         let carried: Vec<f64> =
             result.links().next().unwrap().classes.iter().map(|class| class.carried.bps()).collect();
         assert_all_near(&carried, &[200.0, 200.0, 600.0], 1e-9);
-        // Its reserved third of the link alone would give it 7.5 s.
-        assert!((1.0..9.0).contains(&delays(&result)[0]), "{scheduler}: {:?}", delays(&result));
+        assert_near(delays(&result)[0], delays(&sim(&network, 400_000))[0], 0.15);
         assert_eq!(result.summary().mean_delay, None);
     }
 }

@@ -81,7 +81,8 @@ pub fn assert_near(found: f64, expected: f64, relative: f64) {
 pub fn assert_all_near(found: &[f64], expected: &[f64], relative: f64) {
     assert_eq!(found.len(), expected.len());
     let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= relative * b.abs() || a.is_nan() && b.is_nan();
-    assert!(found.iter().zip(expected).all(is_near), "found {found:?}, expected {expected:?} to within {relative}");
+    let far: Vec<_> = found.iter().zip(expected).enumerate().filter(|&(_, pair)| !is_near(pair)).collect();
+    assert!(far.is_empty(), "not within {relative}, as (index, (found, expected)): {far:?}");
 }
 
 #[track_caller]

@@ -11,13 +11,22 @@ use super::moves::LARGEST_METRIC;
 use super::{Objective, OptimizeOptions};
 use crate::evaluate::Solved;
 use crate::network::{IdVec, LinkId, Network, PortId};
-use crate::numeric::knob;
 use crate::simulate::variates::Rng;
 
 /// Searches that run side by side. It is fixed, so that the result is the same on any number of threads.
 const CHAINS: u64 = 2;
 /// Near enough to the bound to stop.
 const GAP: f64 = 2e-3;
+
+/// The order of the norm of utilizations that is made small.
+const NORM: i32 = 16;
+/// The relative rise in that norm that is readily accepted, at the start and at the end of a cycle.
+const HOTTEST: f64 = 1e-2;
+const COLDEST: f64 = 3e-4;
+/// Sets the length of the first cycle, in moves for each link.
+const FIRST_CYCLE: f64 = 50.0;
+/// The least median metric that the search starts from.
+const TYPICAL_METRIC: u32 = 20;
 
 struct Chain<'a> {
     state: EcmpLoads<'a>,
@@ -73,7 +82,7 @@ fn with_fewest_changes(mut state: EcmpLoads, best: &IdVec<LinkId, u32>) -> IdVec
 fn energy(state: &EcmpLoads) -> f64 {
     let peak = state.peak();
     peak.ln()
-        + state.utilizations().map(|utilization| (utilization / peak).powi(knob(0) as i32)).sum::<f64>().ln() / knob(0)
+        + state.utilizations().map(|utilization| (utilization / peak).powi(NORM)).sum::<f64>().ln() / f64::from(NORM)
 }
 
 impl<'a> Chain<'a> {
@@ -82,20 +91,20 @@ impl<'a> Chain<'a> {
         // Small metrics leave no room to break a tie; multiplying them all changes no route.
         let mut sorted = state.metrics.to_vec();
         sorted.sort_unstable();
-        let factor = (knob(1) as u32 / sorted[sorted.len() / 2]).min(LARGEST_METRIC / sorted[sorted.len() - 1]).max(1);
+        let factor = (TYPICAL_METRIC / sorted[sorted.len() / 2]).min(LARGEST_METRIC / sorted[sorted.len() - 1]).max(1);
         state.change(&state.metrics.entries().map(|(link, metric)| (link, metric * factor)).collect::<Vec<_>>());
         Self { energy: energy(&state), state, rng, best, moves: 0 }
     }
 
     /// It falls over a cycle and then jumps back up, and each cycle is longer than the last.
     fn temperature(&self) -> f64 {
-        let cycles = (1.0 + self.moves as f64 / (knob(2) * self.state.metrics.len() as f64)).log(knob(7));
-        knob(3) * knob(4).powf(cycles.fract())
+        let cycles = (1.0 + self.moves as f64 / (FIRST_CYCLE * self.state.metrics.len() as f64)).log(1.5);
+        HOTTEST * (COLDEST / HOTTEST).powf(cycles.fract())
     }
 
     fn step(&mut self) {
         self.moves += 1;
-        let changes = if self.rng.random_bool(knob(5)) { self.random_move() } else { self.diverting_move() };
+        let changes = if self.rng.random_bool(0.15) { self.random_move() } else { self.diverting_move() };
         let Some(changes) = changes.filter(|changes| !changes.is_empty()) else { return };
         self.state.change(&changes);
         let energy = energy(&self.state);
@@ -130,13 +139,13 @@ impl<'a> Chain<'a> {
         let heat: Vec<(PortId, f64)> = state
             .loads
             .ids()
-            .zip(state.utilizations().map(|utilization| (utilization.max(0.0) / peak).powi(knob(6) as i32)))
+            .zip(state.utilizations().map(|utilization| (utilization.max(0.0) / peak).powi(NORM)))
             .collect();
         let hot = heat.choose_weighted(rng, |&(_, heat)| heat).ok()?.0;
         let users: Vec<_> = state.routed.iter().filter(|routed| state.slack(routed, hot) == Some(0)).collect();
         let routed = *users.choose(rng)?;
         let mut used = hot;
-        while rng.random_bool(knob(8)) {
+        while rng.random_bool(0.5) {
             let before: Vec<PortId> = state
                 .topology
                 .reaching(state.network.ports[used].from)

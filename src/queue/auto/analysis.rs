@@ -43,14 +43,15 @@ impl<'a> Analysis<'a> {
             queues,
         };
         let mut carried = analysis.fluid_shares();
-        analysis.estimate_all(&carried);
+        let can_drop = link.classes.iter().any(|class| class.can_drop());
+        let rounds = if can_drop && analysis.queues.len() > 1 { LOSS_ROUNDS } else { 0 };
+        analysis.estimate_all(&carried, rounds == 0);
         analysis.find_rebalance();
-        if link.classes.iter().any(|class| class.can_drop()) {
-            let rounds = if analysis.queues.len() > 1 { LOSS_ROUNDS } else { 0 };
-            for _ in 0..rounds {
-                analysis.learn_losses(&mut carried);
-                analysis.estimate_all(&carried);
-            }
+        for round in 1..=rounds {
+            analysis.learn_losses(&mut carried);
+            analysis.estimate_all(&carried, round == rounds);
+        }
+        if can_drop {
             analysis.idle = (1.0 - analysis.carried().sum::<f64>()).max(0.0);
         }
         // Loss breaks the conservation law, so the rebalancing fades as buffers begin to matter.
@@ -82,19 +83,19 @@ impl<'a> Analysis<'a> {
         (0..offered.len()).map(|index| offered[index].min(self.contest(&offered).fair_capacity(index))).collect()
     }
 
-    fn estimate(&self, index: usize, carried: &[f64]) -> Estimate {
+    fn estimate(&self, index: usize, carried: &[f64], is_final: bool) -> Estimate {
         let (standing, is_fluid) = (self.contest(carried).standing(index), self.link.scheduler == Scheduler::Gps);
-        Estimate::new(&self.queues[index], standing, self.idle, is_fluid)
+        Estimate::new(&self.queues[index], standing, self.idle, is_fluid, is_final)
     }
 
-    fn estimate_all(&mut self, carried: &[f64]) {
+    fn estimate_all(&mut self, carried: &[f64], is_final: bool) {
         if self.link.scheduler == Scheduler::VirtualClock && self.stamps.is_empty() {
             self.stamps = Stamp::of_all(&self.queues, carried);
         }
         self.idle = (1.0 - carried.iter().sum::<f64>()).max(0.0);
         let mut estimates = std::mem::take(&mut self.estimates);
         estimates.clear();
-        estimates.extend((0..self.queues.len()).map(|index| self.estimate(index, carried)));
+        estimates.extend((0..self.queues.len()).map(|index| self.estimate(index, carried, is_final)));
         self.estimates = estimates;
     }
 
@@ -117,7 +118,7 @@ impl<'a> Analysis<'a> {
         let mut ranked: Vec<_> = (0..self.queues.len()).filter_map(rank).collect();
         ranked.sort_unstable();
         for &(_, index) in ranked.iter().skip(1) {
-            carried[index] = self.queues[index].load * (1.0 - self.estimate(index, carried).backlog.loss);
+            carried[index] = self.queues[index].load * (1.0 - self.estimate(index, carried, false).backlog.loss);
         }
     }
 

@@ -83,7 +83,11 @@ impl Line {
             if log_load.abs() < 1e-9 { 1.0 / variability } else { Self::log_ratio(load, variability) / log_load };
         let most_chunks = self.room * chunks_per_packet;
         let count = truncated_geometric(log_load, most_chunks);
-        let pressure = if load < 1.0 { (1.0 - count.mean * (1.0 - load) / load).clamp(0.0, 1.0) } else { 1.0 };
+        let pressure = if log_load < 0.0 {
+            ((most_chunks + 1.0) * (-log_load).exp_m1() / (-log_load * (most_chunks + 1.0)).exp_m1()).min(1.0)
+        } else {
+            1.0
+        };
         let fill = if most_chunks > 0.0 { count.mean / most_chunks } else { 1.0 };
         // A full buffer holds its packets' work, however that is cut into chunks.
         let full_chunk = self.service / chunks_per_packet;

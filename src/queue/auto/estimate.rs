@@ -46,8 +46,8 @@ fn limited(value: f64, limit: f64) -> f64 {
 }
 
 impl Estimate {
-    /// `idle` is the part of the time in which the link sends nothing.
-    pub fn new(queue: &Queue, standing: Standing, idle: f64, is_fluid: bool) -> Self {
+    /// `idle` is the part of the time in which the link sends nothing. An estimate that is not final may be rougher.
+    pub fn new(queue: &Queue, standing: Standing, idle: f64, is_fluid: bool, is_final: bool) -> Self {
         let capacity = standing.capacity;
         let unrelieved = ((1.0 - queue.feed.relief) * (1.0 - queue.feed.ironing)).max(LEAST_UNRELIEVED);
         let mut estimate = Self {
@@ -130,7 +130,7 @@ impl Estimate {
                 part(variability.calm) + variability.spell_chance * (part(spell) - part(variability.calm))
             };
             let extra = Extra { own: mean(|extra| extra.own), ahead: mean(|extra| extra.ahead) };
-            estimate.red = red::apply(queue, &line(extra, load, 1.0), &mut backlog);
+            estimate.red = red::apply(queue, &line(extra, load, 1.0), is_final, &mut backlog);
         }
         backlog.waiting = backlog.waiting + own_turn.repeated(unrelieved.min(1.0));
 

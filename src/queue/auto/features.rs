@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use crate::network::Place;
 use crate::spec::Scheduler;
 
-pub(crate) const FEATURES: usize = 54;
+pub(crate) const FEATURES: usize = 55;
 
 /// Each kind of queue has its own fitted constants.
 pub(crate) const KINDS: [&str; 6] = ["fifo", "priority", "gps", "wfq", "virtual-clock", "drr"];
@@ -33,6 +33,11 @@ fn squash_signed(value: f64) -> f64 {
 fn soft_log(ratio: f64) -> f64 {
     let log = ratio.clamp(1e-9, 1e9).ln();
     log / (4.0 + 0.1 * log * log).sqrt()
+}
+
+/// From 0..1 to 0..1, on a logarithmic scale down to about `least`.
+fn magnitude(fraction: f64, least: f64) -> f64 {
+    if fraction > 0.0 { (fraction / least).ln_1p() / least.recip().ln_1p() } else { 0.0 }
 }
 
 /// Rises from 0 to 1 over the first few hundredths of `distance`.
@@ -120,7 +125,7 @@ impl Analysis<'_> {
         let latency = estimate.ahead + estimate.blocked + standing.turn.mean + standing.stretch * service;
         let part = |time: f64| time / (latency + waiting.mean).max(1e-300);
         let chunk_work = estimate.chunk * capacity;
-        let near_full = backlog.pressure.sqrt().sqrt();
+        let near_full = magnitude(backlog.pressure, 1e-4);
         let own_smooth = queue.rhythm.smooth_area / queue.residual.0[0];
         let own_bursty = squash(queue.rhythm.burst_variance().sqrt() / queue.load);
         let spell = (variability.spell.own + variability.spell.ahead) / chunk_work;
@@ -154,11 +159,12 @@ impl Analysis<'_> {
             squash((queue.quantum / service).sqrt() / 2.0) * 2.0,
             near_full,
             backlog.pressure * backlog.fill,
+            squash(5.0 * backlog.loss) * 2.0,
             near_full * squash(3.0 / queue.room.max(1e-9).sqrt()) * 2.0,
             near_full * f64::from(queue.is_limited_in_bits),
-            backlog.loss.sqrt().sqrt(),
+            magnitude(backlog.loss, 1e-5),
             others_pressure,
-            over_others(&|_, estimate| estimate.backlog.loss).sqrt() * 2.0,
+            magnitude(over_others(&|_, estimate| estimate.backlog.loss), 1e-2),
             own_smooth,
             variability.own_smoothing,
             others_smooth,

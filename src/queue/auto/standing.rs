@@ -190,7 +190,7 @@ impl Contest<'_> {
     fn turn_length(&self, queue: &Queue) -> f64 {
         let idle = (1.0 - self.carried.iter().sum::<f64>()).max(0.0);
         let residual: f64 = self.queues.iter().map(|queue| queue.residual.0[0]).sum();
-        1.0 / (1.0 / queue.quantum + 1.0 / queue.longest_turn() + idle / (4.0 * residual))
+        1.0 / ((queue.quantum.powi(-2) + queue.longest_turn().powi(-2)).sqrt() + idle / (4.0 * residual))
     }
 }
 
