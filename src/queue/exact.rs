@@ -49,6 +49,7 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     let mut classes = first_cuts(link)?;
     let (space, probabilities, lengths, truncation_error) = loop {
         let space = Space::new(classes.clone(), link.scheduler == Scheduler::Gps)?;
+        classes.clone_from(&space.classes);
         let probabilities = space.steady_state().ok_or(NOT_CONVERGED)?;
         let lengths: Vec<Vec<f64>> = (0..classes.len()).map(|class| space.lengths(class, &probabilities)).collect();
         let mut error = 0.0;

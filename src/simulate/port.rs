@@ -8,7 +8,7 @@ use super::batches::Series;
 use super::histogram::LengthHistogram;
 use super::server::{self, Backlog, Fifo, Packet, Server};
 use super::variates::Rng;
-use crate::network::{ClassId, IdVec, Length, Network, PortId, RedRule};
+use crate::network::{ClassId, IdVec, Length, Network, PortId, RedRule, Treatment};
 
 /// Bins for each doubling of a class's delay, as a power of two.
 const DELAY_RESOLUTION: u32 = 3;
@@ -40,7 +40,8 @@ pub(super) struct PortClass {
 struct RedState {
     rule: RedRule<f64>,
     counts_bits: bool,
-    typical_transmission: f64,
+    /// Of the arrivals so far, whose mean size sets the pace of transmissions.
+    seen: Backlog,
     average: f64,
     last_arrival: f64,
 }
@@ -110,13 +111,13 @@ impl PortClass {
 impl Port {
     pub fn new(network: &Network, id: PortId, memory_cap: u64) -> Self {
         let (capacity, profile) = (network.link_of(id).capacity, network.profile_of(id));
-        let class = |(class, treatment): (ClassId, &crate::network::Treatment)| PortClass {
+        let class = |treatment: &Treatment| PortClass {
             limit: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
             memory_cap,
             red: treatment.red.map(|rule| RedState {
                 rule: rule.map(|threshold| Length::of(threshold, capacity).in_packets(1.0)),
                 counts_bits: matches!(Length::of(rule.max, capacity), Length::Bits(_)),
-                typical_transmission: network.size_laws[network.classes[class].size].mean() / capacity,
+                seen: Backlog::default(),
                 average: 0.0,
                 last_arrival: 0.0,
             }),
@@ -128,7 +129,7 @@ impl Port {
             seconds_per_bit: 1.0 / capacity,
             queueing: server::for_profile(profile, capacity)
                 .map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
-            classes: profile.classes.entries().map(class).collect(),
+            classes: profile.classes.iter().map(class).collect(),
             has_red: profile.classes.iter().any(|treatment| treatment.red.is_some()),
             wire: VecDeque::new(),
         }
@@ -141,7 +142,7 @@ impl Port {
             Queueing::Fifo(fifo) => fifo.backlog(),
             Queueing::Scheduled(server) => server.backlog(packet.class),
         };
-        let is_dropped_early = self.has_red && self.drops_early(now, packet.class, backlog.unwrap_or_default(), rng);
+        let is_dropped_early = self.has_red && self.drops_early(now, packet, backlog.unwrap_or_default(), rng);
         let class = &mut self.classes[packet.class];
         let fits = backlog.is_none_or(|backlog| match class.limit {
             Some(Length::Packets(limit)) => (backlog.packets as f64) < limit,
@@ -164,7 +165,8 @@ impl Port {
     }
 
     /// RED (Floyd and Jacobson, 1993). In FIFO's one queue every arrival moves every class's average.
-    fn drops_early(&mut self, now: f64, arriving: ClassId, backlog: Backlog, rng: &mut Rng) -> bool {
+    fn drops_early(&mut self, now: f64, packet: &Packet, backlog: Backlog, rng: &mut Rng) -> bool {
+        let arriving = packet.class;
         let sharing = match self.queueing {
             Queueing::Fifo(_) => &mut *self.classes,
             Queueing::Scheduled(_) => std::slice::from_mut(&mut self.classes[arriving]),
@@ -172,9 +174,11 @@ impl Port {
         let is_idle = sharing.iter().all(|class| class.present == 0);
         let idle_since = sharing.iter().map(|class| class.last_change).fold(0.0, f64::max);
         for red in sharing.iter_mut().filter_map(|class| class.red.as_mut()) {
+            red.seen.add(packet.bits);
             if is_idle {
                 // As if empty samples had come at the pace of transmissions.
-                let samples = (now - idle_since.max(red.last_arrival)) / red.typical_transmission;
+                let transmission = self.seconds_per_bit * red.seen.bits / red.seen.packets as f64;
+                let samples = (now - idle_since.max(red.last_arrival)) / transmission;
                 red.average *= (1.0 - red.rule.weight).powf(samples);
             } else {
                 let sample = if red.counts_bits { backlog.bits } else { backlog.packets as f64 };

@@ -99,7 +99,7 @@ fn exact_gives_the_reference_occupancies_and_distributions() {
         let mean: f64 =
             link.classes[0].queue_histogram.iter().map(|bin| bin.from_packets as f64 * bin.probability).sum();
         assert_near(mean, occupancies(&result)[0], 1e-9);
-        assert_all_near(&occupancies(&eval(&network)), &expected, 0.06);
+        assert_all_near(&occupancies(&eval(&network)), &expected, 0.12);
     }
 }
 

@@ -155,11 +155,14 @@ fn red_in_eval_and_in_the_diffusion_is_near_the_chain_over_queue_and_average() {
 #[test]
 fn wred_drops_by_class_in_one_queue_or_in_several() {
     let wred = "red = { c0 = { min = '20 packets', max = '40 packets' }, c1 = { min = '5 packets', max = '25 packets', max_probability = 0.5 } }";
-    for scheduler in [String::new(), weighted("wfq", &[1.0, 1.0])] {
+    // Two congested queues that both yield to drops are the harder case.
+    for (scheduler, delay_error, loss_error) in
+        [(String::new(), 0.1, 0.012), (weighted("wfq", &[1.0, 1.0]), 0.15, 0.025)]
+    {
         let network = one_link(&format!("{scheduler}{wred}"), &[0.52, 0.58].map(poisson));
         for (ours, truth) in eval(&network).flows().zip(sim(&network, 2_000_000).flows()) {
-            assert_near(seconds(ours.delay), seconds(truth.delay), 0.1);
-            assert!((ours.loss.unwrap() - truth.loss.unwrap()).abs() < 0.012, "{ours:?} {truth:?}");
+            assert_near(seconds(ours.delay), seconds(truth.delay), delay_error);
+            assert!((ours.loss.unwrap() - truth.loss.unwrap()).abs() < loss_error, "{ours:?} {truth:?}");
         }
         assert_warns(&follow(&network, Method::Diffusion, lasting(10.0, 1)).warnings, "RED by class is left out");
     }

@@ -25,6 +25,8 @@ pub(super) struct Analysis<'a> {
     pub exposure: Vec<f64>,
     /// The logarithm of the factor, at full exposure, by which waiting was scaled to conserve work.
     pub rebalance: f64,
+    /// How far, from 0 to 1, buffers leave the conservation law in force.
+    pub conserved: f64,
 }
 
 impl<'a> Analysis<'a> {
@@ -40,6 +42,7 @@ impl<'a> Analysis<'a> {
             residual: queues.iter().map(|queue| queue.residual.0[0]).sum(),
             exposure: vec![0.0; queues.len()],
             rebalance: 0.0,
+            conserved: 0.0,
             queues,
         };
         let mut carried = analysis.fluid_shares();
@@ -54,15 +57,17 @@ impl<'a> Analysis<'a> {
         if can_drop {
             analysis.idle = (1.0 - analysis.carried().sum::<f64>()).max(0.0);
         }
-        // Loss breaks the conservation law, so the rebalancing fades as buffers begin to matter.
-        analysis.rebalance *= 1.0 - analysis.pressure();
+        // Loss breaks the conservation law, so the rebalancing fades as buffers begin to matter, and is gone at full load.
+        let (pressure, slack) = (analysis.pressure(), (1.0 - load).max(0.0));
+        analysis.conserved = if slack > 0.0 { (1.0 - pressure) * slack / (slack + 0.05 * pressure) } else { 0.0 };
+        analysis.rebalance *= analysis.conserved;
         for (estimate, exposure) in analysis.estimates.iter_mut().zip(&analysis.exposure) {
             estimate.backlog.waiting = estimate.backlog.waiting.scaled((analysis.rebalance * exposure).exp());
         }
         analysis
     }
 
-    pub fn pressure(&self) -> f64 {
+    fn pressure(&self) -> f64 {
         self.estimates.iter().map(|estimate| estimate.backlog.pressure).fold(0.0, f64::max)
     }
 

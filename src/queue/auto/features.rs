@@ -145,7 +145,7 @@ impl Analysis<'_> {
             standing.blocking_load,
             squash(2.0 * standing.rival_load),
             standing.interleaved_load,
-            self.exposure[index],
+            self.exposure[index] * self.conserved,
             squash_signed(3.0 * self.rebalance * self.exposure[index]),
             squash(queue.size_scv()) * 2.0,
             over_others(&|queue, _| squash(queue.size_scv())) * 2.0,

@@ -39,14 +39,16 @@ pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
     for ((queue, estimate), delay) in analysis.queues.iter().zip(&analysis.estimates).zip(delays) {
         members::share_out(queue, estimate, delay, analysis.residual, &mut classes);
     }
-    let rests_on_bursts = analysis.estimates.iter().any(|estimate| {
-        let variability = &estimate.variability;
-        let spells = variability.spell_chance * (variability.spell.own + variability.spell.ahead);
-        estimate.backlog.pressure < 0.5 && spells > 30.0 * estimate.chunk * estimate.standing.capacity
+    let rests_on_long_bursts = analysis.queues.iter().zip(&analysis.estimates).any(|(queue, estimate)| {
+        let (variability, capacity) = (&estimate.variability, estimate.standing.capacity);
+        let spell = (variability.spell.own + variability.spell.ahead) / (estimate.chunk * capacity);
+        let has_close_seasons =
+            variability.seasons.is_some_and(|seasons| 3.0 * seasons.deviation > (capacity - queue.load).abs());
+        spell > 10.0 && spell * variability.spell_chance > 1.0 || has_close_seasons
     });
     LinkSolution::new(Model::Auto, classes).stretched_if(
-        rests_on_bursts,
-        "is rough where long bursts above capacity make most of the delay; check with `simulate`",
+        rests_on_long_bursts,
+        "is rough where long bursts reach capacity, and may show too little loss; check with `simulate`",
     )
 }
 
@@ -68,7 +70,7 @@ fn conserve_work(analysis: &Analysis, unconserved: f64, delays: &mut [ClassDelay
     if analysis.load >= FULL || analysis.exposure.iter().all(|&exposure| exposure == 0.0) {
         return;
     }
-    let mut strength = 1.0 - unconserved;
+    let mut strength = (1.0 - unconserved) * analysis.conserved;
     if analysis.link.scheduler == Scheduler::Gps {
         let distance: f64 = analysis.queues.iter().map(|queue| queue.load * queue.distance_from_exponential()).sum();
         strength /= 1.0 + 100.0 * distance / analysis.load;

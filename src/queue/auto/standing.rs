@@ -172,7 +172,9 @@ impl Contest<'_> {
         let clearly_first = (2.0 * first - 1.0).max(0.0);
         standing.interleaved_load += 4.0 * first * (1.0 - first) * load;
         Bearing {
-            taken: bearing.taken * self.claim(ours, theirs),
+            // A queue that fills its own share draws level with the others that do.
+            taken: bearing.taken
+                * (1.0 - (1.0 - self.claim(ours, theirs)) * (1.0 - (queue.load / fair).min(1.0).powi(64))),
             precedence: first * (clearly_first + (1.0 - clearly_first) * (2.0 * precedence).min(1.0)),
             ..bearing
         }

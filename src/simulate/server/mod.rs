@@ -39,7 +39,7 @@ pub(super) struct Backlog {
 
 impl Backlog {
     #[inline]
-    fn add(&mut self, bits: f64) {
+    pub fn add(&mut self, bits: f64) {
         self.packets += 1;
         self.bits += bits;
     }

@@ -34,20 +34,35 @@ fn on_grid(problem: &Problem, (low, high): (f64, f64), points: usize) -> Option<
             .collect()
     };
     let drops: Vec<Vec<f64>> = (0..points).map(drops_at).collect();
-    let pace = -(-problem.weight.min(0.99)).ln_1p() / step;
+    // The two points around the average after some samples at a level, with chances that keep its mean.
+    let sampled = |point: usize, level: usize, samples: f64| {
+        let moved = (1.0 - (1.0 - problem.weight).powf(samples)) * (problem.waiting(level) - average(point));
+        let place = (point as f64 + moved / step).clamp(0.0, (points - 1) as f64);
+        [(place as usize, 1.0 - place.fract()), ((place as usize + 1).min(points - 1), place.fract())]
+    };
 
     // From the top down: the time spent at each level, per visit, before the queue first falls below it.
-    let mut stays: Vec<(DMatrix<f64>, DVector<f64>)> = Vec::with_capacity(problem.top + 1);
-    let mut returns = DMatrix::zeros(points, points);
+    let mut stays = Vec::with_capacity(problem.top + 1);
+    let mut returns = DMatrix::<f64>::zeros(points, points);
     for level in (0..=problem.top).rev() {
-        let (down, up): (Vec<f64>, Vec<f64>) = drops.iter().map(|drops| problem.rates(level, drops)).unzip();
-        let mut moves = DMatrix::from_fn(points, points, |from, to| up[from] * returns[(from, to)]);
-        // An idle link takes empty samples at the pace of transmissions.
-        let samples = if level == 0 { 1.0 } else { problem.load };
-        for point in 0..points {
-            let drift = pace * samples * (problem.waiting(level) - average(point));
-            moves[(point, (point + 1).min(points - 1))] += drift.max(0.0) + 1e-12;
-            moves[(point, point.saturating_sub(1))] += (-drift).max(0.0) + 1e-12;
+        let (mut moves, mut down, mut rises) =
+            (DMatrix::from_element(points, points, 1e-15), vec![0.0; points], Vec::with_capacity(points));
+        for (point, drops) in drops.iter().enumerate() {
+            let up;
+            (down[point], up) = problem.rates(level, drops);
+            // Packets that are let in take their samples as the queue rises, which lengthens the tail of the average.
+            // An idle link takes empty samples at the pace of transmissions.
+            let let_in = if level == problem.top { 0.0 } else { problem.admitted_load(drops) };
+            let (while_staying, while_rising) =
+                if level == 0 { (1.0, 0.0) } else { (problem.load - let_in, let_in / up.max(1e-300)) };
+            sampled(point, level, 1.0)
+                .into_iter()
+                .for_each(|(to, chance)| moves[(point, to)] += while_staying.max(0.0) * chance);
+            let rise = sampled(point, level, while_rising).map(|(to, chance)| (to, up * chance));
+            for back in 0..points {
+                moves[(point, back)] += rise.iter().map(|&(to, rate)| rate * returns[(to, back)]).sum::<f64>();
+            }
+            rises.push(rise);
         }
         // The diagonal is a sum of the other rates, so that nothing cancels.
         moves.fill_diagonal(0.0);
@@ -57,17 +72,20 @@ fn on_grid(problem: &Problem, (low, high): (f64, f64), points: usize) -> Option<
         }
         let stay = leaving.try_inverse()?;
         returns = DMatrix::from_fn(points, points, |from, to| stay[(from, to)].max(0.0) * down[to]);
-        stays.push((stay, up.into()));
+        stays.push((stay, rises));
     }
 
     let (mut sums, mut entering) = (problem.no_states(), RowDVector::from_fn(points, |_, point| f64::from(point == 0)));
-    for (level, (stay, up)) in stays.into_iter().rev().enumerate() {
+    for (level, (stay, rises)) in stays.into_iter().rev().enumerate() {
         let mut chances = (entering * stay).map(|chance| chance.max(0.0));
         if let scale @ 1e100.. = chances.sum() {
             sums.sums().chain(chances.iter_mut()).for_each(|sum| *sum /= scale);
         }
         chances.iter().zip(&drops).for_each(|(&chance, drops)| problem.add_state(&mut sums, level, drops, chance));
-        entering = chances.component_mul(&up.transpose());
+        entering = RowDVector::zeros(points);
+        for (chance, rise) in chances.iter().zip(rises) {
+            rise.into_iter().for_each(|(to, rate)| entering[to] += chance * rate);
+        }
     }
     Some(sums.normalized())
 }

@@ -59,11 +59,14 @@ impl Problem {
         level.saturating_sub(1) as f64 * self.width
     }
 
+    fn admitted_load(&self, drops: &[f64]) -> f64 {
+        self.load * self.members.iter().zip(drops).map(|(member, drop)| member.work * (1.0 - drop)).sum::<f64>()
+    }
+
     /// The rates of moving down and up, if each member's packets are dropped with these chances. They have the drift
     /// that conserves packets, and the variance that gives the Pollaczek-Khinchine mean.
     fn rates(&self, level: usize, drops: &[f64]) -> (f64, f64) {
-        let load =
-            self.load * self.members.iter().zip(drops).map(|(member, drop)| member.work * (1.0 - drop)).sum::<f64>();
+        let load = self.admitted_load(drops);
         let noise = self.variability * load.min(1.0) / self.width;
         match level {
             0 => (0.0, load / self.width),
