@@ -6,6 +6,7 @@ use clap::{Args, ValueEnum};
 
 use super::Outcome;
 use super::common::{fraction, tell, write_or_print};
+use crate::output::file::check_is_not;
 use crate::spec::{Buffer, ClassSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla};
 use crate::{Error, ImportOptions, Rate, Result, Size, Time, TrafficPattern, import};
 
@@ -132,6 +133,9 @@ impl Import {
             classes: self.classes.specs()?,
             qos: self.classes.profile(),
         };
+        if let Some(output) = &self.output {
+            self.demands.iter().chain([&self.file]).try_for_each(|input| check_is_not(output, input))?;
+        }
         let imported = import(&self.file, self.demands.as_deref(), &options)?;
         write_or_print(self.output.as_deref(), &imported.to_toml())?;
         imported.notes.iter().for_each(|note| tell("note", note));

@@ -9,10 +9,12 @@ const MEMORY: usize = 5;
 /// Plain rounds come first: where loss has no cycles they end the iteration exactly.
 const PLAIN_ROUNDS: usize = 2;
 
+/// A point, and the step from it to its image.
+type Round = (DVector<f64>, DVector<f64>);
+
 #[derive(Default)]
 pub(super) struct Accelerator {
-    /// Each round's point, and the step from it to its image.
-    history: VecDeque<(DVector<f64>, DVector<f64>)>,
+    history: VecDeque<Round>,
     rounds: usize,
     setbacks: i32,
 }
@@ -31,7 +33,7 @@ impl Accelerator {
         let damping = 0.8_f64.powi((self.setbacks - 1).max(0)).max(0.1);
         let mut next = &point + damping * &step;
         if self.rounds > PLAIN_ROUNDS && !self.history.is_empty() {
-            let changes = |of: &dyn Fn(&(DVector<f64>, DVector<f64>)) -> DVector<f64>| {
+            let changes = |of: &dyn Fn(&Round) -> DVector<f64>| {
                 DMatrix::from_columns(&self.history.iter().map(of).collect::<Vec<_>>())
             };
             let (moves, turns) = (changes(&|(earlier, _)| &point - earlier), changes(&|(_, earlier)| &step - earlier));

@@ -4,9 +4,10 @@ use super::by_class::{ByBlock, ByClass, block_and_lane};
 use super::links::SolvedLinks;
 use super::moments::{Step, Terms};
 use super::turns::Turns;
-use crate::network::{ClassId, Network, PortId};
-use crate::queue::{ClassDelay, ClassLoad, Cumulants};
+use crate::network::{ClassId, Length, Network, Place, PortId};
+use crate::queue::{ClassDelay, ClassLoad, Cumulants, LinkLoad};
 use crate::routing::{Dag, Hop, NodeIndex};
+use crate::spec::Scheduler;
 
 /// What crossing one port does to a packet of one class. Its waiting is `waiting` plus `waiting_per_bit` times the
 /// difference of its size from `mean_size`, and all of that is multiplied by the factor of its turn.
@@ -23,6 +24,8 @@ pub(super) struct Crossing {
     pub contention: f64,
     /// Propagation, and transmission of a packet of the class's own mean size.
     pub nominal_delay: f64,
+    /// No packet takes longer, propagation included; infinite where no bound is known.
+    pub longest: f64,
 }
 
 impl Crossing {
@@ -45,6 +48,7 @@ impl Crossing {
             waiting_per_bit,
             mean_size,
             contention: delay.contention,
+            longest: f64::INFINITY,
             nominal_delay: link.propagation
                 + network.size_laws[network.classes[class.class].size].mean() / link.capacity,
         }
@@ -53,13 +57,35 @@ impl Crossing {
     /// For a class of which nothing gets this far.
     pub fn unopposed(network: &Network, port: PortId) -> Self {
         let link = network.link_of(port);
-        Self { propagation: link.propagation, seconds_per_bit: 1.0 / link.capacity, ..Self::default() }
+        Self {
+            propagation: link.propagation,
+            seconds_per_bit: 1.0 / link.capacity,
+            longest: f64::INFINITY,
+            ..Self::default()
+        }
     }
 }
 
 /// The waiting of the packets that make a turn with this relief, over that of their class.
 pub(super) fn turn_factor(class: &ClassLoad, delay: &ClassDelay, relief: f64) -> f64 {
     (1.0 + delay.feed_sensitivity * (class.feed.relief - relief)).max(0.0)
+}
+
+/// The time to send a full buffer, the packet included, at the rate that its class is sure of, after one other packet.
+fn longest_stay(link: &LinkLoad, class: &ClassLoad, largest_packet: f64) -> f64 {
+    let is_fair = matches!(link.scheduler, Scheduler::Gps | Scheduler::Wfq)
+        && link.classes.iter().all(|other| other.weight().is_some());
+    let (sure_share, blocking) = match class.place {
+        Place::Shared | Place::Priority(0) => (1.0, 1.0),
+        Place::Weighted(weight) if is_fair => (weight, 1.0 + 1.0 / weight),
+        _ => return f64::INFINITY,
+    };
+    let queued = match class.buffer {
+        Some(Length::Packets(count)) => count.max(1.0) * largest_packet,
+        Some(Length::Bits(bits)) => bits,
+        None => f64::INFINITY,
+    };
+    (queued / sure_share + blocking * largest_packet) / link.capacity
 }
 
 /// Every port's crossings, and every turn's factors.
@@ -75,6 +101,7 @@ impl Crossings {
         let mut by_port = ByClass::filled(Crossing::default(), ports, class_count);
         let mut terms = ByBlock::of(Terms::default(), ports, class_count);
         let mut turn_factors = ByBlock::filled(1.0, turns.count(), class_count);
+        let largest_packet = network.size_laws.iter().map(|law| law.largest()).fold(0.0, f64::max);
         for (port, solved) in solved.links.entries() {
             let classes = &solved.description.link.classes;
             network
@@ -82,7 +109,10 @@ impl Crossings {
                 .ids()
                 .for_each(|class| *by_port.get_mut(port.index(), class) = Crossing::unopposed(network, port));
             for (index, (class, delay)) in classes.iter().zip(&solved.solution.classes).enumerate() {
-                *by_port.get_mut(port.index(), class.class) = Crossing::new(network, port, class, delay);
+                let longest =
+                    network.link_of(port).propagation + longest_stay(&solved.description.link, class, largest_packet);
+                *by_port.get_mut(port.index(), class.class) =
+                    Crossing { longest, ..Crossing::new(network, port, class, delay) };
                 let (block, lane) = block_and_lane(class.class);
                 for (factors, reliefs) in turn_factors.0[block][turns.onto(port)]
                     .iter_mut()

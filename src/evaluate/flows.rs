@@ -149,11 +149,12 @@ impl Summing<'_> {
                 }
                 sweep.at_entry(entry, &scratch.mixtures, &mut scratch.at_entry);
                 scratch.at_entry.distribution(&network.size_laws[rider.size], &mut scratch.tail);
+                let longest = scratch.at_entry.longest();
                 for (slot, level) in figures.quantiles[seat * levels.len()..].iter_mut().zip(levels) {
-                    *slot = scratch.tail.quantile(level / 100.0);
+                    *slot = scratch.tail.quantile(level / 100.0).min(longest);
                 }
                 if bounds_p99 {
-                    flow.p99 = scratch.tail.quantile(0.99);
+                    flow.p99 = scratch.tail.quantile(0.99).min(longest);
                 }
             }
         }

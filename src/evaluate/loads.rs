@@ -12,6 +12,11 @@ use crate::routing::{Rider, Route, Routing, Spreader};
 /// The rate at which a flow of rate 0 is followed, so that it gets the delay that one of its packets would have.
 pub(super) const PROBE_BPS: f64 = 1e-20;
 
+/// A rate without what flows of rate 0 add to it.
+pub(super) fn without_probes(bps: f64) -> f64 {
+    if bps < PROBE_BPS * crate::limits::FLOWS as f64 { 0.0 } else { bps }
+}
+
 /// Routes are summed in this many runs whatever the number of threads, so that rounding is always the same.
 const RUNS: usize = 2;
 

@@ -18,6 +18,7 @@ struct Group {
     seconds_per_bit: f64,
     /// The length by which groups are compared. It does not depend on load, so neither does the grouping.
     length: f64,
+    longest: f64,
     waiting: Cumulants,
     contention: f64,
     /// A packet of size L waits `waiting_per_bit × L − size_offset` longer than `waiting` says.
@@ -39,6 +40,7 @@ impl Group {
             weight,
             propagation,
             seconds_per_bit: blend(self.seconds_per_bit, other.seconds_per_bit),
+            longest: self.longest.max(other.longest),
             length: (self.length + other.length) / 2.0,
             waiting: waiting(&self).mixed(waiting(&other), chance),
             contention: -blend(unopposed(&self), unopposed(&other)).max(1e-300).ln(),
@@ -77,6 +79,7 @@ impl PathSum<(&Crossing, f64)> for Mixture {
             weight: share * (1.0 - crossing.loss) * rest.weight,
             propagation: rest.propagation + crossing.propagation,
             seconds_per_bit: rest.seconds_per_bit + crossing.seconds_per_bit,
+            longest: rest.longest + crossing.longest,
             length: rest.length + crossing.nominal_delay,
             waiting: rest.waiting + waiting,
             contention: rest.contention + factor * crossing.contention,
@@ -96,6 +99,11 @@ impl PathSum<(&Crossing, f64)> for Mixture {
 }
 
 impl Mixture {
+    /// The delay that buffers keep every packet within.
+    pub fn longest(&self) -> f64 {
+        self.0.iter().map(|group| group.longest).fold(0.0, f64::max)
+    }
+
     /// Makes `tail` the distribution of the delay of packets with these sizes.
     pub fn distribution(&self, law: &SizeLaw, tail: &mut Tail) {
         let delivered: f64 = self.0.iter().map(|group| group.weight).sum();

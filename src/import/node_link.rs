@@ -24,6 +24,9 @@ struct File<'a> {
     links: Vec<&'a RawValue>,
 }
 
+/// Takes an item with its plain attributes and its place.
+type AddItem<'a> = dyn FnMut(&mut Raw, &Map<String, Value>, Attributes, usize) -> Result<()> + 'a;
+
 fn text_of(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
@@ -49,15 +52,14 @@ fn parse<'a, T: Deserialize<'a>>(source: &Source, text: &'a str) -> Result<T> {
 pub(super) fn read(source: &Source) -> Result<Raw> {
     let file: File = parse(source, &source.text)?;
     let (mut raw, mut unclear) = (Raw::default(), Unclear::default());
-    let mut for_each =
-        |items: &[&RawValue], add: &mut dyn FnMut(&mut Raw, &Map<String, Value>, Attributes, usize) -> Result<()>| {
-            items.iter().try_for_each(|item| {
-                let (object, span) = (parse::<Map<String, Value>>(source, item.get())?, source.span_of(item.get()));
-                let mut attributes = Attributes::default();
-                object.iter().for_each(|(key, value)| attributes.add(key, &text_of(value)));
-                add(&mut raw, &object, attributes, span.start).map_err(|error| source.blame_at(error, span))
-            })
-        };
+    let mut for_each = |items: &[&RawValue], add: &mut AddItem| {
+        items.iter().try_for_each(|item| {
+            let (object, span) = (parse::<Map<String, Value>>(source, item.get())?, source.span_of(item.get()));
+            let mut attributes = Attributes::default();
+            object.iter().for_each(|(key, value)| attributes.add(key, &text_of(value)));
+            add(&mut raw, &object, attributes, span.start).map_err(|error| source.blame_at(error, span))
+        })
+    };
     for_each(&file.nodes, &mut |raw, object, mut attributes, place| {
         if let Some([lon, lat]) = object.get("pos").and_then(Value::as_array).map(Vec::as_slice) {
             attributes.add("longitude", &text_of(lon));

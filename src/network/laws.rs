@@ -91,6 +91,13 @@ impl SizeLaw {
     pub fn mean(&self) -> f64 {
         self.moments.0[1]
     }
+
+    pub fn largest(&self) -> f64 {
+        match &self.shape {
+            SizeShape::Discrete(sizes) => sizes.last().map_or(0.0, |&(size, _)| size),
+            SizeShape::Continuous { .. } => f64::INFINITY,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -7,7 +7,7 @@ use super::table::{Cell, Table, fraction, row};
 use crate::network::{FlowId, PortId};
 use crate::result::Status;
 use crate::text::{count, percent, printable};
-use crate::{Evaluation, FlowResult, HopResult, SlaBound, Summary, Time};
+use crate::{Evaluation, FlowResult, HopResult, SlaBound, SlaVerdict, Time};
 
 /// The part of an evaluation that was asked for.
 #[derive(Clone, Copy)]
@@ -89,11 +89,14 @@ impl Printable for View<'_> {
     }
 }
 
-pub(crate) fn sla_verdict(summary: &Summary) -> String {
-    match (summary.flows_with_sla, summary.sla_violations) {
-        (0, _) => "no SLAs are set".to_owned(),
-        (all, 0) => format!("every SLA is met ({})", count(all, "flow")),
-        (all, missed) => format!("{missed} of {} missed", count(all, "SLA")),
+fn sla_verdict(result: &Evaluation) -> String {
+    let unknown =
+        result.simulation().map_or(0, |_| result.flows().filter(|flow| flow.sla == Some(SlaVerdict::Unknown)).count());
+    match (result.summary().flows_with_sla, result.summary().sla_violations, unknown) {
+        (0, ..) => "no SLAs are set".to_owned(),
+        (all, 0, 0) => format!("every SLA is met ({})", count(all, "flow")),
+        (all, missed, 0) => format!("{missed} of {} missed", count(all, "SLA")),
+        (all, missed, _) => format!("{missed} of {} missed, and {unknown} not measured", count(all, "SLA")),
     }
 }
 
@@ -108,7 +111,7 @@ fn headline(result: &Evaluation) -> String {
         sizes.map(|(number, noun)| count(number, noun)).join(", "),
         percent(summary.max_utilization),
         fraction(summary.loss).readable(),
-        sla_verdict(summary),
+        sla_verdict(result),
     );
     if summary.overloaded + summary.unrouted > 0 {
         text += &format!("{} overloaded, {} unrouted\n", count(summary.overloaded, "flow"), summary.unrouted);

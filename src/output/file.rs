@@ -18,6 +18,14 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
     }
 }
 
+/// For commands whose output is of another kind than their input.
+pub(crate) fn check_is_not(path: &Path, input: &Path) -> Result<()> {
+    match path.canonicalize().ok().filter(|path| input.canonicalize().is_ok_and(|input| input == *path)) {
+        Some(_) => Err(Error::new("the output would replace this input").cure("write to another file").in_file(path)),
+        None => Ok(()),
+    }
+}
+
 fn unwritable(path: &Path, cause: ErrorKind) -> Error {
     Error::new(format!("cannot write this file: {cause}"))
         .cure("check that its folder exists and is writable")

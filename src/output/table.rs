@@ -61,7 +61,7 @@ impl Cell<'_> {
             Cell::Text(ref text) => printable(&shorten(text)).into_owned(),
             Cell::Time(time) => format!("{time:.4}"),
             Cell::Rate(rate) => format!("{rate:.3}"),
-            Cell::Fraction(fraction) if fraction != 0.0 && fraction.abs() < 1e-9 => "~0%".to_owned(),
+            Cell::Fraction(fraction) if fraction != 0.0 && fraction.abs() < 1e-6 => "~0%".to_owned(),
             Cell::Fraction(fraction) => percent(fraction),
             Cell::Number(number) => significant(number, 4),
             Cell::Count(count) => count.to_string(),

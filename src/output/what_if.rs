@@ -206,6 +206,7 @@ impl Headroom {
             .map(|(flow, bound)| format!("{flow} misses its {bound} bound"))
             .unwrap_or_default();
         let by_sla = match self.factor {
+            None if self.flows_with_sla == 0 => "No SLAs are set.".to_owned(),
             None => "No growth in traffic makes a flow miss an SLA.".to_owned(),
             Some(0.0) => format!("There is no headroom: {first} at any load."),
             Some(factor @ ..1.0) => format!(
@@ -219,9 +220,13 @@ impl Headroom {
                 significant(factor, 4)
             ),
         };
-        let by_capacity = self
-            .capacity_factor
-            .map(|factor| format!("The first link is full at {} times the traffic.", significant(factor, 4)));
+        let by_capacity = self.capacity_factor.map(|factor| {
+            format!(
+                "The first link is {}full at {} times the traffic.",
+                if factor < 1.0 { "already " } else { "" },
+                significant(factor, 4)
+            )
+        });
         [by_sla].into_iter().chain(by_capacity).collect()
     }
 }

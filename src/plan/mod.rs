@@ -18,18 +18,18 @@
 
 mod dimension;
 mod failures;
-mod modules;
+mod headroom;
 mod optimize;
 mod outcomes;
 mod sweep;
 mod what_if;
 mod workers;
 
-pub use dimension::{DimensionOptions, Dimensioning, LinkCapacity, UnmeetableSla, dimension};
+pub use dimension::{DimensionOptions, Dimensioning, LinkCapacity, Module, UnmeetableSla, dimension};
 pub use failures::{Failures, Shard};
-pub use modules::Module;
+pub use headroom::{Headroom, headroom};
 pub use optimize::{Change, Objective, Optimization, OptimizeOptions, optimize};
 pub use outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink};
-pub use sweep::{ClassSummary, Headroom, Parameter, Sweep, SweepPoint, headroom, sweep};
+pub use sweep::{ClassSummary, Parameter, Sweep, SweepPoint, sweep};
 pub(crate) use what_if::run_scenarios;
 pub use what_if::{WhatIfOptions, what_if};

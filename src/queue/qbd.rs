@@ -117,6 +117,7 @@ impl Class {
             false => BusyPeriod { mean: f64::INFINITY, scv: f64::INFINITY, arrival_phase: arrivals.start.clone() },
         };
         let busy = PhaseType::two_phase(period.mean, period.scv.max(0.5));
+        #[expect(clippy::toplevel_ref_arg, reason = "nalgebra's macro expands to it")]
         Some((
             stack![arrivals.rates, arrivals.exit() * &busy.start; busy.exit() * period.arrival_phase, busy.rates],
             arrivals.order(),

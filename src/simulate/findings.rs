@@ -110,6 +110,9 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
     let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
     let is_saturated =
         run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    // Loss upstream may have brought the load below capacity again.
+    let is_saturated =
+        is_saturated && records.iter().map(|record| record.sums.offered_bits).sum::<f64>() > 0.997 * capacity * seconds;
     // RED bounds a queue unless the traffic that it spares fills the link alone.
     let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.red.is_none());
     let spared_fills_link =

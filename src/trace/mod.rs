@@ -100,11 +100,14 @@ fn fit(packets: &[(f64, f64)], options: &FitOptions, mut warnings: Vec<String>) 
     if hurst.is_none() {
         warnings.push("the trace spans too few time scales for a Hurst parameter; give 20000 packets or more".into());
     }
+    if 10 * times.windows(2).filter(|pair| pair[0] == pair[1]).count() > times.len() {
+        warnings.push("many packets share their time; if the clock is that coarse, the arrival scv is too high".into());
+    }
     let time = |seconds| Time::from_seconds(rounded(seconds, 2));
-    let arrivals = match hurst {
+    let arrivals = match hurst.map(|hurst| rounded(hurst, 2)) {
         Some(hurst @ SELF_SIMILAR_FROM..) => {
             warnings.push("`hurst` sets how slowly bursts average out, and not how large they are; compare a simulation with measured delays".into());
-            Arrivals::Hurst { hurst: rounded(hurst.min(0.99), 2), time_scales: Some((time(shortest), time(longest))) }
+            Arrivals::Hurst { hurst: hurst.min(0.99), time_scales: Some((time(shortest), time(longest))) }
         }
         _ if arrival_scv < 1e-3 => Arrivals::Cbr,
         // Three standard errors of a Poisson stream's scv.

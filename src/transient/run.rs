@@ -12,6 +12,9 @@ use crate::{Network, Time};
 const SETTLED: f64 = 0.05;
 const MOST_STEPS: f64 = 3e5;
 
+/// Times, each with the mean queue then.
+type Means = Vec<(f64, f64)>;
+
 struct Plan<'a> {
     options: &'a TransientOptions,
     unchanged: Queue,
@@ -177,7 +180,7 @@ impl Plan<'_> {
     }
 
     /// The points, and the mean queue after every step.
-    fn follow(&self, duration: f64, warnings: &mut Vec<String>) -> Result<(Vec<TransientPoint>, Vec<(f64, f64)>)> {
+    fn follow(&self, duration: f64, warnings: &mut Vec<String>) -> Result<(Vec<TransientPoint>, Means)> {
         let (options, interval) = (self.options, duration / self.options.points as f64);
         let mut solver = self.solver(self.reach(duration), duration, warnings)?;
         if self.start == Start::Steady {

@@ -76,3 +76,59 @@ fn self_similar_and_on_off_traffic_behind_a_buffer() {
     let [delay, .., loss] = mean_errors([on_off, bundled("self-similar")].into_iter(), 8_000_000);
     assert!(delay < 0.25 && loss < 0.01, "{delay} {loss}");
 }
+
+/// Two links of 1 kbps under strict priority: `high` crosses both, and `low` only the second.
+fn behind_transit(high: f64, low: f64) -> Network {
+    network(&format!(
+        "classes = [{{ name = 'high', packet_size = '1000 bit' }}, {{ name = 'low', packet_size = '1000 bit' }}]
+         qos.q = {{ scheduler = 'priority', priority = ['high', 'low'] }}
+         defaults = {{ capacity = '1 kbps', qos = 'q' }}
+         links = [{{ from = 'a', to = 'b' }}, {{ from = 'b', to = 'c' }}]
+         flows = [{{ from = 'a', to = 'c', class = 'high', rate = '{high} kbps' }}, {{ from = 'b', to = 'c', class = 'low', rate = '{low} kbps' }}]"
+    ))
+}
+
+#[test]
+fn a_link_upstream_does_not_shelter_local_traffic() {
+    let network = behind_transit(0.95, 0.002);
+    let ratio = delays(&eval(&network))[1] / delays(&sim(&network, 4_000_000))[1];
+    assert!((0.5..3.0).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn a_protected_class_does_not_feel_how_overloaded_its_rival_is() {
+    for scheduler in WEIGHTED {
+        let beside = |load| {
+            delays(&eval(&one_link(&weighted(scheduler, &[1.0, 1.0]), &[(0.2, 1.0, 1.0, 0.0), (load, 1.0, 1.0, 0.0)])))
+                [0]
+        };
+        assert_near(beside(1000.0), beside(2.0), 0.05);
+    }
+}
+
+#[test]
+fn small_packets_overflow_behind_large_ones() {
+    let network = one_link(
+        "scheduler = 'priority'\npriority = ['c0', 'c1']\nbuffer = '20 packets'",
+        &[(0.8, 1.0, 0.0625, 0.0), (0.01, 1.0, 60.0, 0.0)],
+    );
+    assert_near(eval(&network).summary().loss, sim(&network, 500_000).summary().loss, 0.3);
+}
+
+#[test]
+fn no_percentile_passes_a_full_buffer() {
+    let result = eval(&one_link("buffer = '50 packets'", &[(0.9, 30.0, 1.0, 0.0)]));
+    assert!((40.0..=51.0).contains(&seconds(result.flows().next().unwrap().percentile(99.0))));
+}
+
+#[test]
+fn red_keeps_a_swamped_link_busy_and_tiny_buffers_warn() {
+    for load in [2.0, 5.0, 1000.0] {
+        let result = eval(&one_link("red = { min = '5 packets', max = '15 packets' }", &[(load, 1.0, 1.0, 0.0)]));
+        assert_near(result.links().next().unwrap().carried.bps(), 1000.0, 0.05);
+        assert_warns(result.warnings(), "under RED");
+    }
+    let periodic = eval(&one_link("buffer = '0 packets'", &[(0.9, 0.0, 1.0, 0.0)]));
+    assert!(periodic.summary().loss < 1e-3);
+    assert_warns(periodic.warnings(), "less than two packets");
+}

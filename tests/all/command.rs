@@ -157,6 +157,7 @@ fn a_failed_command_leaves_its_output_file_as_it_was() {
     assert_eq!(run(&folder, "import net.toml -o kept.toml").0, 2);
     assert_eq!(run(&folder, "dimension net.toml -o kept.toml --max-utilization 300%").0, 2);
     assert_eq!(run(&folder, "report net.toml -o no/folder.html").0, 2);
+    assert_eq!(run(&folder, "report net.toml -o ./net.toml").0, 2);
     assert_eq!(std::fs::read_to_string(folder.path("kept.toml")).unwrap(), "precious");
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
 }

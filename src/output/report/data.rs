@@ -50,13 +50,13 @@ impl Findings<'_> {
             (
                 flows.len(),
                 network.flows.len(),
-                "flows are listed: those that miss an SLA, the slowest and the largest. `linkwise eval --format csv` gives all",
+                "flows are listed: those that miss an SLA, the slowest and the largest. “linkwise eval --format csv” gives all",
             ),
             (ports.len(), network.ports.len(), "link directions are shown: the fullest"),
             (
                 tried,
                 self.links_up,
-                "link failures were tried: those of the links that carry most. `linkwise whatif --fail links` tries all",
+                "link failures were tried: those of the links that carry most. “linkwise whatif --fail links” tries all",
             ),
             (tried.min(MOST_FAILURES_SHOWN), tried, "failures tried are listed: the worst"),
         ];
@@ -72,7 +72,7 @@ impl Findings<'_> {
         json!({
             "title": network.name().unwrap_or("Network"),
             "subtitle": format!(
-                "{}, {}, {}. Figures are estimates of the `{}` queueing model of linkwise {}.",
+                "{}, {}, {}. Figures are estimates of the “{}” queueing model of linkwise {}.",
                 count(network.router_count(), "router"), count(network.link_count(), "link"), count(network.flow_count(), "flow"), options.model, env!("CARGO_PKG_VERSION"),
             ),
             "verdict": self.verdict(),
@@ -117,7 +117,7 @@ impl Findings<'_> {
         let problems: Vec<String> = problems.into_iter().flatten().collect();
         match (problems.is_empty(), summary.flows_with_sla) {
             (false, _) => json!({ "state": "bad", "text": format!("Not met: {}", problems.join("; ")) }),
-            (true, 0) => json!({ "state": "neutral", "text": "All traffic is carried; no SLAs are set" }),
+            (true, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
             (true, all) => json!({ "state": "good", "text": format!("Every SLA is met ({})", count(all, "flow")) }),
         }
     }
@@ -132,7 +132,7 @@ impl Findings<'_> {
             Some(_) => "none".to_owned(),
             None => "-".to_owned(),
         };
-        let sentences = self.headroom.sentences().into_iter().skip(usize::from(summary.flows_with_sla == 0));
+        let sentences = self.headroom.sentences().into_iter();
         let failures = &self.failures.scenarios[1..];
         let harms = |failure: &&ScenarioResult| {
             failure.newly_missed + failure.newly_unrouted > 0 || failure.summary.overloaded > summary.overloaded

@@ -52,7 +52,7 @@ class NetworkMap {
     const level = ({ link }) => (link.classes.length ? ends.filter((end) => compareCells(link.row[column], end) > 0).length : -1);
     for (const shape of [...this.shapes].sort((a, b) => level(a) - level(b))) {
       shape.stroke.setAttribute("stroke", COLOURS[level(shape)] ?? IDLE);
-      shape.stroke.setAttribute("stroke-width", (2 + 0.5 * level(shape)) * this.size);
+      shape.stroke.setAttribute("stroke-width", this.size < 1 ? 0.5 + 0.9 * Math.max(level(shape), 0) : 2 + 0.5 * level(shape));
       this.linkLayer.append(shape.group);
     }
     const labels = [...ends.map((end) => `up to ${end[0]}`), "more"];

@@ -1,7 +1,7 @@
 //! The analytic part of the default model: all queues of one link together.
 
 use super::estimate::Estimate;
-use super::queue::Queue;
+use super::queue::{MOST_THINNING, Queue};
 use super::stamps::Stamp;
 use super::standing::Contest;
 use crate::network::Place;
@@ -60,6 +60,9 @@ impl<'a> Analysis<'a> {
         // Loss breaks the conservation law, so the rebalancing fades as buffers begin to matter, and is gone at full load.
         let (pressure, slack) = (analysis.pressure(), (1.0 - load).max(0.0));
         analysis.conserved = if slack > 0.0 { (1.0 - pressure) * slack / (slack + 0.05 * pressure) } else { 0.0 };
+        // Nor does it hold for traffic that has queued upstream.
+        analysis.conserved *=
+            1.0 - analysis.queues.iter().map(|queue| 1.0 - queue.thinning).fold(0.0, f64::max) / MOST_THINNING;
         analysis.rebalance *= analysis.conserved;
         for (estimate, exposure) in analysis.estimates.iter_mut().zip(&analysis.exposure) {
             estimate.backlog.waiting = estimate.backlog.waiting.scaled((analysis.rebalance * exposure).exp());
@@ -69,6 +72,16 @@ impl<'a> Analysis<'a> {
 
     fn pressure(&self) -> f64 {
         self.estimates.iter().map(|estimate| estimate.backlog.pressure).fold(0.0, f64::max)
+    }
+
+    /// W0 of the packets that are sent.
+    pub fn carried_residual(&self) -> f64 {
+        self.queues
+            .iter()
+            .zip(self.carried())
+            .map(|(queue, load)| load * queue.own_residual())
+            .sum::<f64>()
+            .max(1e-9 * self.residual)
     }
 
     fn carried(&self) -> impl Iterator<Item = f64> {

@@ -16,6 +16,8 @@ pub(super) struct Line {
     /// The waiting of a packet that finds no backlog of its own queue.
     pub latency: Cumulants,
     pub room: f64,
+    /// The places that even spacing of the arrivals is worth against loss.
+    pub spacing: f64,
     /// The variance that each packet in a full buffer adds to waiting.
     pub drain_variance: f64,
 }
@@ -95,7 +97,7 @@ impl Line {
         let full = Cumulants::gamma_like(usual.mean, self.drain_variance / chunks_per_packet);
         let chunk = usual.repeated(1.0 - pressure * fill) + full.repeated(pressure * fill);
         let waiting = self.latency.repeated(1.0 - pressure * fill) + chunk.compounded(count);
-        Backlog { waiting, loss: blocking(log_load, most_chunks), pressure, fill }
+        Backlog { waiting, loss: blocking(log_load, most_chunks + self.spacing), pressure, fill }
     }
 }
 

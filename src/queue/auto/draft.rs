@@ -17,10 +17,9 @@ impl Analysis<'_> {
     pub(super) fn draft(&self, index: usize) -> Draft {
         let (queue, estimate) = (&self.queues[index], &self.estimates[index]);
         let bit_loss = estimate.backlog.loss;
-        // A buffer in bits turns large packets away first. If survival falls exponentially with size, this is exact
-        // for gamma sizes.
         let by_size = queue.is_limited_in_bits && estimate.red.is_none() && bit_loss < 1.0;
-        let packet_loss = if by_size { -((-bit_loss).ln_1p() / (1.0 + queue.size_scv())).exp_m1() } else { bit_loss };
+        let packet_loss =
+            if by_size { -((-bit_loss).ln_1p() / queue.size_selection(queue.size_scv())).exp_m1() } else { bit_loss };
         let yielding = if queue.weight == 0.0 && self.link.scheduler == crate::spec::Scheduler::Gps {
             self.queues
                 .iter()

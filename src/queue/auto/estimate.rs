@@ -40,6 +40,18 @@ fn backlog_ahead(ahead: [f64; 3], capacity: f64) -> Cumulants {
     Cumulants { mean, variance: mean * mean + second, third: 2.0 * mean.powi(3) + 3.0 * mean * second + third }
 }
 
+/// The packets that find their buffer filled during one blocking packet, as small packets behind large ones do. That
+/// packet's age is taken as generalized Pareto, which is exact for fixed and for exponential sizes.
+fn overflow_while_blocked(queue: &Queue, standing: &Standing) -> f64 {
+    if queue.room.is_infinite() || standing.blocking_load <= 0.0 {
+        return 0.0;
+    }
+    let age = standing.blocking.met_over(standing.blocking_load);
+    let shape = (0.5 - 0.5 * age.mean * age.mean / age.variance).clamp(-1.0, -1e-3);
+    let filling = queue.most_work() / queue.load / (age.mean * (1.0 - shape));
+    standing.blocking_load.min(0.99) * (1.0 + shape * filling).max(0.0).powf(-1.0 / shape)
+}
+
 /// A value that follows `value` closely while it is small, and never passes `limit`.
 fn limited(value: f64, limit: f64) -> f64 {
     if limit.is_finite() { value / (1.0 + (value / limit).powi(4)).sqrt().sqrt() } else { value }
@@ -86,9 +98,10 @@ impl Estimate {
             variance: if queue.is_limited_in_bits { 0.0 } else { queue.service.variance },
             ..queue.service
         };
+        let own_part = (unrelieved * (1.0 - variability.own_smoothing)).max(LEAST_UNRELIEVED);
         let line = |extra: Extra, load: f64, scale: f64| {
             let ahead = backlog_ahead(ahead, capacity).scaled(unrelieved) + Cumulants::exponential(extra.ahead);
-            let own = own.scaled((unrelieved * (1.0 - variability.own_smoothing)).max(LEAST_UNRELIEVED));
+            let own = own.scaled(own_part);
             let chunk = own + Cumulants::exponential(extra.own) + ahead;
             Line {
                 load,
@@ -96,6 +109,7 @@ impl Estimate {
                 chunk: passage.compounded(chunk).scaled(scale),
                 latency: passage.compounded(ahead).scaled(scale) + (blocked + standing.turn).repeated(unrelieved),
                 room: queue.room,
+                spacing: (1.0 / own_part - 1.0).max(0.0),
                 drain_variance: passage.compounded(counted_service).scaled(scale).variance,
             }
         };
@@ -125,6 +139,8 @@ impl Estimate {
                 low.mixed(high, high_packets / (high_packets + (1.0 - seasons.high_chance) * low_rate))
             }
         };
+        let overflow = overflow_while_blocked(queue, standing);
+        (backlog.loss, backlog.pressure) = (backlog.loss.max(overflow), backlog.pressure.max(overflow));
         if queue.has_red() {
             let mean = |part: fn(Extra) -> f64| {
                 part(variability.calm) + variability.spell_chance * (part(spell) - part(variability.calm))

@@ -20,7 +20,7 @@ pub(crate) struct Situation {
 }
 
 /// From 0..∞ to 0..1.
-fn squash(value: f64) -> f64 {
+pub(super) fn squash(value: f64) -> f64 {
     1.0 - 1.0 / (1.0 + value)
 }
 
@@ -45,54 +45,7 @@ fn opening(distance: f64) -> f64 {
     squash(distance * (30.0 + 3000.0 * distance))
 }
 
-/// A second view of the other weighted queues, by the finish tags that the analysis's own backlogs imply.
-struct Rivalry {
-    /// The load of those whose packet would go before a new one of ours: if nothing else waits, and as things are.
-    sooner_alone: f64,
-    sooner_queued: f64,
-    /// The load that overtakes a waiting packet of ours.
-    overtaking: f64,
-    /// The waiting that these imply, over that of the analysis.
-    balance: f64,
-    /// The mean weight of those that are busy, over ours.
-    busy_weight: f64,
-}
-
 impl Analysis<'_> {
-    fn rivalry(&self, index: usize) -> Rivalry {
-        let waiting = |index: usize| self.estimates[index].backlog.waiting.mean.min(1e9 * self.residual);
-        let carried = |index: usize| self.queues[index].load * (1.0 - self.estimates[index].backlog.loss);
-        // Tags are work over weight: of a packet that arrives now, and of one that waits.
-        let arriving = |index: usize| carried(index) * waiting(index) + self.queues[index].service.mean;
-        let queued = |index: usize| carried(index) * waiting(index) + self.queues[index].own_residual();
-        let (ours, mut found) = (&self.queues[index], self.residual + carried(index) * waiting(index));
-        let mut rivalry =
-            Rivalry { sooner_alone: 0.0, sooner_queued: 0.0, overtaking: 0.0, balance: 1.0, busy_weight: 0.0 };
-        if ours.weight == 0.0 {
-            return rivalry;
-        }
-        for (other, theirs) in self.queues.iter().enumerate().filter(|&(other, _)| other != index) {
-            let is_sooner = |their_work: f64, our_work: f64| {
-                1.0 / (1.0 + (their_work * ours.weight / (our_work * theirs.weight)).powi(2))
-            };
-            let [alone, sooner, overtakes] = match theirs.weight {
-                0.0 => [1.0; 3],
-                _ => [
-                    is_sooner(theirs.service.mean, ours.service.mean),
-                    is_sooner(queued(other), arriving(index)),
-                    is_sooner(arriving(other), queued(index)),
-                ],
-            };
-            rivalry.sooner_alone += alone * carried(other);
-            rivalry.sooner_queued += sooner * carried(other);
-            rivalry.overtaking += overtakes * carried(other);
-            rivalry.busy_weight +=
-                theirs.weight / ours.weight * squash(carried(other) * (1.0 + waiting(other) / theirs.service.mean));
-            found += sooner * carried(other) * waiting(other);
-        }
-        Rivalry { balance: found / waiting(index).max(1e-300) + rivalry.overtaking, ..rivalry }
-    }
-
     pub(super) fn situation(&self, index: usize) -> Situation {
         let (queue, estimate) = (&self.queues[index], &self.estimates[index]);
         let (standing, variability, backlog) = (&estimate.standing, &estimate.variability, &estimate.backlog);
@@ -105,7 +58,10 @@ impl Analysis<'_> {
             _ => 3,
         };
         let (service, capacity, waiting) = (queue.service.mean, standing.capacity, backlog.waiting);
-        let load = queue.load / capacity;
+        // An overloaded queue does no more to the others for being offered more, and the fit has seen no more.
+        let (load, offered) =
+            (queue.load / capacity, self.queues.iter().map(|queue| queue.load.min(1.2)).sum::<f64>().min(2.5));
+        let residual = self.carried_residual();
         let others = || {
             self.queues
                 .iter()
@@ -115,7 +71,8 @@ impl Analysis<'_> {
                 .map(|(_, pair)| pair)
         };
         let over_others = |figure: &dyn Fn(&super::queue::Queue, &super::estimate::Estimate) -> f64| {
-            others().map(|(queue, estimate)| queue.load * figure(queue, estimate)).sum::<f64>() / self.load
+            others().map(|(queue, estimate)| queue.load.min(1.2) * figure(queue, estimate)).sum::<f64>()
+                / self.queues.iter().map(|queue| queue.load.min(1.2)).sum::<f64>()
         };
         let others_pressure = over_others(&|_, estimate| estimate.backlog.pressure);
         let others_smooth = over_others(&|queue, _| queue.rhythm.smooth_area / queue.residual.0[0]);
@@ -134,22 +91,22 @@ impl Analysis<'_> {
         let features = [
             2.0 * squash(load),
             squash_signed(8.0 * (1.0 - load)),
-            2.0 * squash(self.load),
-            squash_signed(8.0 * (1.0 - self.load)),
-            squash(queue.load / self.load) * 2.0,
+            2.0 * squash(offered),
+            squash_signed(8.0 * (1.0 - offered)),
+            squash(queue.load.min(1.2) / offered) * 2.0,
             capacity,
             squash(5.0 * capacity),
             weight.sqrt(),
             squash_signed(4.0 * (1.0 - pace)),
             standing.ahead_load,
             standing.blocking_load,
-            squash(2.0 * standing.rival_load),
+            squash(2.0 * standing.rival_load.min(offered - queue.load.min(1.2))),
             standing.interleaved_load,
             self.exposure[index] * self.conserved,
             squash_signed(3.0 * self.rebalance * self.exposure[index]),
             squash(queue.size_scv()) * 2.0,
             over_others(&|queue, _| squash(queue.size_scv())) * 2.0,
-            soft_log(service * self.load / self.residual),
+            soft_log(service * self.load.min(1.0) / residual),
             soft_log(1.0 + waiting.mean / service),
             squash(waiting.variance.sqrt() / waiting.mean.max(1e-300)) * 2.0,
             part(estimate.ahead) * 2.0,
@@ -164,7 +121,7 @@ impl Analysis<'_> {
             near_full * f64::from(queue.is_limited_in_bits),
             magnitude(backlog.loss, 1e-5),
             others_pressure,
-            magnitude(over_others(&|_, estimate| estimate.backlog.loss), 1e-2),
+            magnitude(over_others(&|_, estimate| estimate.backlog.loss.min(0.6)), 1e-2),
             own_smooth,
             variability.own_smoothing,
             others_smooth,
@@ -183,8 +140,8 @@ impl Analysis<'_> {
             rivalry.overtaking * 2.0,
             soft_log(rivalry.balance) * 2.0,
             soft_log(rivalry.busy_weight + 1.0),
-            soft_log(waiting.mean / self.residual),
-            soft_log(1e-3 + self.idle * waiting.mean / self.residual),
+            soft_log(waiting.mean / residual),
+            soft_log(1e-3 + self.idle * waiting.mean / residual),
             squash(standing.head_start / (latency + waiting.mean).max(1e-300)) * 2.0,
             squash(standing.ahead.0[0] / (capacity * queue.own_residual())) * 2.0,
         ];
@@ -198,10 +155,12 @@ impl Analysis<'_> {
             + own_bursty
             + (others_smooth + others_bursty) * standing.ahead_load.max(standing.rival_load)
             + feed.concentration;
-        // Deep in the overload of a large buffer the fluid limit is exact; under RED nothing was fitted.
+        // Deep in the overload of a large buffer the fluid limit is exact. Nothing was fitted to RED, to next to no
+        // buffer, or to many times the link's capacity.
         let fluid = backlog.pressure * backlog.fill.powi(4) * squash(queue.room / 500.0);
-        let trust = (1.0 - fluid) * (1.0 - estimate.red.as_ref().map_or(0.0, |red| red.strength));
-        let gate = trust * opening(distance + standing.rival_load / self.load);
+        let is_familiar = (queue.room / 2.0).clamp(0.0, 1.0) / (1.0 + (queue.load - 2.0).max(0.0).powi(2));
+        let trust = is_familiar * (1.0 - fluid) * (1.0 - estimate.red.as_ref().map_or(0.0, |red| red.strength));
+        let gate = trust * opening(distance + standing.rival_load / self.load.min(2.5));
         Situation { kind, features, gate, gate_without_rivalry: opening(distance + backlog.pressure) }
     }
 

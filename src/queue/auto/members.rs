@@ -40,7 +40,11 @@ pub(super) fn share_out(
 
     // Each class survives with probability exp(−hazard × risk); the hazard is that which loses the right bits.
     let risk = |class: &ClassLoad| {
-        let size = if queue.is_limited_in_bits { class.sizes.0[2] / class.sizes.bits() } else { 1.0 };
+        let size = if queue.is_limited_in_bits {
+            (class.sizes.0[2] / class.sizes.bits()).powf(queue.size_selection(1.0) - 1.0)
+        } else {
+            1.0
+        };
         size * if whole.waiting.mean.is_finite() { self_encounter(class) } else { 1.0 }
     };
     let lost = |hazard: f64| {
@@ -64,7 +68,7 @@ pub(super) fn share_out(
         loss => -(-loss).ln_1p(),
     };
     for (index, class) in queue.members.iter().enumerate() {
-        let by_size = if queue.is_limited_in_bits { 1.0 + class.sizes.scv() } else { 1.0 };
+        let by_size = queue.size_selection(class.sizes.scv());
         let [bit_loss, packet_loss] = [1.0, by_size].map(|divisor| {
             let tail_drop = -(-hazard * risk(class) / divisor).exp_m1();
             estimate

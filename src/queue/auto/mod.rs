@@ -13,13 +13,14 @@ pub(crate) mod features;
 mod members;
 mod queue;
 mod red;
+mod rivalry;
 mod stamps;
 mod standing;
 mod variability;
 
 use self::analysis::Analysis;
 pub(crate) use self::draft::Draft;
-use super::{ClassDelay, FULL, LinkLoad, LinkSolution, Model};
+use super::{ClassDelay, Cumulants, FULL, LinkLoad, LinkSolution, Model};
 use crate::spec::Scheduler;
 
 pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
@@ -34,6 +35,9 @@ pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
     let mut delays: Vec<ClassDelay> = (0..analysis.queues.len()).map(corrected).collect();
     conserve_work(&analysis, unconserved, &mut delays);
     conserve_bits(&analysis, &mut delays);
+    for starved in delays.iter_mut().filter(|delay| delay.bit_loss > FULL) {
+        starved.waiting = Cumulants::UNBOUNDED;
+    }
 
     let mut classes = Vec::with_capacity(link.classes.len());
     for ((queue, estimate), delay) in analysis.queues.iter().zip(&analysis.estimates).zip(delays) {
@@ -44,12 +48,22 @@ pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
         let spell = (variability.spell.own + variability.spell.ahead) / (estimate.chunk * capacity);
         let has_close_seasons =
             variability.seasons.is_some_and(|seasons| 3.0 * seasons.deviation > (capacity - queue.load).abs());
-        spell > 10.0 && spell * variability.spell_chance > 1.0 || has_close_seasons
+        let meets_limit =
+            spell > 2.0 && estimate.backlog.loss > 1e-3 && variability.spell.ahead > variability.spell.own;
+        spell > 10.0 && spell * variability.spell_chance > 1.0 || has_close_seasons || meets_limit
     });
-    LinkSolution::new(Model::Auto, classes).stretched_if(
-        rests_on_long_bursts,
-        "is rough where long bursts reach capacity, and may show too little loss; check with `simulate`",
-    )
+    let mut red_loads = analysis.queues.iter().zip(&analysis.estimates).filter(|(queue, _)| queue.has_red());
+    let swamps_red = red_loads.any(|(queue, estimate)| queue.load > red::DEEP_OVERLOAD * estimate.standing.capacity);
+    LinkSolution::new(Model::Auto, classes)
+        .stretched_if(swamps_red, "is rough where a queue under RED is offered far more than it can send")
+        .stretched_if(
+            analysis.queues.iter().any(|queue| queue.is_cramped()),
+            "is rough where a buffer holds less than two packets, or than one large one",
+        )
+        .stretched_if(
+            rests_on_long_bursts,
+            "is rough where long bursts reach capacity, and may show too little loss; check with `simulate`",
+        )
 }
 
 /// The part of the link that the class at this index gets while its queue stays busy.

@@ -4,6 +4,8 @@ use crate::network::{Length, Place, SizeMoments};
 use crate::queue::{ClassLoad, Cumulants, Feed, LinkLoad, Rhythm};
 use crate::spec::Scheduler;
 
+pub(super) const MOST_THINNING: f64 = 0.4;
+
 /// Sums over classes of load times the first three moments of what is left of a packet in transmission.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Residual(pub [f64; 3]);
@@ -40,22 +42,23 @@ pub(super) struct Queue<'a> {
     pub quantum: f64,
     pub rhythm: std::borrow::Cow<'a, Rhythm>,
     pub feed: Feed,
+    /// A sheltered queue builds no backlog even on a full link, so it is solved with all loads multiplied by this.
+    pub thinning: f64,
 }
 
 impl<'a> Queue<'a> {
     pub fn all_of(link: &'a LinkLoad) -> Vec<Self> {
         let per_queue = if link.scheduler == Scheduler::Fifo { link.classes.len().max(1) } else { 1 };
-        // A sheltered link builds no backlog even when it is full, so it is solved at a load short of that.
-        let sheltered_load: f64 = link.classes.iter().map(|class| link.load_of(class) * class.feed.shelter).sum();
-        let thinning = 1.0 - 0.4 * sheltered_load.min(1.0) * link.load().min(1.0).powi(2);
-        link.classes.chunks(per_queue).map(|members| Self::new(link, members, thinning)).collect()
+        link.classes.chunks(per_queue).map(|members| Self::new(link, members)).collect()
     }
 
-    fn new(link: &LinkLoad, members: &'a [ClassLoad], thinning: f64) -> Self {
+    fn new(link: &LinkLoad, members: &'a [ClassLoad]) -> Self {
         let first = &members[0];
         let (mut sizes, mut feed) = (SizeMoments::default(), Feed::default());
+        let bits: f64 = members.iter().map(|class| class.sizes.bits()).sum();
+        members.iter().for_each(|class| feed.add_scaled(&class.feed, class.sizes.bits() / bits));
+        let thinning = 1.0 - MOST_THINNING * feed.shelter * link.load().min(1.0).powi(3);
         members.iter().for_each(|class| sizes.add_scaled(&class.sizes, thinning));
-        members.iter().for_each(|class| feed.add_scaled(&class.feed, thinning * class.sizes.bits() / sizes.bits()));
         let mut rhythm = std::borrow::Cow::Borrowed(&first.rhythm);
         members[1..].iter().for_each(|class| rhythm.to_mut().merge(&class.rhythm));
         let per_bit = 1.0 / link.capacity;
@@ -74,6 +77,7 @@ impl<'a> Queue<'a> {
             quantum: if link.scheduler == Scheduler::Drr { weight * link.quantum_per_weight * per_bit } else { 0.0 },
             rhythm,
             feed,
+            thinning,
         };
         if queue.quantum > 0.0 {
             // A class whose buffer runs dry before its quantum is spent gets less than its weight.
@@ -99,6 +103,18 @@ impl<'a> Queue<'a> {
     /// The time to empty a full queue at the link's whole capacity, while packets keep coming.
     pub fn longest_turn(&self) -> f64 {
         self.most_work() / (1.0 - self.load).max(1e-12)
+    }
+
+    /// How much more of the bits than of the packets a full buffer turns away, for sizes with this scv. If survival
+    /// falls exponentially with size, this is exact for gamma sizes.
+    pub fn size_selection(&self, scv: f64) -> f64 {
+        1.0 + f64::from(self.is_limited_in_bits) * scv * (1.0 - 1.0 / (1.0 + 4.0 * self.room.max(0.0)))
+    }
+
+    /// Whether the buffer is too small for the analysis, which knows packets only by their moments.
+    pub fn is_cramped(&self) -> bool {
+        let is_large = |class: &ClassLoad| matches!(class.buffer, Some(Length::Bits(bits)) if bits < class.sizes.0[4] / class.sizes.0[3]);
+        self.room < 1.5 || self.members.iter().any(is_large)
     }
 
     pub fn has_red(&self) -> bool {

@@ -62,13 +62,14 @@ struct Bearing {
 }
 
 impl Contest<'_> {
+    /// Another queue's load as ours meets it.
+    fn load_of(&self, ours: usize, theirs: usize) -> f64 {
+        self.carried[theirs] * self.queues[ours].thinning / self.queues[theirs].thinning
+    }
+
     fn others(&self, ours: usize) -> impl Iterator<Item = (usize, &Queue<'_>, f64)> {
-        self.queues
-            .iter()
-            .zip(self.carried)
-            .enumerate()
-            .filter(move |&(index, _)| index != ours)
-            .map(|(index, (queue, &load))| (index, queue, load))
+        let indices = (0..self.queues.len()).filter(move |&index| index != ours);
+        indices.map(move |index| (index, &self.queues[index], self.load_of(ours, index)))
     }
 
     /// The part of the link that the queue would get under weighted max-min sharing if it never ran dry.
@@ -153,7 +154,7 @@ impl Contest<'_> {
     /// Another weighted queue. The quicker it works off its own backlog than ours does, the more it acts as if it had
     /// priority. For GPS at light load this is exact.
     fn rival(&self, ours: usize, theirs: usize, fair: f64, incidence: f64, standing: &mut Standing) -> Bearing {
-        let (queue, other, load) = (&self.queues[ours], &self.queues[theirs], self.carried[theirs]);
+        let (queue, other, load) = (&self.queues[ours], &self.queues[theirs], self.load_of(ours, theirs));
         let allowed = fair * other.weight / queue.weight;
         // While the rival is busy, what it leaves unused on average is shared out by weight.
         let sharers = queue.weight / incidence;

@@ -18,6 +18,9 @@ const CELLS: f64 = 80.0;
 /// Below this loss RED fades out, so that a queue which never nears its thresholds is as if it had none.
 const NOTICEABLE_LOSS: f64 = 1e-7;
 
+/// From this load on the grid is too coarse for the swings, and gives way to the sketch.
+pub(super) const DEEP_OVERLOAD: f64 = 1.5;
+
 pub(super) struct Effect {
     /// By member of the queue.
     pub losses: Vec<f64>,
@@ -138,7 +141,7 @@ pub(super) fn apply(queue: &Queue, line: &Line, is_final: bool, backlog: &mut Ba
     }
     let weight =
         rules().map(|(work, rule)| work * rule.weight).sum::<f64>() / rules().map(|(work, _)| work).sum::<f64>();
-    let furthest = rules().map(|(_, rule)| reach(&rule, variability, line.load - 1.0)).fold(0.0, f64::max);
+    let furthest = rules().map(|(_, rule)| reach(&rule, variability, (line.load - 1.0).min(0.2))).fold(0.0, f64::max);
     let longest = line.room.min((furthest + 12.0 * variability * spared_load / (1.0 - spared_load).max(1e-9)).ceil());
     let cells = longest.round().clamp(1.0, CELLS);
     let problem =
@@ -146,7 +149,12 @@ pub(super) fn apply(queue: &Queue, line: &Line, is_final: bool, backlog: &mut Ba
 
     let (average, early_loss, sketched) = sketch::solve(&problem);
     let strength = if line.load >= 1.0 { 1.0 } else { (early_loss / NOTICEABLE_LOSS - 0.01).clamp(0.0, 1.0) };
-    let solution = (is_final && strength > 0.0).then(|| grid::solve(&problem, &average)).flatten().unwrap_or(sketched);
+    let (mut solution, trust) = (sketched, (1.0 + 2.0 * (DEEP_OVERLOAD - line.load)).min(1.0));
+    if let Some(mut solved) =
+        (is_final && strength > 0.0 && trust > 0.0).then(|| grid::solve(&problem, &average)).flatten()
+    {
+        solution.sums().zip(solved.sums()).for_each(|(rough, fine)| *rough += trust * (*fine - *rough));
+    }
     // Little's law fixes the mean, and the number found gives the shape.
     let found =
         Cumulants::from_moments([1, 2, 3].map(|power| solution.admitted[power] / solution.admitted[0].max(1e-300)));

@@ -1,120 +1,19 @@
-//! The cheapest capacities that meet every SLA.
-//!
-//! Routes do not depend on capacities, so the utilization ceiling gives each link its lowest step at once. From there
-//! links go up where they buy the most delay for their cost, then down wherever they can, and then pairs of moves are
-//! tried that together save money.
+//! The moves of the search for capacities, each checked against every state that must hold.
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use serde::Serialize;
-
-use super::Failures;
-use super::modules::{Module, ladder};
-use super::what_if::port_names;
-use super::workers::map_indices;
-use crate::error::{Result, ensure};
+use super::{DimensionOptions, Module, UnmeetableSla};
 use crate::evaluate::Solved;
 use crate::network::{FlowId, IdVec, LinkId, Network, Scenario};
-use crate::queue::FULL;
-use crate::result::json;
-use crate::text::{count, list_some, percent};
-use crate::{Model, Progress, Rate, SlaBound, Status, Summary};
+use crate::plan::Failures;
+use crate::plan::workers::{locked, map_indices};
+use crate::result::HopFigures;
+use crate::text::{count, list_some};
+use crate::{Result, SlaBound, Status};
 
 /// Flows times states up to which every failed state is kept solved, so that it need not be routed again.
 const KEPT_FLOWS: usize = 2_000_000;
-
-/// Settings for [`dimension`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct DimensionOptions {
-    /// The capacities on offer. By default common rates from 1 Mbps to 1.6 Tbps, where 1 Gbps costs 1 and ten times
-    /// the rate costs four times as much.
-    pub modules: Vec<Module>,
-    /// The most equal modules that one link may bundle; 1 by default.
-    pub bundle: usize,
-    /// The utilization that no link may pass; 0.8 by default.
-    pub max_utilization: f64,
-    /// The single failures under which SLAs and the ceiling must hold too.
-    pub survive: Option<Failures>,
-    /// The evaluations to spend on looking for savings that take more than one move; 5000 by default.
-    pub iterations: usize,
-    /// The model that solves each link.
-    pub model: Model,
-    /// Told how far the search is.
-    pub progress: Progress,
-}
-
-impl Default for DimensionOptions {
-    fn default() -> Self {
-        Self {
-            modules: Module::standard(),
-            bundle: 1,
-            max_utilization: 0.8,
-            survive: None,
-            iterations: 5000,
-            model: Model::Auto,
-            progress: Progress::default(),
-        }
-    }
-}
-
-/// The result of [`dimension`]. It serializes as the JSON of `linkwise dimension`.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Dimensioning {
-    /// The network with its new capacities.
-    #[serde(skip)]
-    pub network: Network,
-    /// The cost of all links.
-    pub cost: f64,
-    /// The network as it was.
-    pub before: Summary,
-    /// The network with its new capacities.
-    pub after: Summary,
-    /// Each link, in file order.
-    pub links: Vec<LinkCapacity>,
-    /// The bounds that even the largest module on every link does not meet. The search leaves them out.
-    pub unmeetable: Vec<UnmeetableSla>,
-    /// What could not be done, and what the models had to say.
-    pub warnings: Vec<String>,
-}
-
-/// The capacity chosen for one link.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct LinkCapacity {
-    /// The link's name.
-    pub name: String,
-    /// The router at one end.
-    pub from: String,
-    /// The router at the other.
-    pub to: String,
-    /// The capacity that it had.
-    #[serde(rename = "old_capacity_bps", with = "json::bps")]
-    pub old_capacity: Rate,
-    /// The capacity that it gets.
-    #[serde(rename = "capacity_bps", with = "json::bps")]
-    pub capacity: Rate,
-    /// The cost of that.
-    pub cost: f64,
-    /// Its highest utilization, in either direction and under any failure that it must survive.
-    pub utilization: f64,
-}
-
-/// A bound that no capacity on offer can meet.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct UnmeetableSla {
-    /// The flow's name.
-    pub flow: String,
-    /// The bound.
-    pub bound: SlaBound,
-    /// The first failure under which it cannot be met, or "base".
-    pub scenario: String,
-    /// Why not, in words.
-    pub reason: String,
-}
 
 /// Each link's step on the ladder.
 type Steps = IdVec<LinkId, usize>;
@@ -126,100 +25,33 @@ struct State {
     excused: HashSet<(FlowId, SlaBound)>,
 }
 
-struct Search<'a> {
+pub(super) struct Search<'a> {
     network: &'a Network,
-    ladder: Vec<Module>,
+    pub ladder: Vec<Module>,
     states: Vec<State>,
     base: Solved,
-    lowest: Steps,
+    pub lowest: Steps,
     evaluations: AtomicUsize,
     /// For each link, the state that last kept it from going down: the likeliest to do so again.
     obstacles: IdVec<LinkId, usize>,
 }
 
-/// Finds cheap capacities that meet every SLA and a ceiling on utilization. No link in the answer can go down a step.
-///
-/// The search is deterministic. It finds a local optimum; where only the ceiling binds, that is the global one.
-///
-/// ```
-/// use linkwise::Network;
-/// use linkwise::plan::{DimensionOptions, dimension};
-///
-/// let network = Network::from_toml(r#"
-///     links = [{ from = "a", to = "b", capacity = "1 Gbps" }]
-///     flows = [{ from = "a", to = "b", rate = "3 Gbps", sla = { delay = "1 ms" } }]
-/// "#)?;
-/// let mut options = DimensionOptions::default();
-/// options.modules = vec!["1Gbps=1".parse()?, "10Gbps=4".parse()?, "100Gbps=16".parse()?];
-/// assert_eq!(dimension(&network, &options)?.cost, 4.0);
-/// # Ok::<(), linkwise::Error>(())
-/// ```
-pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimensioning> {
-    let ceiling = options.max_utilization;
-    ensure!(ceiling > 0.0 && ceiling <= 1.0, "a ceiling of {} on utilization is out of range", percent(ceiling); "give one such as 80%");
-    let ladder = ladder(&options.modules, options.bundle)?;
-    let before = Solved::new(network, options.model)?;
-    let mut search = Search {
-        network,
-        states: Vec::new(),
-        base: before.clone(),
-        lowest: Steps::filled(ladder.len() - 1, network.links.len()),
-        evaluations: AtomicUsize::new(0),
-        obstacles: IdVec::filled(0, network.links.len()),
-        ladder,
-    };
-    let survey = search.survey(options)?;
-    let has_room = |demand: f64, module: &Module| demand <= module.capacity.bps() * (ceiling * (1.0 + 1e-12)).min(FULL);
-    let lowest: Vec<Option<usize>> =
-        survey.peaks.iter().map(|&peak| search.ladder.iter().position(|module| has_room(peak, module))).collect();
-    search.lowest = lowest.iter().map(|step| step.unwrap_or(search.ladder.len() - 1)).collect();
-
-    let mut steps = search.lowest.clone();
-    if before.summary().flows_with_sla > 0 {
-        search.raise(&mut steps, None)?;
-        options.progress.report(0.4);
-        search.lower(&mut steps)?;
-        search.exchange(&mut steps, options)?;
-    }
-    let after = search.solve(&steps, 0)?;
-    let link = |id: LinkId| {
-        let ([name, from, to], module) = (port_names(network, network.links[id].forward), search.ladder[steps[id]]);
-        let (old_capacity, utilization) =
-            (Rate::from_bps(network.links[id].capacity), survey.peaks[id] / module.capacity.bps());
-        LinkCapacity { name, from, to, old_capacity, capacity: module.capacity, cost: module.cost, utilization }
-    };
-    let mut warnings = survey.warnings;
-    let too_full: Vec<&str> =
-        network.links.ids().filter(|id| lowest[id.index()].is_none()).map(|id| network.link_name(id)).collect();
-    if !too_full.is_empty() {
-        let links = format!("{}: {}", count(too_full.len(), "link"), list_some(too_full, 3));
-        warnings.push(format!(
-            "even the largest module passes the ceiling of {} on {links}; offer larger ones, or --bundle",
-            percent(ceiling)
-        ));
-    }
-    warnings.extend(after.model_warnings());
-    Ok(Dimensioning {
-        cost: search.cost(&steps),
-        before: before.summary(),
-        after: after.summary(),
-        links: network.links.ids().map(link).collect(),
-        unmeetable: survey.unmeetable,
-        warnings,
-        network: after.network,
-    })
-}
-
-struct Survey {
+pub(super) struct Survey {
     /// Each link's highest demand.
-    peaks: IdVec<LinkId, f64>,
-    unmeetable: Vec<UnmeetableSla>,
-    warnings: Vec<String>,
+    pub peaks: IdVec<LinkId, f64>,
+    pub unmeetable: Vec<UnmeetableSla>,
+    pub warnings: Vec<String>,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    pub fn new(network: &'a Network, base: Solved, ladder: Vec<Module>) -> Self {
+        let (lowest, obstacles) =
+            (Steps::filled(ladder.len() - 1, network.links.len()), IdVec::filled(0, network.links.len()));
+        Self { network, ladder, states: Vec::new(), base, lowest, evaluations: AtomicUsize::new(0), obstacles }
+    }
+
     /// Solves every state with the largest module on every link, which `self.lowest` holds at first.
-    fn survey(&mut self, options: &DimensionOptions) -> Result<Survey> {
+    pub fn survey(&mut self, options: &DimensionOptions) -> Result<Survey> {
         let network = self.network;
         let failures = options.survive.map(|failures| failures.singles(network)).unwrap_or_default();
         let scenarios: Vec<Scenario> =
@@ -230,7 +62,7 @@ impl Search<'_> {
         let surveyed = map_indices(scenarios.len(), |index| {
             let solved = self.base.vary(scenarios[index].apply(&largest))?;
             for (port, link) in network.ports.entries().map(|(id, port)| (id, port.link)) {
-                let peak = &mut super::workers::locked(&peaks)[link];
+                let peak = &mut locked(&peaks)[link];
                 *peak = peak.max(solved.demand(port));
             }
             options.progress.report(0.3 * index as f64 / scenarios.len() as f64);
@@ -241,7 +73,14 @@ impl Search<'_> {
         })?;
         let (mut unmeetable, mut cutting) = (BTreeMap::new(), Vec::new());
         for (scenario, (missed, unrouted, kept)) in scenarios.into_iter().zip(surveyed) {
-            for &((flow, bound), reason) in &missed {
+            // A failed router's own flows are past help, and would bury the bounds that matter.
+            let is_own = |flow: FlowId| {
+                options.survive == Some(Failures::Routers)
+                    && [network.flows[flow].from, network.flows[flow].to]
+                        .iter()
+                        .any(|&end| network.routers[end].name == scenario.name)
+            };
+            for &((flow, bound), reason) in missed.iter().filter(|((flow, _), _)| !is_own(*flow)) {
                 let name = || network.flows[flow].name.to_string();
                 unmeetable.entry((flow, bound)).or_insert_with(|| UnmeetableSla {
                     flow: name(),
@@ -272,7 +111,7 @@ impl Search<'_> {
                 list_some(cutting, 3)
             ));
         }
-        let peaks = std::mem::take(&mut *super::workers::locked(&peaks));
+        let peaks = std::mem::take(&mut *locked(&peaks));
         Ok(Survey { peaks, unmeetable, warnings })
     }
 
@@ -282,11 +121,11 @@ impl Search<'_> {
         network
     }
 
-    fn cost(&self, steps: &Steps) -> f64 {
+    pub fn cost(&self, steps: &Steps) -> f64 {
         steps.iter().map(|&step| self.ladder[step].cost).sum()
     }
 
-    fn solve(&self, steps: &Steps, state: usize) -> Result<Solved> {
+    pub fn solve(&self, steps: &Steps, state: usize) -> Result<Solved> {
         self.evaluations.fetch_add(1, Ordering::Relaxed);
         let State { scenario, kept, .. } = &self.states[state];
         kept.as_ref().unwrap_or(&self.base).vary(scenario.apply(&self.with_steps(steps)))
@@ -308,14 +147,14 @@ impl Search<'_> {
     }
 
     /// Raises links other than `held` until every state holds. False if that cannot be done.
-    fn raise(&mut self, steps: &mut Steps, held: Option<LinkId>) -> Result<bool> {
+    pub fn raise(&mut self, steps: &mut Steps, held: Option<LinkId>) -> Result<bool> {
         let mut first = 0;
         while let Some((state, solved)) = self.first_failing(steps, first)? {
             let can_rise = |link: LinkId| Some(link) != held && steps[link] + 1 < self.ladder.len();
             let mut merit = IdVec::<LinkId, f64>::filled(0.0, steps.len());
             for (flow, bound) in missed_bounds(&solved).filter(|bound| !self.states[state].excused.contains(bound)) {
                 let hops = solved.hops(flow);
-                let harm = |hop: &crate::result::HopFigures| {
+                let harm = |hop: &HopFigures| {
                     hop.share
                         * if bound == SlaBound::Loss { hop.loss } else { (hop.waiting + hop.transmission).min(1e9) }
                 };
@@ -342,7 +181,7 @@ impl Search<'_> {
     }
 
     /// Lowers links, the largest saving first, until none can go down.
-    fn lower(&mut self, steps: &mut Steps) -> Result<()> {
+    pub fn lower(&mut self, steps: &mut Steps) -> Result<()> {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
             for link in self.by_saving(steps) {
@@ -365,7 +204,7 @@ impl Search<'_> {
     }
 
     /// Forces one link down and mends the damage elsewhere, or one up to let others down; keeps whatever is cheaper.
-    fn exchange(&mut self, steps: &mut Steps, options: &DimensionOptions) -> Result<()> {
+    pub fn exchange(&mut self, steps: &mut Steps, options: &DimensionOptions) -> Result<()> {
         let start = self.evaluations.load(Ordering::Relaxed);
         let mut has_saved = true;
         while std::mem::take(&mut has_saved) && *steps != self.lowest {
