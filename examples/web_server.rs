@@ -2,8 +2,9 @@
 //! `cargo run --example web_server`.
 //!
 //! Clients come at random, and are refused once the server holds its limit. A connection serves a request and then
-//! waits. If the client thinks for longer than the keep-alive timeout, the server closes it. The chain takes the wait
-//! as exponential with the right mean; a simulation with the true, fixed timeout shows what that costs.
+//! waits. If the client thinks for longer than the keep-alive timeout, the server closes it. The chain takes a connection's
+//! life as three exponential stages, which here has nearly the right variance. A simulation of the requests and of
+//! the fixed timeout checks that.
 
 use linkwise::Result;
 use linkwise::markov::Chain;
@@ -19,32 +20,30 @@ const TIMES: [f64; 6] = [5.0, 10.0, 20.0, 40.0, 80.0, 160.0];
 
 /// The mean number of connections at each time, from none.
 fn by_chain() -> Result<Vec<f64>> {
-    let states: Vec<(usize, usize)> =
-        (0..=MAX_CLIENTS).flat_map(|busy| (0..=MAX_CLIENTS - busy).map(move |idle| (busy, idle))).collect();
+    let up_to = |taken: usize| 0..=MAX_CLIENTS - taken;
+    let states: Vec<[usize; 3]> =
+        up_to(0).flat_map(|a| up_to(a).flat_map(move |b| up_to(a + b).map(move |c| [a, b, c]))).collect();
+    // Each request is followed by a wait, which with this chance ends in another request.
     let comes_back = 1.0 - (-KEEP_ALIVE / THINKING).exp();
-    let wait = THINKING * comes_back;
-    let transitions = states.iter().enumerate().flat_map(|(from, &(busy, idle))| {
+    let stage = (SERVICE + THINKING * comes_back) / (1.0 - comes_back) / 3.0;
+    let transitions = states.iter().enumerate().flat_map(|(from, &[a, b, c])| {
         let moves = [
-            ((busy + 1, idle), CLIENTS_PER_SECOND),
-            ((busy.wrapping_sub(1), idle + 1), busy as f64 / SERVICE),
-            ((busy + 1, idle.wrapping_sub(1)), idle as f64 * comes_back / wait),
-            ((busy, idle.wrapping_sub(1)), idle as f64 * (1.0 - comes_back) / wait),
+            ([a + 1, b, c], CLIENTS_PER_SECOND),
+            ([a.wrapping_sub(1), b + 1, c], a as f64 / stage),
+            ([a, b.wrapping_sub(1), c + 1], b as f64 / stage),
+            ([a, b, c.wrapping_sub(1)], c as f64 / stage),
         ];
         // A move that would leave the states, as by passing the limit, does not happen.
         moves.map(|(to, rate)| Some((from, states.binary_search(&to).ok()?, rate))).into_iter().flatten()
     });
     let chain = Chain::new(states.len(), transitions)?;
 
-    let mut probabilities: Vec<f64> = states.iter().map(|&state| f64::from(state == (0, 0))).collect();
+    let mut probabilities: Vec<f64> = states.iter().map(|&state| f64::from(state == [0; 3])).collect();
     let (mut now, mut means) = (0.0, Vec::new());
     for time in TIMES {
         (probabilities, now) = (chain.advance(&probabilities, time - now)?, time);
         means.push(
-            states
-                .iter()
-                .zip(&probabilities)
-                .map(|((busy, idle), probability)| (busy + idle) as f64 * probability)
-                .sum(),
+            states.iter().zip(&probabilities).map(|([a, b, c], probability)| (a + b + c) as f64 * probability).sum(),
         );
     }
     Ok(means)
@@ -93,5 +92,5 @@ fn the_chain_follows_the_simulation() {
         .map(|(chain, simulated)| (chain / simulated - 1.0).abs())
         .collect();
     // The steady state depends only on the mean length of a session, as in Erlang's loss formula.
-    assert!(errors.iter().all(|&error| error < 0.15) && errors[TIMES.len() - 1] < 0.01, "{errors:?}");
+    assert!(errors.iter().all(|&error| error < 0.08) && errors[TIMES.len() - 1] < 0.01, "{errors:?}");
 }

@@ -145,7 +145,7 @@ impl Sample {
         costs[Output::Contention as usize] = 0.2 * robust(-(-delay.contention).exp_m1() - truth.chance_of_waiting);
         costs[Output::Slope as usize] = 0.3 * robust(slope_error);
         costs[Output::BitLoss as usize] = loss_cost(delay.bit_loss, truth.bit_loss);
-        if self.draft.delay.packet_loss != self.draft.delay.bit_loss {
+        if self.draft.size_effect() > 1e-6 {
             costs[Output::PacketLoss as usize] = loss_cost(delay.packet_loss, truth.packet_loss);
         }
         costs

@@ -11,6 +11,8 @@ pub(crate) struct Draft {
     pub situation: Option<Situation>,
     pub service: Cumulants,
     pub capacity: f64,
+    /// No correction takes the loss below this.
+    least_loss: f64,
 }
 
 impl Analysis<'_> {
@@ -40,7 +42,13 @@ impl Analysis<'_> {
             feed_sensitivity: 0.0,
         };
         let situation = delay.waiting.mean.is_finite().then(|| self.situation(index));
-        Draft { delay, situation, service: queue.service, capacity: self.link.capacity }
+        Draft {
+            delay,
+            situation,
+            service: queue.service,
+            capacity: self.link.capacity,
+            least_loss: estimate.overflow.min(packet_loss),
+        }
     }
 }
 
@@ -59,6 +67,11 @@ impl Draft {
         ratio / (1.0 + ratio).sqrt()
     }
 
+    /// From 0, where large packets are lost no more than small ones, to 1.
+    pub fn size_effect(&self) -> f64 {
+        (20.0 * (self.delay.bit_loss - self.delay.packet_loss) / self.delay.bit_loss.max(1e-300)).clamp(0.0, 1.0)
+    }
+
     pub fn corrected(&self, correction: &Correction) -> ClassDelay {
         let ClassDelay { waiting, contention, waiting_per_bit, packet_loss, bit_loss, .. } = self.delay;
         if correction.0.iter().all(|&change| change == 0.0) {
@@ -67,7 +80,10 @@ impl Draft {
         let scale = correction[Output::Scale].exp();
         let deviation = waiting.variance.sqrt() * scale * correction[Output::Spread].exp();
         let skewness = (waiting.skewness().asinh() + correction[Output::Skew]).sinh();
-        let bit_loss = with_odds_raised(bit_loss, correction[Output::BitLoss]);
+        // Where sizes hardly matter, packets are lost as bits are.
+        let packet_odds = correction[Output::BitLoss]
+            + self.size_effect() * (correction[Output::PacketLoss] - correction[Output::BitLoss]);
+        let bit_loss = with_odds_raised(bit_loss, correction[Output::BitLoss]).max(self.least_loss);
         ClassDelay {
             waiting: Cumulants {
                 mean: waiting.mean * scale,
@@ -76,10 +92,7 @@ impl Draft {
             },
             contention: contention * correction[Output::Contention].exp(),
             waiting_per_bit: waiting_per_bit + correction[Output::Slope] * self.slope_unit() / self.capacity,
-            packet_loss: match packet_loss == self.delay.bit_loss {
-                true => bit_loss,
-                false => with_odds_raised(packet_loss, correction[Output::PacketLoss]).min(bit_loss),
-            },
+            packet_loss: with_odds_raised(packet_loss, packet_odds).min(bit_loss).max(self.least_loss),
             bit_loss,
             feed_sensitivity: 0.0,
         }

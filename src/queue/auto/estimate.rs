@@ -21,6 +21,8 @@ pub(super) struct Estimate {
     pub ahead: f64,
     pub blocked: f64,
     pub unrelieved: f64,
+    /// The loss behind single blocking packets.
+    pub overflow: f64,
     /// Under RED, each member's loss and how far RED, from 0 to 1, decides the figures.
     pub red: Option<red::Effect>,
 }
@@ -71,6 +73,7 @@ impl Estimate {
             ahead: 0.0,
             blocked: 0.0,
             unrelieved,
+            overflow: 0.0,
             red: None,
         };
         if capacity < 1.0 - FULL {
@@ -178,6 +181,7 @@ impl Estimate {
             chunk: plain_chunk,
             ahead: ahead_work / capacity,
             blocked: blocked.mean,
+            overflow,
             ..estimate
         }
     }

@@ -90,7 +90,9 @@ impl Variability {
         let averaged =
             |area: f64, variance: f64, time: f64| if area > 0.0 { 1.0 / (1.0 + area / (variance * time)) } else { 0.0 };
         // A packet never meets an earlier one of its own periodic source, however light the load.
-        let own_felt = (averaged(own.smooth_area, own.smooth_variance, relaxation) / load.min(1.0)).min(1.0);
+        let own_felt = (averaged(own.smooth_area, own.smooth_variance, relaxation) / load.min(1.0))
+            .max(own.smooth_variance / queue.load.powi(2))
+            .min(1.0);
         let ahead_felt = standing.ahead_load * averaged(standing.smooth_area, standing.smooth_variance, relaxation);
         let smooth = Self {
             own_smoothing: (own_felt * own.smooth_area / queue.residual.0[0]).min(1.0),

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector, RowDVector};
 use super::{Problem, Solution};
 use crate::queue::red_average::{RedAverage, drop_around};
 
-const COARSE_POINTS: usize = 16;
+const COARSE_POINTS: usize = 24;
 
 /// None if rounding has made a level singular.
 pub(super) fn solve(problem: &Problem, sketch: &RedAverage) -> Option<Solution> {
