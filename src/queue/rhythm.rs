@@ -35,6 +35,10 @@ impl Bursts {
         self.bands.iter().map(|&(variance, _)| variance).sum()
     }
 
+    pub fn has_many_time_scales(&self) -> bool {
+        self.bands.iter().filter(|&&(variance, _)| variance > 0.0).count() > 3
+    }
+
     /// Adds bursts whose rates are `gain` times those of `other`.
     pub fn add_scaled(&mut self, other: &Bursts, gain: f64) {
         for (ours, theirs) in self.bands.iter_mut().zip(&other.bands) {

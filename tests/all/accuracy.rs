@@ -73,6 +73,12 @@ fn self_similar_and_on_off_traffic_behind_a_buffer() {
     );
     assert_warns(eval(&on_off).warnings(), "long bursts");
     assert_warns(eval(&bundled("self-similar")).warnings(), "long bursts");
+    let mildly_self_similar = network(
+        "links = [{ from = 'a', to = 'b', capacity = '1 Mbps' }]
+         classes = [{ name = 'c', packet_size = '1000 bit', arrivals = { hurst = 0.6, time_scales = ['10 ms', '10 s'] } }]
+         flows = [{ from = 'a', to = 'b', rate = '700 kbps' }]",
+    );
+    assert_warns(eval(&mildly_self_similar).warnings(), "long bursts");
     let [delay, .., loss] = mean_errors([on_off, bundled("self-similar")].into_iter(), 8_000_000);
     assert!(delay < 0.25 && loss < 0.01, "{delay} {loss}");
 }

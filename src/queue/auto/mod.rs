@@ -50,7 +50,9 @@ pub(super) fn solve(link: &LinkLoad) -> LinkSolution {
             variability.seasons.is_some_and(|seasons| 3.0 * seasons.deviation > (capacity - queue.load).abs());
         let meets_limit =
             spell > 2.0 && estimate.backlog.loss > 1e-3 && variability.spell.ahead > variability.spell.own;
-        spell > 10.0 && spell * variability.spell_chance > 1.0 || has_close_seasons || meets_limit
+        let mean_spell = spell * variability.spell_chance;
+        let is_self_similar = queue.rhythm.bursts.as_ref().is_some_and(|bursts| bursts.has_many_time_scales());
+        spell > 10.0 && mean_spell > 1.0 || is_self_similar && mean_spell > 0.01 || has_close_seasons || meets_limit
     });
     let mut red_loads = analysis.queues.iter().zip(&analysis.estimates).filter(|(queue, _)| queue.has_red());
     let swamps_red = red_loads.any(|(queue, estimate)| queue.load > red::DEEP_OVERLOAD * estimate.standing.capacity);
