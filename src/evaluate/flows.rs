@@ -13,7 +13,7 @@ use super::tail::Tail;
 use super::turns::Turns;
 use crate::network::{FlowId, IdVec, LawId, Network};
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
-use crate::routing::{Route, Routing, Spreader};
+use crate::routing::{Route, Routing, Seated, Spreader};
 use crate::spec::Sla;
 
 /// Which figures are worked out besides delay, loss and whatever an SLA bounds.
@@ -55,7 +55,7 @@ pub(super) fn figures(
     turns: &Turns,
     links: &SolvedLinks,
     wanted: &Wanted,
-) -> Figures<IdVec<FlowId, FlowFigures>> {
+) -> Figures<Seated<FlowFigures>> {
     let sizes = network.size_laws.iter().map(|law| SizeSpread::from(&law.moments)).collect();
     let summing = Summing { network, turns, crossings: Crossings::new(network, turns, links), sizes, wanted };
     let by_route: Vec<_> =
@@ -68,12 +68,12 @@ pub(super) fn figures(
             .map(|seat| (&by_route[seat.route as usize], seat.rider as usize))
     };
     Figures {
-        flows: seats().map(|(route, rider)| route.flows[rider]).collect(),
         quantiles: match wanted.levels.len() {
             0 => Vec::new(),
             count => seats().flat_map(|(route, rider)| &route.quantiles[rider * count..][..count]).copied().collect(),
         },
         tally: by_route.iter().fold(Tally::default(), |sum, route| sum.plus(&route.tally)),
+        flows: routing.seated(by_route.into_iter().map(|route| route.flows).collect()),
     }
 }
 

@@ -14,7 +14,7 @@ use crate::queue::{Caveat, ClassDelay, ClassLoad, LinkLoad, LinkSolution, Model}
 use crate::result::{
     ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Summary, Tally,
 };
-use crate::routing::Routing;
+use crate::routing::{Routing, Seated};
 use crate::text::{count, list_some};
 
 /// An evaluated network, with what is needed to evaluate a variation of it faster.
@@ -22,7 +22,7 @@ use crate::text::{count, list_some};
 pub(crate) struct Solved {
     pub network: Network,
     pub routing: Routing,
-    pub flows: IdVec<FlowId, FlowFigures>,
+    pub flows: Seated<FlowFigures>,
     pub tally: Tally,
     model: Model,
     turns: Arc<Turns>,
@@ -124,7 +124,7 @@ impl Solved {
         Evaluation {
             network,
             summary,
-            flows,
+            flows: flows.iter().copied().collect(),
             ports,
             levels,
             quantiles,

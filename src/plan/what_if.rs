@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
 use super::failures::pair;
 use super::outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink, severity};
@@ -13,6 +13,8 @@ use super::{Failures, Shard};
 use crate::error::{Result, ensure};
 use crate::evaluate::Solved;
 use crate::network::{FlowId, Network, PortId, Scenario};
+use crate::result::FlowFigures;
+use crate::routing::{Seat, Seated};
 use crate::{Model, Progress, Status, Time};
 
 const NAMES_IN_A_SWEEP: usize = 20;
@@ -76,7 +78,7 @@ pub(crate) fn run_scenarios(network: &Network, scenarios: &[Scenario], options: 
 /// The worst so far of each of the base's ports and flows, with the index of its scenario.
 struct Worst {
     links: Vec<(f64, Reverse<usize>)>,
-    flows: Vec<(Status, u64, Reverse<usize>)>,
+    flows: Seated<(Status, u64, Reverse<usize>)>,
     scenarios: Vec<ScenarioResult>,
 }
 
@@ -95,7 +97,7 @@ fn run<'a>(
     };
     let worst = Mutex::new(Worst {
         links: network.ports.ids().map(|port| (base.solved.utilization(port), Reverse(0))).collect(),
-        flows: base.solved.flows.iter().map(|flow| severity(flow.status, flow.delay, 0)).collect(),
+        flows: base.solved.flows.map(|flow| severity(flow.status, flow.delay, 0)),
         scenarios: vec![unchanged],
     });
     let indices = shard.share_of(total);
@@ -112,17 +114,16 @@ fn run<'a>(
                 *so_far = (solved.utilization(port), Reverse(index));
             }
         }
-        for (id, flow) in scenario.kept_flows(network).zip(solved.flows.iter()) {
-            let so_far = &mut worst.flows[id.index()];
-            *so_far = severity(flow.status, flow.delay, index).max(*so_far);
-        }
+        base.for_each_flow(&scenario, &solved, |_, flow, in_base| {
+            if let Some(so_far) = in_base.map(|seat| &mut worst.flows[seat]) {
+                *so_far = severity(flow.status, flow.delay, index).max(*so_far);
+            }
+        });
         worst.scenarios.push(difference);
         options.progress.report((worst.scenarios.len() - 1) as f64 / indices.len() as f64);
         Ok(())
     })?;
-    let worst =
-        std::mem::replace(&mut *locked(&worst), Worst { links: Vec::new(), flows: Vec::new(), scenarios: Vec::new() });
-    Ok(base.conclude(worst, total))
+    Ok(base.conclude(worst.into_inner().unwrap_or_else(PoisonError::into_inner), total))
 }
 
 struct Baseline<'a> {
@@ -136,14 +137,27 @@ impl<'a> Baseline<'a> {
         Self { warnings: solved.model_warnings(), solved, options }
     }
 
+    /// Visits each flow of the scenario, in any order, with its seat there, its figures and its seat in the base.
+    fn for_each_flow(
+        &self,
+        scenario: &Scenario,
+        solved: &Solved,
+        mut visit: impl FnMut(Seat, &FlowFigures, Option<Seat>),
+    ) {
+        if solved.flows.has_seats_of(&self.solved.flows) {
+            return solved.flows.for_each_seat(|seat, flow| visit(seat, flow, Some(seat)));
+        }
+        let mut in_base = scenario.kept_flows(&self.solved.network).map(|id| self.solved.routing.seat(id));
+        solved.flows.entries().for_each(|(id, flow)| visit(solved.routing.seat(id), flow, in_base.next()));
+    }
+
     fn difference(&self, scenario: &Scenario, index: usize, solved: &Solved) -> ScenarioResult {
         let (base, network, summary) = (&self.solved, &solved.network, solved.summary());
         let most_names = if self.options.failures.is_some() { NAMES_IN_A_SWEEP } else { usize::MAX };
         let (mut missed, mut unrouted, mut newly_met) = (Vec::<FlowId>::new(), Vec::<FlowId>::new(), 0);
         if summary.unrouted + summary.flows_with_sla > 0 {
-            let before =
-                scenario.kept_flows(&base.network).map(|id| Some(&base.flows[id])).chain(std::iter::repeat(None));
-            for ((id, now), before) in solved.flows.entries().zip(before) {
+            self.for_each_flow(scenario, solved, |seat, now, in_base| {
+                let (id, before) = (solved.routing.flow_in(seat), in_base.map(|seat| &base.flows[seat]));
                 if now.status == Status::Unrouted && before.is_none_or(|before| before.status != Status::Unrouted) {
                     unrouted.push(id);
                 }
@@ -155,7 +169,9 @@ impl<'a> Baseline<'a> {
                         _ => {}
                     }
                 }
-            }
+            });
+            missed.sort_unstable();
+            unrouted.sort_unstable();
         }
         let base_utilization =
             |port: PortId| if port.index() < base.network.ports.len() { base.utilization(port) } else { 0.0 };
@@ -213,7 +229,7 @@ impl<'a> Baseline<'a> {
             };
         WhatIf {
             worst_links: network.ports.ids().zip(&worst.links).map(link).collect(),
-            worst_flows: network.flows.ids().zip(&worst.flows).map(flow).collect(),
+            worst_flows: worst.flows.entries().map(flow).collect(),
             scenarios: worst.scenarios,
             warnings: Vec::new(),
             ranked: self.options.failures.is_some(),

@@ -3,6 +3,7 @@
 //! All flows that take shortest paths to one destination share one graph. A pinned or waypointed flow has its own.
 
 mod dag;
+mod seated;
 mod shortest;
 mod steered;
 
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
+pub(crate) use seated::{Seat, Seated};
 pub(crate) use shortest::{Search, Topology, UNREACHABLE};
 
 use crate::error::{Error, Result};
@@ -56,12 +58,6 @@ pub(crate) struct Routing {
     pub routes: Vec<Arc<Route>>,
     /// For each flow, its route and its place among that route's riders.
     seats: Arc<IdVec<FlowId, Seat>>,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Seat {
-    pub route: u32,
-    pub rider: u32,
 }
 
 impl Bundle {
@@ -170,6 +166,15 @@ impl Routing {
 
     pub fn seat(&self, flow: FlowId) -> Seat {
         self.seats[flow]
+    }
+
+    pub fn flow_in(&self, seat: Seat) -> FlowId {
+        self.routes[seat.route as usize].bundle.riders[seat.rider as usize].flow
+    }
+
+    /// Takes a value for each rider of each route.
+    pub fn seated<T>(&self, by_route: Vec<Vec<T>>) -> Seated<T> {
+        Seated { by_route, seats: Arc::clone(&self.seats) }
     }
 
     pub fn route_of(&self, flow: FlowId) -> (&Route, Option<NodeIndex>) {

@@ -52,10 +52,15 @@ impl std::ops::Index<Output> for Correction {
 
 #[inline]
 pub(crate) fn weigh<const OUT: usize>(layer: &Layer<OUT>, inputs: &[f64]) -> [f64; OUT] {
+    /// So few sums stay in registers.
+    const AT_ONCE: usize = 8;
+    const { assert!(OUT.is_multiple_of(AT_ONCE)) };
     let mut sums = layer[inputs.len()];
-    for (row, input) in layer.iter().zip(inputs) {
-        for (sum, weight) in sums.iter_mut().zip(row) {
-            *sum += weight * input;
+    for (block, some_sums) in sums.as_chunks_mut::<AT_ONCE>().0.iter_mut().enumerate() {
+        for (row, input) in layer.iter().zip(inputs) {
+            for (sum, weight) in some_sums.iter_mut().zip(&row.as_chunks::<AT_ONCE>().0[block]) {
+                *sum += weight * input;
+            }
         }
     }
     sums
