@@ -116,15 +116,16 @@ impl Solved {
     }
 
     pub fn into_evaluation(self) -> Evaluation {
-        let ports = self.network.ports.ids().map(|port| self.port_figures(port)).collect();
-        let (summary, warnings) = (self.summary(), self.model_warnings());
-        let Self { network, routing, flows, turns, links, levels, quantiles, .. } = self;
+        let ports = || self.network.ports.ids().map(|port| self.port_figures(port)).collect();
+        let (flows, (ports, summary, warnings)) =
+            rayon::join(|| self.flows.iter().copied().collect(), || (ports(), self.summary(), self.model_warnings()));
+        let Self { network, routing, turns, links, levels, quantiles, .. } = self;
         let owned = network.clone();
         let breakdown = Arc::new(move |flow| flows::hops(&owned, &routing, &turns, &links, flow));
         Evaluation {
             network,
             summary,
-            flows: flows.iter().copied().collect(),
+            flows,
             ports,
             levels,
             quantiles,

@@ -3,12 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use petgraph::adj::List;
-use petgraph::data::DataMapMut;
-use petgraph::visit::{EdgeRef, IntoEdges};
+use petgraph::csr::Csr;
 
 use super::{Dag, Hop, NodeIndex};
-use crate::network::{Network, PortId, RouterId};
+use crate::network::{IdVec, Network, Port, PortId, RouterId};
 
 /// Far enough below the largest value that a metric can be added to it.
 pub(crate) const UNREACHABLE: u64 = u64::MAX / 2;
@@ -19,50 +17,56 @@ pub(crate) struct Edge {
     pub metric: u32,
 }
 
-/// The links that are up, as a graph and its reverse.
+/// The links that are up, as a graph and its reverse. An edge leads from a router to a port and holds the router at
+/// that port's other end, because petgraph's compact graph has no parallel edges.
 #[derive(Clone)]
 pub(crate) struct Topology {
-    forward: List<Edge>,
-    backward: List<Edge>,
+    forward: Csr<(), RouterId>,
+    backward: Csr<(), RouterId>,
+    metrics: IdVec<PortId, u32>,
+    router_count: usize,
 }
 
 impl Topology {
     pub fn new(network: &Network) -> Self {
-        let mut topology = Self { forward: List::new(), backward: List::new() };
-        for _ in network.routers.ids() {
-            topology.forward.add_node();
-            topology.backward.add_node();
+        let graph = |ends: fn(&Port) -> (RouterId, RouterId)| {
+            let up = network.ports.entries().filter(|&(id, _)| network.is_up(id));
+            let mut edges: Vec<_> = up.map(|(id, port)| (ends(port).0.0, id.0, ends(port).1)).collect();
+            edges.sort_unstable();
+            let mut graph = Csr::from_sorted_edges(&edges).expect("the edges are sorted and distinct");
+            (graph.node_count()..network.routers.len()).for_each(|_| _ = graph.add_node(()));
+            graph
+        };
+        Self {
+            forward: graph(|port| (port.from, port.to)),
+            backward: graph(|port| (port.to, port.from)),
+            metrics: network.ports.iter().map(|port| network.links[port.link].metric).collect(),
+            router_count: network.routers.len(),
         }
-        for (id, port) in network.ports.entries().filter(|&(id, _)| network.is_up(id)) {
-            let edge = Edge { port: id, metric: network.links[port.link].metric };
-            topology.forward.add_edge(port.from.0, port.to.0, edge);
-            topology.backward.add_edge(port.to.0, port.from.0, edge);
-        }
-        topology
     }
 
-    pub fn set_metric(&mut self, network: &Network, port: PortId, metric: u32) {
-        let ends = &network.ports[port];
-        for (graph, router) in [(&mut self.forward, ends.from), (&mut self.backward, ends.to)] {
-            let found = graph.edges(router.0).find(|edge| edge.weight().port == port).map(|edge| edge.id());
-            if let Some(edge) = found.and_then(|id| graph.edge_weight_mut(id)) {
-                edge.metric = metric;
-            }
-        }
+    pub fn set_metric(&mut self, port: PortId, metric: u32) {
+        self.metrics[port] = metric;
     }
 
     pub fn router_count(&self) -> usize {
-        petgraph::visit::NodeCount::node_count(&self.forward)
+        self.router_count
     }
 
     /// The edges that leave `router`, each with the router where it ends.
     pub fn leaving(&self, router: RouterId) -> impl Iterator<Item = (RouterId, Edge)> {
-        self.forward.edges(router.0).map(|edge| (RouterId(edge.target()), *edge.weight()))
+        self.edges(&self.forward, router)
     }
 
     /// The edges that reach `router`, each with the router where it starts.
     pub fn reaching(&self, router: RouterId) -> impl Iterator<Item = (RouterId, Edge)> {
-        self.backward.edges(router.0).map(|edge| (RouterId(edge.target()), *edge.weight()))
+        self.edges(&self.backward, router)
+    }
+
+    #[inline]
+    fn edges(&self, graph: &Csr<(), RouterId>, router: RouterId) -> impl Iterator<Item = (RouterId, Edge)> {
+        let ports = graph.neighbors_slice(router.0).iter().map(|&port| PortId(port));
+        graph.edges_slice(router.0).iter().copied().zip(ports.map(|port| Edge { port, metric: self.metrics[port] }))
     }
 }
 
@@ -120,14 +124,17 @@ impl Search {
             *node = node_count;
             let (first, distance) = (hops.len(), self.distance[router.index()]);
             for (next, edge) in topology.leaving(router) {
-                if self.distance[next.index()] + u64::from(edge.metric) == distance {
-                    self.node[next.index()] = Some(0);
-                    // The head holds a router until that router's node is numbered.
-                    hops.push(Hop { tail: node_count, head: next.0, port: edge.port, share: 1.0 });
-                }
+                // The head holds a router until that router's node is numbered.
+                hops.push(Hop { tail: node_count, head: next.0, port: edge.port, share: 1.0 });
+                // Taking a hop back is faster than a branch that cannot be predicted.
+                let is_longer = self.distance[next.index()] + u64::from(edge.metric) != distance;
+                hops.truncate(hops.len() - usize::from(is_longer));
             }
             let share = 1.0 / (hops.len() - first) as f64;
-            hops[first..].iter_mut().for_each(|hop| hop.share = share);
+            for hop in &mut hops[first..] {
+                hop.share = share;
+                self.node[hop.head as usize] = Some(0);
+            }
             node_count += 1;
         }
         for hop in &mut hops {

@@ -86,7 +86,7 @@ impl<'a> EcmpLoads<'a> {
 
     fn set_metric(&mut self, link: LinkId, metric: u32) {
         self.metrics[link] = metric;
-        self.network.links[link].ports().for_each(|port| self.topology.set_metric(self.network, port, metric));
+        self.network.links[link].ports().for_each(|port| self.topology.set_metric(port, metric));
     }
 
     /// By how much a path over the port is longer than the shortest from its router; none if it leads nowhere.
