@@ -198,6 +198,16 @@ impl Network {
         &self.links[self.ports[port].link]
     }
 
+    /// Whether every class has a place in every profile.
+    pub(crate) fn carries_every_class(&self) -> bool {
+        self.profiles.iter().all(|profile| profile.carries_every_class())
+    }
+
+    /// The work of one evaluation, counted in flows. A port costs about as much as twenty.
+    pub(crate) fn evaluation_work(&self) -> usize {
+        self.flows.len() + 20 * self.ports.len()
+    }
+
     pub(crate) fn profile_of(&self, port: PortId) -> &Profile {
         &self.profiles[self.link_of(port).profile]
     }

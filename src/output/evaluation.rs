@@ -7,7 +7,7 @@ use super::table::{Cell, Table, fraction, row};
 use crate::network::{FlowId, PortId};
 use crate::result::Status;
 use crate::text::{count, percent, printable};
-use crate::{Evaluation, FlowResult, HopResult, SlaBound, SlaVerdict, Time};
+use crate::{Evaluation, FlowResult, HopResult, LinkResult, SlaBound, SlaVerdict, Summary, Time};
 
 /// The part of an evaluation that was asked for.
 #[derive(Clone, Copy)]
@@ -89,6 +89,15 @@ impl Printable for View<'_> {
     }
 }
 
+pub(super) fn mean_delay_text(summary: &Summary) -> String {
+    if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() }
+}
+
+/// That of the slowest class; none if any is unbounded.
+pub(super) fn worst_delay(link: &LinkResult) -> Option<Time> {
+    link.classes.iter().map(|class| class.delay).reduce(|a, b| Some(if a? > b? { a? } else { b? })).flatten()
+}
+
 fn sla_verdict(result: &Evaluation) -> String {
     let unknown =
         result.simulation().map_or(0, |_| result.flows().filter(|flow| flow.sla == Some(SlaVerdict::Unknown)).count());
@@ -104,8 +113,7 @@ fn headline(result: &Evaluation) -> String {
     let (network, summary) = (result.network(), result.summary());
     let title = network.name().map(|name| format!("{}: ", printable(name))).unwrap_or_default();
     let sizes = [(network.router_count(), "router"), (network.link_count(), "link"), (network.flow_count(), "flow")];
-    let mean_delay =
-        if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() };
+    let mean_delay = mean_delay_text(summary);
     let mut text = format!(
         "{title}{}\nMax utilization {}, mean delay {mean_delay}, loss {}; {}\n",
         sizes.map(|(number, noun)| count(number, noun)).join(", "),
@@ -240,15 +248,14 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
 fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
     let rows = ids.into_iter().map(|id| {
         let link = result.link_view(id);
-        let worst_delay =
-            link.classes.iter().map(|class| class.delay).reduce(|a, b| Some(if a? > b? { a? } else { b? })).flatten();
+
         let worst_loss = link.classes.iter().filter_map(|class| class.loss).reduce(f64::max);
         row![
             link.label(),
             link.capacity,
             link.demand,
             fraction(link.utilization),
-            worst_delay,
+            worst_delay(&link),
             fraction(worst_loss),
             if link.up { link.model } else { "down" }
         ]

@@ -197,7 +197,7 @@ impl Routing {
 
     /// Fails if a class crosses a link whose profile has no place for it.
     pub fn check_places(&self, network: &Network) -> Result<()> {
-        if network.profiles.iter().all(|profile| profile.carries_every_class()) {
+        if network.carries_every_class() {
             return Ok(());
         }
         for route in &self.routes {

@@ -113,8 +113,8 @@ impl Solver for Diffusion {
 
     fn settle(&mut self, queue: &Queue) -> Result<()> {
         let relaxation = queue.relaxation(self.lengths[self.lengths.len() - 1]);
-        let (steps, seconds) = match queue.red {
-            Some(rule) => (3000, 0.02 / (rule.weight.min(0.02) * queue.arrival_rate.max(queue.service_rate))),
+        let (steps, seconds) = match queue.averaging_step() {
+            Some(step) => (3000, step),
             None => (2, 1e9 * relaxation),
         };
         (0..steps).try_for_each(|_| self.advance(queue, seconds))

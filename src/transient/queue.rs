@@ -143,6 +143,11 @@ impl Queue {
         (drift, 2.0 * self.variability() * admitted.min(self.service_rate) + drift.abs())
     }
 
+    /// A step of time over which RED's average hardly moves; none without RED.
+    pub fn averaging_step(&self) -> Option<f64> {
+        Some(0.02 / (self.red?.weight.min(0.02) * self.arrival_rate.max(self.service_rate)))
+    }
+
     pub fn is_stable(&self) -> bool {
         self.load() < FULL || self.places.is_finite() || self.red.is_some()
     }

@@ -225,13 +225,9 @@ impl Plan<'_> {
 
     fn longest_step(&self, duration: f64) -> Result<f64> {
         let feedback = self.options.source.map_or(f64::INFINITY, |source| source.round_trip.seconds() / 10.0);
-        let averaging = |(_, queue): &(f64, Queue)| {
-            Some(0.02 / (queue.red?.weight.min(0.02) * queue.arrival_rate.max(queue.service_rate)))
-        };
+        let averaging = self.phases.iter().filter_map(|(_, queue)| queue.averaging_step());
         let step = match self.options.method {
-            Method::Diffusion => {
-                self.phases.iter().filter_map(averaging).fold(feedback.min(duration / 4000.0), f64::min)
-            }
+            Method::Diffusion => averaging.fold(feedback.min(duration / 4000.0), f64::min),
             Method::Markov => feedback.min(duration / 200.0),
         };
         ensure!(duration / step <= MOST_STEPS, "this duration is too long for the pace of RED or of the sources"; "give a --duration of at most {:.2}", Time::from_seconds(0.9 * step * MOST_STEPS));

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
 use crate::network::{FlowId, PortId};
-use crate::output::evaluation::{bound_cell, hottest_links, missed_bounds, worst_flows};
+use crate::output::evaluation::{bound_cell, hottest_links, mean_delay_text, missed_bounds, worst_delay, worst_flows};
 use crate::output::table::{Cell, fraction, row};
 use crate::output::what_if::{changes, summary_cells};
 use crate::plan::{Headroom, ScenarioResult, WhatIf};
@@ -141,8 +141,7 @@ impl Findings<'_> {
         let worst = harmful
             .first()
             .map(|worst| format!("make a flow miss its SLA, overload it or cut it off. The worst is {}.", worst.name));
-        let mean_delay =
-            if summary.overloaded > 0 { "unbounded".to_owned() } else { Cell::from(summary.mean_delay).readable() };
+        let mean_delay = mean_delay_text(summary);
         json!([
             ["Bottlenecks", percent(summary.max_utilization), bottlenecks],
             ["Headroom", headroom, sentences.collect::<Vec<_>>()],
@@ -158,10 +157,7 @@ impl Findings<'_> {
     fn link(&self, id: PortId) -> Value {
         let (link, port, worst) =
             (self.result.link_view(id), &self.result.network().ports[id], &self.failures.worst_links[id.index()]);
-        let delay = match link.classes.iter().map(|class| class.delay).collect::<Option<Vec<_>>>() {
-            Some(delays) => Cell::from(delays.into_iter().reduce(|a, b| if a > b { a } else { b })),
-            None => Cell::Missing,
-        };
+        let delay = worst_delay(&link);
         let loss = fraction(link.classes.iter().filter_map(|class| class.loss).fold(0.0, f64::max));
         let classes = link
             .classes

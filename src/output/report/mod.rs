@@ -45,9 +45,7 @@ pub fn report(network: &Network, options: &ReportOptions) -> Result<String> {
     let mut links: Vec<LinkId> = network.links.ids().filter(|&link| !network.down[link]).collect();
     links.sort_by(|&a, &b| demand(b).total_cmp(&demand(a)));
     let up = links.len();
-    links.truncate(
-        options.failures.unwrap_or((FAILURE_WORK / (network.flows.len() + 20 * network.ports.len()).max(1)).max(10)),
-    );
+    links.truncate(options.failures.unwrap_or((FAILURE_WORK / network.evaluation_work().max(1)).max(10)));
     let failing: Vec<Scenario> =
         links.into_iter().map(|link| Scenario::failing(network.link_name(link).to_owned(), vec![link])).collect();
     let sweep = WhatIfOptions {

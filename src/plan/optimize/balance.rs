@@ -115,7 +115,7 @@ impl Links {
 impl<'a> Balancer<'a> {
     pub fn new(start: &'a Solved) -> Self {
         let network = &start.network;
-        let bars_classes = !network.profiles.iter().all(|profile| profile.carries_every_class());
+        let bars_classes = !network.carries_every_class();
         let mut groups: BTreeMap<_, Vec<Commodity>> = BTreeMap::new();
         for (id, flow) in network.flows.entries().filter(|(_, flow)| flow.base_rate > 0.0) {
             let ports = start.routing.footprint(id);

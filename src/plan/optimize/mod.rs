@@ -136,12 +136,14 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
             .vary(candidate)
             .ok()
             .filter(|solved| Score::new(solved, objective).beats(&Score::new(&best, objective), &before));
-        best = better.unwrap_or_else(|| best.clone());
+        if let Some(better) = better {
+            best = better;
+        }
     };
     let needs_balance = objective == Objective::Utilization || change == Change::Paths;
     let balanced = needs_balance.then(|| Balancer::new(&start).balanced(Potential::Peak));
     let lower_bound = balanced.as_ref().map(|balanced| balanced.lower_bound.min(before.max_utilization));
-    let has_places_everywhere = network.profiles.iter().all(|profile| profile.carries_every_class());
+    let has_places_everywhere = network.carries_every_class();
     if warnings.is_empty() {
         match (change, balanced) {
             (Change::Paths, Some(balanced)) => {

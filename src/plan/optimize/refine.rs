@@ -18,9 +18,7 @@ const RETURN: u64 = 100;
 
 pub(super) fn refine(start: Solved, before: &Summary, options: &OptimizeOptions, budget: &mut Budget) -> Solved {
     let network = &start.network;
-    // An evaluation costs about as much for a port as for twenty flows.
-    let usual =
-        budget.spent + (2e7 / (network.flows.len() + 20 * network.ports.len()) as f64).clamp(200.0, 6000.0) as u64;
+    let usual = budget.spent + (2e7 / network.evaluation_work() as f64).clamp(200.0, 6000.0) as u64;
     let score = |solved: &Solved| Score::new(solved, options.objective);
     let mut rng = Rng::seed_from_u64(options.seed);
     let (mut current_guide, mut best_score) = (score(&start).guide, score(&start));

@@ -59,8 +59,8 @@ impl Analysis<'_> {
         };
         let (service, capacity, waiting) = (queue.service.mean, standing.capacity, backlog.waiting);
         // An overloaded queue does no more to the others for being offered more, and the fit has seen no more.
-        let (load, offered) =
-            (queue.load / capacity, self.queues.iter().map(|queue| queue.load.min(1.2)).sum::<f64>().min(2.5));
+        let capped_load: f64 = self.queues.iter().map(|queue| queue.load.min(1.2)).sum();
+        let (load, offered) = (queue.load / capacity, capped_load.min(2.5));
         let residual = self.carried_residual();
         let others = || {
             self.queues
@@ -71,8 +71,7 @@ impl Analysis<'_> {
                 .map(|(_, pair)| pair)
         };
         let over_others = |figure: &dyn Fn(&super::queue::Queue, &super::estimate::Estimate) -> f64| {
-            others().map(|(queue, estimate)| queue.load.min(1.2) * figure(queue, estimate)).sum::<f64>()
-                / self.queues.iter().map(|queue| queue.load.min(1.2)).sum::<f64>()
+            others().map(|(queue, estimate)| queue.load.min(1.2) * figure(queue, estimate)).sum::<f64>() / capped_load
         };
         let others_pressure = over_others(&|_, estimate| estimate.backlog.pressure);
         let others_smooth = over_others(&|queue, _| queue.rhythm.smooth_area / queue.residual.0[0]);
@@ -87,7 +86,7 @@ impl Analysis<'_> {
         let own_bursty = squash(queue.rhythm.burst_variance().sqrt() / queue.load);
         let spell = (variability.spell.own + variability.spell.ahead) / chunk_work;
         let pace = self.stamps.get(index).map_or(queue.load / weight, |stamp| stamp.pace);
-        let (feed, rivalry) = (&queue.feed, self.rivalry(index));
+        let (feed, rivalry) = (&queue.feed, self.rivalry(index, residual));
         let features = [
             2.0 * squash(load),
             squash_signed(8.0 * (1.0 - load)),

@@ -17,8 +17,8 @@ pub(super) struct Rivalry {
 }
 
 impl Analysis<'_> {
-    pub(super) fn rivalry(&self, index: usize) -> Rivalry {
-        let residual = self.carried_residual();
+    /// `residual` is [`Analysis::carried_residual`].
+    pub(super) fn rivalry(&self, index: usize, residual: f64) -> Rivalry {
         let waiting = |index: usize| self.estimates[index].backlog.waiting.mean.min(1e9 * residual);
         let carried = |index: usize| self.queues[index].load * (1.0 - self.estimates[index].backlog.loss);
         // Tags are work over weight: of a packet that arrives now, and of one that waits.
