@@ -10,6 +10,8 @@ pub(crate) const CLASSES: usize = 256;
 pub(crate) const FLOWS: usize = 5_000_000;
 /// Links times classes, which sizes the per-link tables.
 pub(crate) const QUEUES: usize = 16_000_000;
+/// Sources that are not Poisson, each of which the simulator keeps in its calendar.
+pub(crate) const SIMULATED_SOURCES: usize = 10_000_000;
 pub(crate) const SIZES_IN_A_MIX: usize = 10_000;
 pub(crate) const WAYPOINTS: usize = 64;
 

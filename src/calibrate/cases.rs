@@ -11,11 +11,40 @@ use crate::{Network, Rate, Size, Time};
 
 const CAPACITY_BPS: f64 = 1e6;
 
-/// Which kind of case a seed makes.
-pub(super) fn family(seed: u64) -> &'static str {
-    const CYCLE: [&str; 10] =
-        ["poisson", "poisson", "poisson", "finite", "finite", "finite", "bursty", "bursty", "bursty finite", "network"];
-    CYCLE[(seed % 10) as usize]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Family {
+    Poisson,
+    Finite,
+    Bursty,
+    BurstyFinite,
+    /// Crowds of calls and on-off sources that share classes.
+    Edge,
+    Network,
+    /// A mesh with small buffers and the same sizes in every class.
+    Backbone,
+}
+
+impl Family {
+    pub fn of(seed: u64) -> Self {
+        match seed % 24 {
+            0..6 => Self::Poisson,
+            6..12 => Self::Finite,
+            12..15 => Self::Bursty,
+            15..17 => Self::BurstyFinite,
+            17..21 => Self::Edge,
+            21..23 => Self::Network,
+            _ => Self::Backbone,
+        }
+    }
+
+    /// How many times the usual number of packets a case needs, for its long bursts or its many links.
+    pub fn length(self) -> u64 {
+        match self {
+            Self::Edge | Self::Backbone => 5,
+            Self::Network => 3,
+            _ => 1,
+        }
+    }
 }
 
 pub(super) fn case(seed: u64) -> Network {
@@ -24,8 +53,29 @@ pub(super) fn case(seed: u64) -> Network {
 
 pub(super) fn spec(seed: u64) -> NetworkSpec {
     let mut dice = Dice(Rng::seed_from_u64(seed));
-    let family = family(seed);
-    if family == "network" { dice.network() } else { dice.link(family.contains("finite"), family.contains("bursty")) }
+    match Family::of(seed) {
+        Family::Poisson => dice.link(false, false),
+        Family::Finite => dice.link(true, false),
+        Family::Bursty => dice.link(false, true),
+        Family::BurstyFinite => dice.link(true, true),
+        Family::Edge => dice.edge(),
+        Family::Network => dice.network(),
+        Family::Backbone => dice.backbone(),
+    }
+}
+
+fn one_way(from: &str, to: &str, qos: String) -> LinkSpec {
+    LinkSpec { qos: Some(qos), duplex: Some(false), ..LinkSpec::new(from, to, Rate::from_bps(CAPACITY_BPS)) }
+}
+
+/// Gives each link the least of a ladder of capacities that keeps its load within `busiest`, or now and then more.
+fn fit_capacities(spec: &mut NetworkSpec, dice: &mut Dice, busiest: f64, step: f64, most_steps: f64) {
+    let demands = crate::evaluate::demands(&Network::new(spec).expect("generated networks are valid"));
+    let largest = demands.iter().copied().fold(0.0, f64::max);
+    for (link, demand) in spec.links.iter_mut().zip(demands.iter()) {
+        let steps_down = (largest / demand.max(1e3)).log(step).floor().min(most_steps) - f64::from(dice.chance(0.15));
+        link.capacity = Some(Rate::from_bps(largest / busiest / step.powf(steps_down)));
+    }
 }
 
 struct Dice(Rng);
@@ -150,11 +200,7 @@ impl Dice {
         };
         let buffer = is_finite.then(|| self.buffer());
         spec.qos.insert("q".into(), self.profile(&spec.classes, buffer, is_finite || is_bursty));
-        spec.links.push(LinkSpec {
-            qos: Some("q".into()),
-            duplex: Some(false),
-            ..LinkSpec::new("a", "b", Rate::from_bps(CAPACITY_BPS))
-        });
+        spec.links.push(one_way("a", "b", "q".into()));
         let has_crowds = is_bursty && self.chance(0.35);
         for (class, share) in spec.classes.iter().zip(self.shares(count)) {
             let sources = if has_crowds { self.log_between(1.0, 30.0) as usize } else { 1 };
@@ -183,13 +229,8 @@ impl Dice {
         for (index, (from, to)) in pairs.iter().flat_map(|&(a, b)| [(a, b), (b, a)]).enumerate() {
             let buffer = is_finite.then(|| self.buffer());
             spec.qos.insert(format!("q{index}"), self.profile(&spec.classes, buffer, true));
-            let link = LinkSpec::new(format!("r{from}"), format!("r{to}"), Rate::from_bps(CAPACITY_BPS));
-            spec.links.push(LinkSpec {
-                qos: Some(format!("q{index}")),
-                duplex: Some(false),
-                metric: Some(self.0.random_range(2..5)),
-                ..link
-            });
+            let link = one_way(&format!("r{from}"), &format!("r{to}"), format!("q{index}"));
+            spec.links.push(LinkSpec { metric: Some(self.0.random_range(2..5)), ..link });
         }
         let (density, class_shares) = (self.between(0.25, 1.0), self.shares(class_count));
         for (from, to) in
@@ -211,16 +252,142 @@ impl Dice {
                 }
             }
         }
-        let unsized_network = Network::new(&spec).expect("generated networks are valid");
-        let loads = crate::evaluate::describe_links(&unsized_network, std::iter::empty());
         let busiest = if is_finite { self.between(0.6, 1.6) } else { self.between(0.5, 0.93) };
-        let largest = loads.iter().map(|link| link.load()).fold(0.0, f64::max) / busiest;
-        let step = self.pick(&[1.3, 2.0, 2.5, 4.0_f64]);
-        for (link, load) in spec.links.iter_mut().zip(loads.iter()) {
-            let steps_down =
-                (largest * busiest / load.load().max(1e-3)).log(step).floor() - f64::from(self.chance(0.15));
-            link.capacity = Some(Rate::from_bps(CAPACITY_BPS * largest / step.powf(steps_down)));
+        let step = self.pick(&[1.3, 2.0, 2.5, 4.0]);
+        fit_capacities(&mut spec, self, busiest, step, f64::INFINITY);
+        spec
+    }
+
+    /// A ring with chords. Every two routers exchange a flow, and each router has one policy for all its links.
+    fn backbone(&mut self) -> NetworkSpec {
+        use Scheduler::*;
+        let routers = self.0.random_range(7..15);
+        let (small, ratio) = (self.log_between(300.0, 2000.0), self.log_between(1.5, 8.0));
+        let two_sizes = PacketSize::Mix(vec![(Size::from_bits(small), 1.0), (Size::from_bits(small * ratio), 1.0)]);
+        let size = if self.chance(0.6) { two_sizes } else { self.packet_size() };
+        let class = |index| ClassSpec { packet_size: Some(size.clone()), ..ClassSpec::new(format!("c{index}")) };
+        let mut spec = NetworkSpec { classes: (0..3).map(class).collect(), ..NetworkSpec::default() };
+        let packets = self.log_between(12.0, 80.0).round();
+        let buffer = match self.chance(0.75) {
+            true => Buffer::Packets(packets as u64),
+            false => Buffer::Size(Size::from_bits(packets * small * ratio)),
+        };
+        for router in 0..routers {
+            let scheduler =
+                self.pick(&[Fifo, Priority, Priority, Wfq, Drr, Drr, VirtualClock, VirtualClock, VirtualClock]);
+            let mut profile = QosSpec { buffer: Some(PerClass::All(buffer)), ..QosSpec::new(scheduler) };
+            let (names, span) = (spec.classes.iter().map(|class| class.name.clone()), self.log_between(1.5, 30.0));
+            match scheduler {
+                Fifo => {}
+                Priority => profile.priority = names.collect(),
+                _ => profile.weights = names.map(|name| (name, self.log_between(1.0, span))).collect(),
+            }
+            profile.quantum = (scheduler == Drr).then(|| Size::from_bits(small * ratio * self.log_between(0.8, 50.0)));
+            spec.qos.insert(format!("q{router}"), profile);
         }
+        for index in 0..routers + routers / 2 {
+            let (a, step) = (index % routers, if index < routers { 1 } else { self.0.random_range(2..routers - 1) });
+            let (b, metric) = ((a + step) % routers, Some(self.0.random_range(100..300)));
+            for (from, to) in [(a, b), (b, a)] {
+                spec.links
+                    .push(LinkSpec { metric, ..one_way(&format!("r{from}"), &format!("r{to}"), format!("q{from}")) });
+            }
+        }
+        let (class_shares, is_bursty) = (self.shares(3), self.chance(0.25));
+        for (from, to) in (0..routers).flat_map(|from| (0..routers).map(move |to| (from, to))).filter(|(a, b)| a != b) {
+            let draw = self.between(0.0, 1.0);
+            let class = usize::from(draw > class_shares[0]) + usize::from(draw > class_shares[0] + class_shares[1]);
+            let rate = self.between(1e4, 1e5);
+            let period = Time::from_seconds(small * ratio / rate * self.log_between(0.5, 10.0));
+            let laws = [Arrivals::Poisson, Arrivals::Cbr, Arrivals::OnOff { on: period, off: period }];
+            spec.flows.push(FlowSpec {
+                class: Some(format!("c{class}")),
+                arrivals: is_bursty.then(|| self.pick(&laws)),
+                ..FlowSpec::new(format!("r{from}"), format!("r{to}"), Rate::from_bps(rate))
+            });
+        }
+        let (busiest, step, steps) =
+            (self.between(0.5, 1.8), self.pick(&[2.0, 2.5, 4.0]), self.pick(&[0.0, 1.0, 1.0, 2.0]));
+        fit_capacities(&mut spec, self, busiest, step, steps);
+        spec
+    }
+
+    /// One link with two to five crowds: of calls, of short video bursts, of on-off data, or Poisson background.
+    fn edge(&mut self) -> NetworkSpec {
+        use Scheduler::*;
+        let capacity = self.log_between(2e6, 1.5e8);
+        let mut spec = NetworkSpec::default();
+        let mut kinds = vec![0, 1, 2, 3];
+        match self.0.random_range(0..6) {
+            0 => _ = kinds.remove(self.0.random_range(0..4)),
+            1 => kinds.push(self.0.random_range(1..3)),
+            2 => kinds = (0..self.0.random_range(1..4)).map(|_| self.0.random_range(0..4)).collect(),
+            _ => {}
+        }
+        let parts: Vec<f64> =
+            kinds.iter().map(|&kind| [1.0, 2.0, 3.5, 1.2][kind] * self.log_between(0.3, 3.0)).collect();
+        let load = if self.chance(0.9) { self.between(0.4, 0.97) } else { self.between(0.15, 1.25) };
+        for (&kind, part) in kinds.iter().zip(&parts) {
+            let mut on_off = |shortest, longest, least_duty| {
+                let (on, duty) = (self.log_between(shortest, longest), self.between(least_duty, 0.6));
+                Arrivals::OnOff { on: Time::from_seconds(on), off: Time::from_seconds(on * (1.0 - duty) / duty) }
+            };
+            let (arrivals, most_sources, class) = match kind {
+                0 => (on_off(0.2, 0.6, 0.3), 100.0, "voice"),
+                1 => (on_off(0.002, 0.04, 0.1), 16.0, "video"),
+                2 => (on_off(0.001, 0.25, 0.05), 60.0, "data"),
+                _ => (Arrivals::Poisson, 1.01, "data"),
+            };
+            let arrivals = if kind == 0 && self.chance(0.5) { Arrivals::Cbr } else { arrivals };
+            let count = self.log_between(if kind == 0 { 4.0 } else { 1.0 }, most_sources).round();
+            let bytes = if kind == 0 || kind == 3 && self.chance(0.5) {
+                self.between(80.0, 280.0)
+            } else {
+                self.between(900.0, 1500.0)
+            };
+            let size = if kind >= 2 && self.chance(0.5) {
+                PacketSize::Imix
+            } else {
+                PacketSize::Fixed(Size::from_bits(8.0 * bytes))
+            };
+            let rate = Rate::from_bps(capacity * load * part / parts.iter().sum::<f64>() / count);
+            spec.flows.push(FlowSpec {
+                class: Some(class.into()),
+                count: Some(count as u32),
+                packet_size: Some(size),
+                arrivals: Some(arrivals),
+                ..FlowSpec::new("a", "b", rate)
+            });
+        }
+        spec.classes = ["voice", "video", "data"].map(ClassSpec::new).into();
+        let mut profile = QosSpec::new(self.pick(&[
+            Fifo,
+            Fifo,
+            Fifo,
+            Priority,
+            Priority,
+            Wfq,
+            Wfq,
+            Wfq,
+            Drr,
+            Drr,
+            Drr,
+            Gps,
+            VirtualClock,
+        ]));
+        let urgent = match profile.scheduler {
+            Fifo => 0,
+            Priority => 3,
+            _ => usize::from(self.chance(0.8)),
+        };
+        let mut names: Vec<String> = spec.classes.iter().map(|class| class.name.clone()).collect();
+        let weighted = names.split_off(urgent).into_iter().filter(|_| profile.scheduler != Fifo);
+        profile.weights = weighted.map(|name| (name, self.log_between(1.0, 4.0))).collect();
+        profile.priority = names;
+        let buffer = Buffer::Packets(self.log_between(25.0, 1500.0) as u64);
+        profile.buffer = (load > 0.9 || self.chance(0.9)).then_some(PerClass::All(buffer));
+        spec.qos.insert("q".into(), profile);
+        spec.links.push(LinkSpec { capacity: Some(Rate::from_bps(capacity)), ..one_way("a", "b", "q".into()) });
         spec
     }
 }

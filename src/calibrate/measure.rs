@@ -5,11 +5,17 @@ use serde::{Deserialize, Serialize};
 use super::cases;
 use crate::{Result, SimulateOptions};
 
+pub(super) const LEVELS: [f64; 2] = [99.0, 99.9];
+
 /// One line of the file of measurements.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Measured {
     pub seed: u64,
     pub classes: Vec<MeasuredClass>,
+    /// By flow: its delay, jitter, loss and the percentiles at [`LEVELS`].
+    pub flows: Vec<[Option<f32>; 5]>,
+    /// A flow and a port, with the packets offered, those sent, and their waiting.
+    pub passages: Vec<(u32, u32, [f32; 3])>,
 }
 
 /// Sums over the packets of one class at one port.
@@ -32,8 +38,8 @@ pub(super) struct MeasuredClass {
 
 pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
     let network = cases::case(seed);
-    let packets = if cases::family(seed) == "network" { 3 * packets } else { packets };
-    let options = SimulateOptions { packets, seed, replications: 1, ..SimulateOptions::default() };
+    let packets = packets * cases::Family::of(seed).length();
+    let options = SimulateOptions { packets, seed, percentiles: LEVELS.into(), ..SimulateOptions::default() };
     let class =
         |(port, class, record): (crate::network::PortId, crate::network::ClassId, crate::simulate::ClassRecord)| {
             let (total, sums) = (record.series.total(), record.sums);
@@ -52,7 +58,18 @@ pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
                 is_unstable: record.hit_memory_cap,
             }
         };
-    let classes =
-        crate::simulate::measure(&network, &options)?.into_iter().map(class).filter(|class| class.offered > 0.0);
-    Ok(Measured { seed, classes: classes.collect() })
+    let records = crate::simulate::records(&network, &options)?;
+    let flow = |flow: crate::FlowResult| {
+        let [delay, jitter, upper, top] =
+            [flow.delay, flow.jitter, flow.percentile(LEVELS[0]), flow.percentile(LEVELS[1])]
+                .map(|time| time.map(crate::Time::seconds));
+        [delay, jitter, flow.loss, upper, top].map(|figure| figure.map(|figure| figure as f32))
+    };
+    let passages = records.passages.iter().map(|(flow, port, sums)| (flow.0, port.0, sums.map(|sum| sum as f32)));
+    Ok(Measured {
+        seed,
+        classes: records.classes.into_iter().map(class).filter(|class| class.offered > 0.0).collect(),
+        flows: records.result.flows().map(flow).collect(),
+        passages: passages.collect(),
+    })
 }

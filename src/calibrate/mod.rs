@@ -71,12 +71,15 @@ fn error_table<'a>(
     samples: impl Iterator<Item = &'a Sample>,
     correct: impl Fn(&Sample) -> correction::Correction,
 ) -> String {
-    let mut groups: BTreeMap<(&str, &str), Vec<_>> = BTreeMap::new();
+    let mut groups: BTreeMap<(String, &str), Vec<_>> = BTreeMap::new();
     for sample in samples.filter(|sample| sample.weight > 0.6) {
         let errors = [sample.draft.delay, sample.draft.corrected(&correct(sample))]
             .map(|delay| sample.errors(&delay).map(|error| 100.0 * error.abs().min(1.0)));
         for kind in ["(all)", KINDS[sample.situation().kind]] {
-            groups.entry((cases::family(sample.seed), kind)).or_default().push((errors, sample.seed));
+            groups
+                .entry((format!("{:?}", cases::Family::of(sample.seed)), kind))
+                .or_default()
+                .push((errors, sample.seed));
         }
     }
     let mut table = format!(

@@ -102,7 +102,9 @@ pub(crate) struct Flow {
     pub to: RouterId,
     pub class: ClassId,
     pub size: LawId,
-    /// Before growth: see [`Network::rate`].
+    /// The number of independent sources.
+    pub sources: u32,
+    /// Of all its sources, before growth: see [`Network::rate`].
     pub base_rate: f64,
     /// Kept apart because few flows have any, and passes over all flows are bound by memory.
     pub overrides: Option<Box<Overrides>>,

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::batches::student_factor;
 use super::{BATCHES_PER_REPLICATION, ClassRecord, Run};
 use crate::Time;
-use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, Network, PortId};
+use crate::network::{ClassId, FlowId, IdVec, Network, PortId};
 use crate::result::{
     ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, Margins, PortFigures, SimulationRun, Status,
     Tally,
@@ -86,7 +86,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         network: network.clone(),
         summary: tally.summary(busiest),
         run: Some(SimulationRun {
-            packets: if run.layout.sources.is_empty() { 0 } else { run.packets },
+            packets: if run.layout.sources.list.is_empty() { 0 } else { run.packets },
             packet_hops: run.replications.iter().map(|replication| replication.packet_hops).sum(),
             seed: run.options.seed,
             measured: Time::from_seconds(run.measured_seconds()),
@@ -187,23 +187,15 @@ fn breakdown(
     })
 }
 
-fn longest_memory(network: &Network) -> f64 {
-    let memory = |flow| match network.arrivals(flow) {
-        ArrivalLaw::Modulated(parts) => parts.iter().map(|part| part.on + part.off).fold(0.0, f64::max),
-        _ => 0.0,
-    };
-    network.flows.iter().map(memory).fold(0.0, f64::max)
-}
-
-/// Whether a batch is shorter than two cycles of the slowest on-off source.
+/// Whether a batch is shorter than two cycles of the slowest source.
 pub(super) fn is_short_for_its_sources(run: &Run) -> bool {
     let batches = run.replications.len() as f64 * BATCHES_PER_REPLICATION as f64;
-    run.measured_seconds() < 2.0 * batches * longest_memory(run.network)
+    run.measured_seconds() < 2.0 * batches * run.layout.sources.longest_cycle
 }
 
 fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
     let (network, mut warnings) = (run.network, Vec::new());
-    if run.layout.sources.is_empty() {
+    if run.layout.sources.list.is_empty() {
         return warnings;
     }
     let time = Time::from_seconds;
@@ -211,7 +203,7 @@ fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
         warnings.push(format!(
             "the run covers {:.3}, too little for sources whose cycle lasts {:.3}: its intervals are too narrow; simulate more packets",
             time(run.measured_seconds()),
-            time(longest_memory(network)),
+            time(run.layout.sources.longest_cycle),
         ));
     }
     if run.timed_part < 1.0 {

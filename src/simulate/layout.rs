@@ -1,10 +1,9 @@
 //! The network flattened for the event loop. All replications share it.
 
-use rand_distr::weighted::WeightedAliasIndex;
-
+use super::sources::Sources;
 use super::variates::Variate;
-use crate::error::{Error, Result, ensure};
-use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, PortId};
+use crate::error::{Result, ensure};
+use crate::network::{ClassId, FlowId, IdVec, LawId, Network, PortId};
 use crate::routing::Routing;
 
 /// The node of a packet that has no link left to cross.
@@ -19,8 +18,7 @@ pub(super) struct Layout {
     pub branches: Vec<Branch>,
     pub flows: IdVec<FlowId, FlowLayout>,
     pub sizes: IdVec<LawId, Variate>,
-    pub sources: Vec<Source>,
-    pub packet_rate: f64,
+    pub sources: Sources,
     /// The most propagation delay on any path.
     pub longest_path: f64,
 }
@@ -42,16 +40,8 @@ pub(super) struct FlowLayout {
     pub floor: f64,
 }
 
-/// A renewal stream of packets.
-pub(super) struct Source {
-    pub gap: Variate,
-    pub flows: Vec<FlowId>,
-    /// Deals the packets out, where there are several flows: all Poisson flows together are one Poisson stream.
-    pub dealer: Option<WeightedAliasIndex<f64>>,
-}
-
 impl Layout {
-    pub fn new(network: &Network, routing: &Routing) -> Result<Self> {
+    pub fn new(network: &Network, routing: &Routing, sources: Sources) -> Result<Self> {
         let flow = |flow: &crate::network::Flow| FlowLayout {
             entry: DELIVERED,
             class: flow.class,
@@ -65,13 +55,12 @@ impl Layout {
             branches: Vec::new(),
             flows: network.flows.iter().map(flow).collect(),
             sizes: network.size_laws.iter().map(|law| Variate::of_sizes(&law.shape)).collect(),
-            sources: Vec::new(),
-            packet_rate: 0.0,
+            sources,
             longest_path: 0.0,
         };
         let mut places = IdVec::filled(None, network.ports.len());
         routing.routes.iter().for_each(|route| layout.add_route(network, route, &mut places));
-        layout.add_sources(network)?;
+        ensure!(layout.branches.len().max(layout.first_branch.len()) < DELIVERED as usize, "the routes are too large to simulate"; "use `eval`");
         Ok(layout)
     }
 
@@ -108,35 +97,5 @@ impl Layout {
             (self.flows[rider.flow].entry, self.flows[rider.flow].floor) = (offset + entry, least);
             self.longest_path = self.longest_path.max(most);
         }
-    }
-
-    fn add_sources(&mut self, network: &Network) -> Result<()> {
-        let (mut poisson_flows, mut poisson_rates) = (Vec::new(), Vec::new());
-        for (id, flow) in
-            network.flows.entries().filter(|&(id, flow)| self.flows[id].entry != DELIVERED && flow.base_rate > 0.0)
-        {
-            let rate = network.packet_rate(flow);
-            self.packet_rate += rate;
-            let alone = |gap| Source { gap, flows: vec![id], dealer: None };
-            match network.arrivals(flow) {
-                ArrivalLaw::Poisson => {
-                    poisson_flows.push(id);
-                    poisson_rates.push(rate);
-                }
-                ArrivalLaw::Renewal(scv) => self.sources.push(alone(Variate::with_moments(1.0 / rate, *scv))),
-                ArrivalLaw::Modulated(parts) => {
-                    self.sources.extend(parts.iter().map(|part| alone(Variate::of_on_off(part, rate * part.share))));
-                }
-            }
-        }
-        if !poisson_flows.is_empty() {
-            let gap = Variate::Exponential(1.0 / poisson_rates.iter().sum::<f64>());
-            let dealer = (poisson_flows.len() > 1).then(|| WeightedAliasIndex::new(poisson_rates)).transpose();
-            let dealer =
-                dealer.map_err(|error| Error::new(format!("the flows' rates cannot be simulated: {error}")))?;
-            self.sources.push(Source { gap, flows: poisson_flows, dealer });
-        }
-        ensure!(self.branches.len().max(self.first_branch.len()) < DELIVERED as usize, "the routes are too large to simulate"; "use `eval`");
-        Ok(())
     }
 }

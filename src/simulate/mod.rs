@@ -8,6 +8,7 @@ mod layout;
 mod port;
 mod replication;
 mod server;
+mod sources;
 pub(crate) mod variates;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -19,6 +20,7 @@ use self::batches::Series;
 use self::layout::Layout;
 pub(crate) use self::port::ClassRecord;
 use self::replication::Replication;
+use self::sources::Sources;
 use crate::error::{Result, ensure};
 use crate::result::{Evaluation, checked_levels};
 use crate::routing::Routing;
@@ -86,8 +88,9 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
         "give one between 0% and 100%, such as 1%");
     let routing = Routing::new(network);
     routing.check_places(network)?;
-    let layout = Layout::new(network, &routing)?;
-    let mut run = Run::start(network, &layout, options);
+    let layout = layout(network, &routing, options)?;
+    let mut run = Run::warmed_up(network, &layout, options);
+    run.measure();
     loop {
         let mut result = findings::conclude(&run, &routing, &levels);
         let reached = result.run.and_then(|run| run.precision);
@@ -97,7 +100,7 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
         // Batches shorter than a source's memory are correlated, and their intervals too narrow to trust.
         let is_tight = reached.is_some_and(|reached| reached <= wanted) && !findings::is_short_for_its_sources(&run);
         let goal = percent(wanted);
-        if !is_tight && has_stable_flows && !layout.sources.is_empty() {
+        if !is_tight && has_stable_flows && !layout.sources.list.is_empty() {
             if 2 * run.packets <= options.max_packets {
                 run.double();
                 continue;
@@ -119,6 +122,11 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
     }
 }
 
+fn layout(network: &Network, routing: &Routing, options: &SimulateOptions) -> Result<Layout> {
+    let batches = options.replications as u64 * BATCHES_PER_REPLICATION;
+    Layout::new(network, routing, Sources::new(network, routing, options.packets, batches)?)
+}
+
 /// The replications of one simulation, with whole batches closed in each.
 struct Run<'a> {
     network: &'a Network,
@@ -132,13 +140,13 @@ struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    fn start(network: &'a Network, layout: &'a Layout, options: &'a SimulateOptions) -> Self {
+    fn warmed_up(network: &'a Network, layout: &'a Layout, options: &'a SimulateOptions) -> Self {
         /// Bounds the memory of the packets on the wires.
         const MOST_IN_FLIGHT: f64 = 5e5;
         let count = options.replications as u64;
         let warm_up = (WARM_UP * (options.packets / count) as f64) as u64;
         // A fast backbone holds more packets than a run generates, so its wires must be shortened to fill at all.
-        let in_flight = layout.packet_rate * layout.longest_path;
+        let in_flight = layout.sources.packet_rate * layout.longest_path;
         let room = (warm_up as f64 / 2.0).min(MOST_IN_FLIGHT);
         let timed_part = if in_flight > room { room / in_flight } else { 1.0 };
         let mut rng = variates::Rng::seed_from_u64(options.seed);
@@ -149,22 +157,26 @@ impl<'a> Run<'a> {
         let replications = (0..count).map(replication).collect();
         let mut run =
             Self { network, layout, options, replications, timed_part, packets: 0, warm_up_packets: warm_up * count };
-        run.advance(Some(warm_up), options.packets - warm_up * count, BATCHES_PER_REPLICATION);
+        run.advance(warm_up * count, 1, Replication::end_warm_up);
         run
+    }
+
+    fn measure(&mut self) {
+        self.advance(self.options.packets - self.warm_up_packets, BATCHES_PER_REPLICATION, Replication::close_batch);
     }
 
     fn double(&mut self) {
         self.replications.iter_mut().flat_map(Replication::all_series).for_each(Series::join_pairs);
-        self.advance(None, self.packets - self.warm_up_packets, BATCHES_PER_REPLICATION / 2);
+        self.advance(self.packets - self.warm_up_packets, BATCHES_PER_REPLICATION / 2, Replication::close_batch);
     }
 
     /// Deals `packets` out evenly over `batches` in each replication.
-    fn advance(&mut self, warm_up: Option<u64>, packets: u64, batches: u64) {
+    fn advance(&mut self, packets: u64, batches: u64, end_batch: fn(&mut Replication<'a>)) {
         const PACKETS_PER_REPORT: u64 = 1 << 16;
         let count = self.replications.len() as u64;
         let done = AtomicU64::new(self.packets);
-        self.packets += packets + warm_up.unwrap_or(0) * count;
-        let (total, progress) = (self.packets as f64, &self.options.progress);
+        self.packets += packets;
+        let (total, progress) = (self.packets.max(self.options.packets) as f64, &self.options.progress);
         let run = |replication: &mut Replication, mut left: u64| {
             while left > 0 {
                 let step = left.min(PACKETS_PER_REPORT);
@@ -174,13 +186,9 @@ impl<'a> Run<'a> {
             }
         };
         self.replications.par_iter_mut().enumerate().for_each(|(index, replication)| {
-            if let Some(warm_up) = warm_up {
-                run(replication, warm_up);
-                replication.end_warm_up();
-            }
             for batch in 0..batches {
                 run(replication, (packets + batch * count + index as u64) / (batches * count));
-                replication.close_batch();
+                end_batch(replication);
             }
         });
     }
@@ -204,16 +212,31 @@ impl<'a> Run<'a> {
     }
 }
 
-/// The raw records of every class on every port that carries traffic.
+/// What the calibration needs of one run.
 #[cfg(feature = "calibrate")]
-pub(crate) fn measure(
-    network: &Network,
-    options: &SimulateOptions,
-) -> Result<Vec<(crate::network::PortId, crate::network::ClassId, ClassRecord)>> {
-    let layout = Layout::new(network, &Routing::new(network))?;
-    let run = &Run::start(network, &layout, options);
-    let records = layout.ports.iter().enumerate().flat_map(|(place, &port)| {
+pub(crate) struct Records {
+    pub result: Evaluation,
+    pub classes: Vec<(crate::network::PortId, crate::network::ClassId, ClassRecord)>,
+    /// Of one flow at one port: the packets offered, those sent, and their waiting.
+    pub passages: Vec<(crate::network::FlowId, crate::network::PortId, [f64; 3])>,
+}
+
+#[cfg(feature = "calibrate")]
+pub(crate) fn records(network: &Network, options: &SimulateOptions) -> Result<Records> {
+    let (routing, options) = (Routing::new(network), &SimulateOptions { replications: 1, ..options.clone() });
+    let layout = layout(network, &routing, options)?;
+    let mut run = Run::warmed_up(network, &layout, options);
+    run.replications[0].passages = vec![[0.0; 3]; network.flows.len() * layout.ports.len()];
+    run.measure();
+    let run = &run;
+    let classes = layout.ports.iter().enumerate().flat_map(|(place, &port)| {
         network.classes.ids().map(move |class| (port, class, run.class_record(place, class)))
     });
-    Ok(records.collect())
+    let pairs = network.flows.ids().flat_map(|flow| layout.ports.iter().map(move |&port| (flow, port)));
+    let passages = pairs.zip(&run.replications[0].passages).map(|((flow, port), &sums)| (flow, port, sums));
+    Ok(Records {
+        result: findings::conclude(run, &routing, &options.percentiles),
+        classes: classes.collect(),
+        passages: passages.filter(|(.., sums)| sums[0] > 0.0).collect(),
+    })
 }

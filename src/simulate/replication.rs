@@ -1,13 +1,13 @@
 //! The event loop of one independent run.
 
 use rand::RngExt;
-use rand_distr::Distribution;
 
 use super::batches::Series;
 use super::calendar::Calendar;
 use super::layout::{DELIVERED, Layout};
 use super::port::{Port, Queueing};
 use super::server::Packet;
+use super::sources::Phase;
 use super::variates::Rng;
 use crate::network::{FlowId, IdVec, Network};
 
@@ -20,6 +20,7 @@ pub(super) struct Replication<'a> {
     rng: Rng,
     /// Its slots are the ports' departures, then their wires, then the sources: in a tie, packets leave first.
     calendar: Calendar,
+    phases: Vec<Phase>,
     pub ports: Vec<Port>,
     /// For each port, the propagation that passes on the clock and the part that is skipped.
     propagation: Vec<(f64, f64)>,
@@ -27,6 +28,9 @@ pub(super) struct Replication<'a> {
     pub now: f64,
     pub measuring_since: f64,
     pub packet_hops: u64,
+    /// For each flow and port in turn: the packets offered, those sent, and their waiting.
+    #[cfg(feature = "calibrate")]
+    pub passages: Vec<[f64; 3]>,
 }
 
 /// Bins for each doubling of a flow's delay, as a power of two: fewer where many flows would fill memory.
@@ -46,27 +50,31 @@ impl<'a> Replication<'a> {
         let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
         let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
         let split = |delay: f64| (delay * timed_part, delay * (1.0 - timed_part));
-        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.len());
-        for (index, source) in layout.sources.iter().enumerate() {
-            calendar.set(2 * layout.ports.len() + index, source.gap.sample_first_gap(&mut rng));
+        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.list.len());
+        let mut phases = vec![Phase::default(); layout.sources.list.len()];
+        for (index, (source, phase)) in layout.sources.list.iter().zip(&mut phases).enumerate() {
+            calendar.set(2 * layout.ports.len() + index, source.first_gap(phase, &mut rng));
         }
         Self {
             layout,
             rng,
             calendar,
+            phases,
             ports: layout.ports.iter().copied().map(port).collect(),
             propagation: layout.ports.iter().map(|&port| split(network.link_of(port).propagation)).collect(),
             flows: IdVec::filled(Series::new(flow_resolution(layout.flows.len())), layout.flows.len()),
             now: 0.0,
             measuring_since: 0.0,
             packet_hops: 0,
+            #[cfg(feature = "calibrate")]
+            passages: Vec::new(),
         }
     }
 
     /// Runs until this many more packets have been generated.
     pub fn run(&mut self, mut packets: u64) {
         let port_count = self.ports.len();
-        while packets > 0 && !self.layout.sources.is_empty() {
+        while packets > 0 && !self.layout.sources.list.is_empty() {
             let (slot, time) = self.calendar.next();
             self.now = time;
             if slot < port_count {
@@ -87,9 +95,9 @@ impl<'a> Replication<'a> {
 
     #[inline]
     fn generate(&mut self, slot: usize) -> Packet {
-        let source = &self.layout.sources[slot - 2 * self.ports.len()];
-        self.calendar.set(slot, self.now + source.gap.sample(&mut self.rng));
-        let flow = source.flows[source.dealer.as_ref().map_or(0, |dealer| dealer.sample(&mut self.rng))];
+        let index = slot - 2 * self.ports.len();
+        let (flow, gap) = self.layout.sources.list[index].emit(&mut self.phases[index], &mut self.rng);
+        self.calendar.set(slot, self.now + gap);
         let layout = self.layout.flows[flow];
         self.flows[flow].open.offered += 1.0;
         let bits = self.layout.sizes[layout.size].sample(&mut self.rng);
@@ -118,6 +126,8 @@ impl<'a> Replication<'a> {
         (packet.node, packet.arrived) = (branch.head, now);
         self.packet_hops += 1;
         self.catch_up(index);
+        #[cfg(feature = "calibrate")]
+        self.record_passage(index, &packet, [1.0, 0.0, 0.0]);
         let port = &mut self.ports[index];
         if !port.admits(now, &packet, &mut self.rng) {
             self.flows[packet.flow].open.dropped += 1.0;
@@ -164,6 +174,12 @@ impl<'a> Replication<'a> {
     #[inline]
     fn record(&mut self, index: usize, time: f64, packet: &Packet) {
         self.ports[index].record_departure(time, packet);
+        #[cfg(feature = "calibrate")]
+        self.record_passage(
+            index,
+            packet,
+            [0.0, 1.0, time - packet.arrived - packet.bits * self.ports[index].seconds_per_bit],
+        );
         if packet.node == DELIVERED {
             let (timed, skipped) = self.propagation[index];
             self.flows[packet.flow]
@@ -179,6 +195,13 @@ impl<'a> Replication<'a> {
                 self.calendar.set(self.ports.len() + index, time + timed);
             }
             self.ports[index].wire.push_back((time + timed, Packet { born: packet.born - skipped, ..packet }));
+        }
+    }
+
+    #[cfg(feature = "calibrate")]
+    fn record_passage(&mut self, index: usize, packet: &Packet, terms: [f64; 3]) {
+        if let Some(sums) = self.passages.get_mut(packet.flow.index() * self.ports.len() + index) {
+            *sums = std::array::from_fn(|term| sums[term] + terms[term]);
         }
     }
 

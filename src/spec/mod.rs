@@ -186,8 +186,10 @@ pub struct FlowSpec {
     pub to: String,
     /// Its class; may be left out where there is only one.
     pub class: Option<String>,
-    /// The long-run mean rate.
+    /// The long-run mean rate of one source.
     pub rate: Rate,
+    /// The number of independent sources, each of `rate`; 1 by default.
+    pub count: Option<u32>,
     /// Overrides the class's packet sizes.
     pub packet_size: Option<PacketSize>,
     /// Overrides the class's arrivals.
@@ -211,6 +213,7 @@ impl FlowSpec {
             to: to.into(),
             class: None,
             rate,
+            count: None,
             packet_size: None,
             arrivals: None,
             sla: None,

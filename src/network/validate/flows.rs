@@ -5,10 +5,10 @@ use std::collections::{HashMap, HashSet};
 use super::traffic::{arrival_law, checked_sla};
 use super::{Builder, check_count, check_new_name, each, rate_within_limits, within};
 use crate::error::{Error, Result, Under, ensure};
-use crate::limits;
 use crate::network::{ClassId, Flow, Overrides, PinnedPath, PortId, RouterId, Steering, Step};
 use crate::spec::{FlowSpec, PathShare};
 use crate::text::list_some;
+use crate::{Rate, limits};
 
 impl Builder {
     /// The flows, with names that differ from each other and from those of the network's flows.
@@ -59,14 +59,17 @@ impl Builder {
             _ if self.network.classes.len() == 1 => [&spec.from, "->", &spec.to].concat(),
             (None, class) => [&spec.from, "->", &spec.to, ":", class].concat(),
         };
-        let is_idle = spec.rate.bps() == 0.0;
+        let sources = spec.count.unwrap_or(1);
+        let rate = Rate::from_bps(spec.rate.bps() * f64::from(sources));
+        let is_idle = rate.bps() == 0.0;
         Ok(Flow {
             name: name.into(),
             from,
             to,
             class,
             size,
-            base_rate: if is_idle { 0.0 } else { rate_within_limits(spec.rate, "a flow's rate").under("rate")? },
+            sources: sources.max(1),
+            base_rate: if is_idle { 0.0 } else { rate_within_limits(rate, "a flow's rate").under("rate")? },
             overrides: has_overrides.then(|| Box::new(overrides)),
         })
     }
