@@ -8,7 +8,7 @@ pub(crate) const ROUTERS: usize = 100_000;
 pub(crate) const LINKS: usize = 1_000_000;
 pub(crate) const CLASSES: usize = 256;
 pub(crate) const FLOWS: usize = 5_000_000;
-/// Links times classes, which sizes the per-link tables.
+/// Profiles times classes.
 pub(crate) const QUEUES: usize = 16_000_000;
 /// Sources that are not Poisson, each of which the simulator keeps in its calendar.
 pub(crate) const SIMULATED_SOURCES: usize = 10_000_000;
@@ -19,6 +19,8 @@ pub(crate) const RATE_BPS: RangeInclusive<f64> = 1e-9..=1e18;
 pub(crate) const PACKET_BITS: RangeInclusive<f64> = 1e-3..=1e12;
 pub(crate) const TIME_S: RangeInclusive<f64> = 1e-12..=1e9;
 pub(crate) const BUFFER_PACKETS: f64 = 1e12;
+/// A utilization that may be an overload on purpose.
+pub(crate) const UTILIZATION: f64 = 5.0;
 pub(crate) const SCV: f64 = 1e4;
 pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e15;
 pub(crate) const SCALE: RangeInclusive<f64> = 1e-9..=1e9;

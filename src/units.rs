@@ -87,6 +87,10 @@ fn rate_factor(unit: &str) -> Option<f64> {
     })
 }
 
+fn is_packet_rate(unit: &str) -> bool {
+    ["pps", "p/s", "pkt/s", "pkts/s", "packets/s"].iter().any(|ending| unit.to_ascii_lowercase().ends_with(ending))
+}
+
 fn time_factor(unit: &str) -> Option<f64> {
     Some(match unit.to_ascii_lowercase().as_str() {
         "ns" | "nsec" => 1e-9,
@@ -128,6 +132,9 @@ impl Dimension {
     fn unit(&self, unit: &str) -> Result<f64> {
         (self.factor)(unit).ok_or_else(|| {
             let help = match near_miss(unit, self.suggested.iter().copied()) {
+                _ if is_packet_rate(unit) => {
+                    format!("this counts packets; give a {} in bits, as in \"{}\"", self.noun, self.example)
+                }
                 Some(nearest) => format!("did you mean `{nearest}`?"),
                 None => format!("use one of {}, as in \"{}\"", self.suggested.join(", "), self.example),
             };
@@ -295,6 +302,13 @@ impl Rate {
     /// ```
     pub fn unit(name: &str) -> Result<Self> {
         RATE.unit(name.trim()).map(Self)
+    }
+
+    /// The same for a word of a heading. One in capitals says nothing of bits or bytes by its case, and there "MBPS"
+    /// is always bits.
+    pub(crate) fn unit_in_heading(word: &str) -> Result<Self> {
+        Self::unit(word)
+            .or_else(|error| if word.ends_with("BPS") { Self::unit(&word.to_lowercase()) } else { Err(error) })
     }
 }
 

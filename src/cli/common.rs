@@ -8,6 +8,7 @@ use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::output::Printable;
+use crate::output::file::{Content, Inputs, OutputFile};
 use crate::text::printable;
 use crate::units::split_quantity;
 use crate::{Document, Error, Model, Network, Progress, Result};
@@ -23,20 +24,26 @@ pub(super) struct Input {
 }
 
 impl Input {
-    /// The file, and its network after `--scale`.
-    pub fn load(&self) -> Result<(Document, Network)> {
+    /// The file, its network after `--scale`, and all the files that were read.
+    pub fn load(&self) -> Result<(Document, Network, Inputs)> {
         crate::network::check_scale(self.scale).map_err(|error| error.context("--scale"))?;
         let document = Document::load(&self.network)?;
         document.notes().iter().for_each(|note| tell("note", note));
         let network = document.network().scaled(self.scale)?;
-        Ok((document, network))
+        let sheets = document.sheets.iter().map(|path| (path.clone(), Content::Other));
+        let inputs = [(self.network.clone(), Content::Network)].into_iter().chain(sheets).collect();
+        Ok((document, network, inputs))
     }
 
     /// Runs `job` on the network, as the named scenario leaves it, and places any error in the file.
-    pub fn with_network<T>(&self, scenario: Option<&str>, job: impl FnOnce(&Network) -> Result<T>) -> Result<T> {
-        let (document, network) = self.load()?;
+    pub fn with_network<T>(
+        &self,
+        scenario: Option<&str>,
+        job: impl FnOnce(&Network, &Inputs) -> Result<T>,
+    ) -> Result<T> {
+        let (document, network, inputs) = self.load()?;
         let network = scenario.map_or(Ok(network.clone()), |name| network.scenario(name))?;
-        job(&network).map_err(|error| document.locate(error))
+        job(&network, &inputs).map_err(|error| document.locate(error))
     }
 }
 
@@ -88,8 +95,17 @@ pub(super) struct PlotFile {
 }
 
 impl PlotFile {
-    pub fn write(&self, draw: impl FnOnce() -> String) -> Result<()> {
-        self.plot.as_ref().map_or(Ok(()), |path| crate::output::file::write_whole(path, &draw()))
+    pub fn claim(&self, inputs: &Inputs) -> Result<Canvas> {
+        self.plot.as_ref().map(|path| OutputFile::claim(path, Content::Other, inputs)).transpose().map(Canvas)
+    }
+}
+
+/// Where a plot goes, if one is wanted.
+pub(super) struct Canvas(Option<OutputFile>);
+
+impl Canvas {
+    pub fn draw(&self, svg: impl FnOnce() -> String) -> Result<()> {
+        self.0.as_ref().map_or(Ok(()), |file| file.write(&svg()))
     }
 }
 
@@ -139,10 +155,6 @@ pub(super) fn whole_number(text: &str) -> Result<u64> {
         .ok_or_else(|| Error::new("this is no whole number").cure("write 5000000, 5e6 or 5M"))
 }
 
-/// Writes a file whole, or prints its text if there is no path.
-pub(super) fn write_or_print(path: Option<&std::path::Path>, text: &str) -> Result<()> {
-    match path {
-        Some(path) => crate::output::file::write_whole(path, text),
-        None => to_stdout(|out| out.write_all(text.as_bytes())),
-    }
+pub(super) fn print_text(text: &str) -> Result<()> {
+    to_stdout(|out| out.write_all(text.as_bytes()))
 }

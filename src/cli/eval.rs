@@ -5,7 +5,7 @@ use clap::Args;
 use super::Outcome;
 use super::common::{Input, ModelChoice, Output};
 use crate::output::evaluation::{Focus, View};
-use crate::{EvalOptions, Evaluation, Network, Result, evaluate};
+use crate::{EvalOptions, Evaluation, Network, Result, SlaVerdict, evaluate};
 
 /// Give every flow its end-to-end delay, jitter and loss
 #[derive(Args)]
@@ -29,7 +29,7 @@ pub(super) struct Show {
     /// The percentiles of delay to give
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "50,90,99")]
     pub percentiles: Vec<f64>,
-    /// Exit with status 1 if an SLA is missed
+    /// Exit with status 1 if an SLA is missed, or could not be measured
     #[arg(long)]
     check: bool,
     #[command(flatten)]
@@ -61,13 +61,14 @@ impl Show {
 
     pub fn print(&self, result: &Evaluation, focus: Focus) -> Result<Outcome> {
         self.output.print(&View { result, focus })?;
-        Ok(if self.check && result.summary().sla_violations > 0 { Outcome::SlaMissed } else { Outcome::Done })
+        let is_unproven = || result.flows().any(|flow| flow.sla.is_some_and(|verdict| verdict != SlaVerdict::Met));
+        Ok(if self.check && is_unproven() { Outcome::SlaMissed } else { Outcome::Done })
     }
 }
 
 impl Eval {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.show.scenario.as_deref(), |network| {
+        self.input.with_network(self.show.scenario.as_deref(), |network, _| {
             let focus = self.show.focus(network)?;
             let options = EvalOptions { model: self.choice.model, percentiles: self.show.percentiles.clone() };
             self.show.print(&evaluate(network, &options)?, focus)

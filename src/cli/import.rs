@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::Outcome;
-use super::common::{fraction, tell, write_or_print};
-use crate::output::file::check_is_not;
+use super::common::{fraction, print_text, tell};
+use crate::output::file::{Content, OutputFile};
 use crate::spec::{Buffer, ClassSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla};
 use crate::{Error, ImportOptions, Rate, Result, Size, Time, TrafficPattern, import};
 
@@ -28,6 +28,12 @@ pub(super) struct Import {
     /// The unit of the rates that have none, such as Mbps
     #[arg(long, value_parser = Rate::unit)]
     unit: Option<Rate>,
+    /// Attributes of nodes and edges to leave out, such as one of two that could be the metric
+    #[arg(long, value_name = "KEY", value_delimiter = ',')]
+    ignore: Vec<String>,
+    /// Add each demand's opposite
+    #[arg(long, conflicts_with = "traffic", help_heading = "Traffic")]
+    both_ways: bool,
     /// Generate traffic between all routers, in place of any demands
     #[arg(long, value_enum, help_heading = "Traffic")]
     traffic: Option<Pattern>,
@@ -125,6 +131,8 @@ impl Import {
         let options = ImportOptions {
             capacity: self.capacity,
             unit: self.unit,
+            ignore: self.ignore,
+            both_ways: self.both_ways,
             traffic: self.traffic.map(|pattern| match pattern {
                 Pattern::Gravity => TrafficPattern::Gravity,
                 Pattern::Uniform => TrafficPattern::Uniform,
@@ -133,12 +141,15 @@ impl Import {
             classes: self.classes.specs()?,
             qos: self.classes.profile(),
         };
-        if let Some(output) = &self.output {
-            self.demands.iter().chain([&self.file]).try_for_each(|input| check_is_not(output, input))?;
-        }
+        let inputs = self.demands.iter().chain([&self.file]).map(|path| (path.clone(), Content::Other)).collect();
+        let output = self.output.map(|path| OutputFile::claim(&path, Content::Network, &inputs)).transpose()?;
         let imported = import(&self.file, self.demands.as_deref(), &options)?;
-        write_or_print(self.output.as_deref(), &imported.to_toml())?;
+        let kept = match output {
+            Some(output) => output.write_keeping_old(&imported.to_toml())?,
+            None => print_text(&imported.to_toml()).map(|()| None)?,
+        };
         imported.notes.iter().for_each(|note| tell("note", note));
+        kept.iter().for_each(|path| tell("note", &format!("kept the file that was there as {}", path.display())));
         Ok(Outcome::Done)
     }
 }

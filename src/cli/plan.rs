@@ -8,7 +8,7 @@ use super::Outcome;
 use super::common::{Input, ModelChoice, Output, fraction, tell, whole_number, with_progress};
 use super::what_if::Failing;
 use crate::output::Printable;
-use crate::output::file::{check_writable, write_whole};
+use crate::output::file::{Content, OutputFile};
 use crate::plan::{self, DimensionOptions, Module, OptimizeOptions};
 use crate::{Network, Result, Time};
 
@@ -55,6 +55,9 @@ pub(super) struct Optimize {
     /// What to make small
     #[arg(long, value_enum)]
     objective: Objective,
+    /// Let each direction of a link have a metric of its own
+    #[arg(long)]
+    asymmetric: bool,
     /// The most time to take, such as 20s
     #[arg(long)]
     time: Option<Time>,
@@ -106,10 +109,10 @@ impl Files {
         job: impl FnOnce(&Network) -> Result<T>,
         planned: fn(&T) -> &Network,
     ) -> Result<Outcome> {
-        let (document, network) = self.input.load()?;
-        check_writable(&self.new)?;
+        let (document, network, inputs) = self.input.load()?;
+        let file = OutputFile::claim(&self.new, Content::Network, &inputs)?;
         let result = job(&network).map_err(|error| document.locate(error))?;
-        write_whole(&self.new, &document.rewritten(planned(&result), &self.new)?)?;
+        file.write(&document.rewritten(planned(&result), file.path())?)?;
         output.print(&result)?;
         if self.input.scale != 1.0 {
             tell("note", &format!("the new file keeps the old rates; evaluate it with --scale {}", self.input.scale));
@@ -151,6 +154,7 @@ impl Optimize {
         let options = |progress| OptimizeOptions {
             change,
             objective,
+            asymmetric: self.asymmetric,
             seed,
             iterations,
             time,

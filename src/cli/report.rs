@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::Outcome;
 use super::common::{Input, ModelChoice, tell, with_progress};
-use crate::output::file::{check_is_not, check_writable, write_whole};
+use crate::output::file::{Content, OutputFile};
 use crate::{ReportOptions, Result, report};
 
 /// Write one self-contained page with the verdict, a map, tables and failures
@@ -33,14 +33,12 @@ pub(super) struct Report {
 
 impl Report {
     pub fn run(self) -> Result<Outcome> {
-        check_writable(&self.output)?;
-        check_is_not(&self.output, &self.input.network)?;
         let options =
             |progress| ReportOptions { model: self.choice.model, flows: self.flows, failures: self.failures, progress };
-        let page = self.input.with_network(self.scenario.as_deref(), |network| {
-            with_progress("evaluating", |progress| report(network, &options(progress)))
+        self.input.with_network(self.scenario.as_deref(), |network, inputs| {
+            let file = OutputFile::claim(&self.output, Content::Other, inputs)?;
+            file.write(&with_progress("evaluating", |progress| report(network, &options(progress)))?)
         })?;
-        write_whole(&self.output, &page)?;
         tell("note", &format!("wrote {}", self.output.display()));
         Ok(Outcome::Done)
     }

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, CommandFactory};
 
-use super::common::{tell, write_or_print};
+use super::common::{print_text, tell};
 use super::{Cli, Outcome};
+use crate::output::file::{Content, OutputFile};
 use crate::spec::NetworkSpec;
 use crate::{Error, Result};
 
@@ -45,15 +46,17 @@ impl Init {
                 .cure("choose another name, or replace it with --force")
                 .in_file(existing));
         }
-        write_or_print(path.as_deref(), include_str!("../../networks/wan.toml"))?;
-        path.iter().for_each(|path| tell("note", &format!("wrote {0}; next, try `linkwise eval {0}`", path.display())));
+        let text = include_str!("../../networks/wan.toml");
+        let Some(path) = path else { return print_text(text).map(|()| Outcome::Done) };
+        OutputFile::claim(&path, Content::Network, &Vec::new())?.write(text)?;
+        tell("note", &format!("wrote {0}; next, try `linkwise eval {0}`", path.display()));
         Ok(Outcome::Done)
     }
 }
 
 impl Schema {
     pub fn run(self) -> Result<Outcome> {
-        write_or_print(None, &NetworkSpec::json_schema()).map(|()| Outcome::Done)
+        print_text(&NetworkSpec::json_schema()).map(|()| Outcome::Done)
     }
 }
 
@@ -61,6 +64,6 @@ impl Completions {
     pub fn run(self) -> Result<Outcome> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "linkwise", &mut script);
-        write_or_print(None, &String::from_utf8_lossy(&script)).map(|()| Outcome::Done)
+        print_text(&String::from_utf8_lossy(&script)).map(|()| Outcome::Done)
     }
 }

@@ -77,12 +77,13 @@ impl Length {
 
 impl Simulate {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.show.scenario.as_deref(), |network| {
+        self.input.with_network(self.show.scenario.as_deref(), |network, inputs| {
+            let canvas = self.plot.claim(inputs)?;
             let focus = self.show.focus(network)?;
             let result = with_progress("simulating", |progress| {
                 simulate(network, &self.length.options(&self.show.percentiles, progress))
             })?;
-            self.plot.write(|| result.distributions_svg(focus))?;
+            canvas.draw(|| result.distributions_svg(focus))?;
             self.show.print(&result, focus)
         })
     }
@@ -90,11 +91,12 @@ impl Simulate {
 
 impl Compare {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.scenario.as_deref(), |network| {
+        self.input.with_network(self.scenario.as_deref(), |network, inputs| {
+            let canvas = self.plot.claim(inputs)?;
             let result = with_progress("simulating", |progress| {
                 compare(network, &self.length.options(&self.percentiles, progress))
             })?;
-            self.plot.write(|| result.to_svg())?;
+            canvas.draw(|| result.to_svg())?;
             self.output.print(&result).map(|()| Outcome::Done)
         })
     }

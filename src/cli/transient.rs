@@ -102,10 +102,11 @@ impl Transient {
             source: rtt.map(|round_trip| Aimd { round_trip, sources, increase, decrease }),
             progress,
         };
-        let result = self.input.with_network(None, |network| {
-            with_progress("solving", |progress| transient::transient(network, &options(progress)))
+        let result = self.input.with_network(None, |network, inputs| {
+            let canvas = self.plot.claim(inputs)?;
+            let result = with_progress("solving", |progress| transient::transient(network, &options(progress)))?;
+            canvas.draw(|| result.to_svg()).map(|()| result)
         })?;
-        self.plot.write(|| result.to_svg())?;
         self.output.print(&result).map(|()| Outcome::Done)
     }
 }
@@ -116,6 +117,12 @@ impl Transient {
 pub(super) struct Fit {
     /// A CSV file with a time and a size for each packet
     trace: PathBuf,
+    /// The column of times, by its heading or its number from 1
+    #[arg(long, value_name = "COLUMN")]
+    time_column: Option<String>,
+    /// The column of sizes, likewise
+    #[arg(long, value_name = "COLUMN")]
+    size_column: Option<String>,
     /// The unit of times whose header names none, such as us
     #[arg(long, value_name = "UNIT", value_parser = |unit: &str| format!("1 {unit}").parse::<Time>())]
     time_unit: Option<Time>,
@@ -136,9 +143,12 @@ fn time_range(text: &str) -> Result<(Time, Time)> {
 
 impl Fit {
     pub fn run(self) -> Result<Outcome> {
-        let Self { time_unit, size_unit, time_scales, .. } = self;
+        let Self { time_unit, size_unit, time_scales, time_column, size_column, .. } = self;
         self.output
-            .print(&fit_trace(&self.trace, &FitOptions { time_unit, size_unit, time_scales })?)
+            .print(&fit_trace(
+                &self.trace,
+                &FitOptions { time_unit, size_unit, time_scales, time_column, size_column },
+            )?)
             .map(|()| Outcome::Done)
     }
 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::Outcome;
-use super::common::{Input, ModelChoice, Output, PlotFile, fraction, with_progress};
+use super::common::{Canvas, Input, ModelChoice, Output, PlotFile, fraction, with_progress};
 use crate::error::ensure;
+use crate::output::file::Content;
 use crate::output::what_if::{Part, View};
 use crate::plan::{self, Failures, Parameter, Shard, WhatIfOptions};
 use crate::{Error, Network, Plot, Rate, Result};
@@ -97,19 +98,23 @@ struct Show {
 }
 
 impl Show {
-    fn print(&self, result: &plan::WhatIf) -> Result<()> {
+    fn print(&self, result: &plan::WhatIf, canvas: &Canvas) -> Result<()> {
         let part = [(self.links, Part::Links), (self.flows, Part::Flows)].into_iter().find(|&(is_asked, _)| is_asked);
-        self.plot.write(|| result.to_svg())?;
+        canvas.draw(|| result.to_svg())?;
         self.output.print(&View { result, part: part.map_or(Part::Scenarios, |(_, part)| part) })
     }
 }
 
 impl WhatIf {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.scenario.as_deref(), |network| self.run_on(network)).map(|()| Outcome::Done)
+        self.input
+            .with_network(self.scenario.as_deref(), |network, inputs| {
+                self.run_on(network, &self.show.plot.claim(inputs)?)
+            })
+            .map(|()| Outcome::Done)
     }
 
-    fn run_on(&self, network: &Network) -> Result<()> {
+    fn run_on(&self, network: &Network, canvas: &Canvas) -> Result<()> {
         let model = self.choice.model;
         if self.headroom {
             return self
@@ -121,7 +126,7 @@ impl WhatIf {
             let values = self.values(parameter)?;
             let result =
                 with_progress("sweeping", |progress| plan::sweep(network, parameter, &values, model, &progress))?;
-            self.show.plot.write(|| result.to_svg())?;
+            canvas.draw(|| result.to_svg())?;
             return self.show.output.print(&result);
         }
         let options = |progress| WhatIfOptions {
@@ -132,7 +137,7 @@ impl WhatIf {
             model,
             progress,
         };
-        self.show.print(&with_progress("evaluating", |progress| plan::what_if(network, &options(progress)))?)
+        self.show.print(&with_progress("evaluating", |progress| plan::what_if(network, &options(progress)))?, canvas)
     }
 
     fn values(&self, parameter: &Parameter) -> Result<Vec<f64>> {
@@ -153,6 +158,7 @@ impl WhatIf {
 
 impl Merge {
     pub fn run(self) -> Result<Outcome> {
+        let canvas = self.show.plot.claim(&self.parts.iter().map(|path| (path.clone(), Content::Other)).collect())?;
         let read = |path: &PathBuf| {
             let source = crate::input::Source::read(path)?;
             let unreadable = |error| {
@@ -166,6 +172,6 @@ impl Merge {
         let merged = plan::WhatIf::merge(
             self.parts.iter().map_while(|path| read(path).map_err(|error| failure = Some(error)).ok()),
         );
-        self.show.print(&failure.map_or(merged, Err)?).map(|()| Outcome::Done)
+        self.show.print(&failure.map_or(merged, Err)?, &canvas).map(|()| Outcome::Done)
     }
 }

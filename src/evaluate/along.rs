@@ -30,7 +30,7 @@ pub(super) struct Crossing {
 
 impl Crossing {
     pub fn new(network: &Network, port: PortId, class: &ClassLoad, delay: &ClassDelay) -> Self {
-        let link = network.link_of(port);
+        let link = network.interface(port);
         let (mean_size, size_variance) = (class.sizes.mean(), class.sizes.variance());
         // Size can explain no more than the whole of the waiting, or of its variance.
         let steepest = (delay.waiting.mean / mean_size).min((delay.waiting.variance / size_variance).sqrt());
@@ -56,7 +56,7 @@ impl Crossing {
 
     /// For a class of which nothing gets this far.
     pub fn unopposed(network: &Network, port: PortId) -> Self {
-        let link = network.link_of(port);
+        let link = network.interface(port);
         Self {
             propagation: link.propagation,
             seconds_per_bit: 1.0 / link.capacity,
@@ -110,7 +110,7 @@ impl Crossings {
                 .for_each(|class| *by_port.get_mut(port.index(), class) = Crossing::unopposed(network, port));
             for (index, (class, delay)) in classes.iter().zip(&solved.solution.classes).enumerate() {
                 let longest =
-                    network.link_of(port).propagation + longest_stay(&solved.description.link, class, largest_packet);
+                    network.interface(port).propagation + longest_stay(&solved.description.link, class, largest_packet);
                 *by_port.get_mut(port.index(), class.class) =
                     Crossing { longest, ..Crossing::new(network, port, class, delay) };
                 let (block, lane) = block_and_lane(class.class);

@@ -17,7 +17,7 @@ const IRONING_FROM: f64 = 0.5;
 impl Pass<'_> {
     pub fn describe(&self, loads: &Loads, port: PortId) -> Description {
         let network = self.network;
-        let (capacity, profile) = (network.link_of(port).capacity, network.profile_of(port));
+        let (capacity, profile) = (network.interface(port).capacity, network.profile_of(port));
         let class_load = |class: ClassId| {
             let (sizes, treatment) = (self.sizes(loads, port, class)?, profile.classes[class]);
             Some(ClassLoad {
@@ -78,7 +78,7 @@ impl Pass<'_> {
             if bits <= 0.0 {
                 continue;
             }
-            let source_capacity = network.link_of(source).capacity;
+            let source_capacity = network.interface(source).capacity;
             let (share, speed_ratio) = ((bits / loads.totals[port]).min(1.0), link.capacity / source_capacity);
             // The backlog that this stream would build here alone, over that of all the traffic.
             let own_backlog = share * (1.0 - load) / (1.0 - load * share);

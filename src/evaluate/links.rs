@@ -65,7 +65,7 @@ pub(super) fn solve(
         .map(|profile| profile.classes.iter().any(|class| class.buffer.is_some() || class.red.is_some()))
         .collect();
     let can_lose = |port: PortId| {
-        let link = network.link_of(port);
+        let link = network.interface(port);
         demand[port] > 0.0 && drops[link.profile.index()] || demand[port] >= FULL * link.capacity
     };
     let lossy: Vec<PortId> = network.ports.ids().filter(|&port| can_lose(port)).collect();

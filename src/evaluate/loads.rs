@@ -134,7 +134,7 @@ impl Pass<'_> {
             narrowest[entry as usize] = f64::INFINITY;
             reached.push(entry);
             spreader.spread(&route.dag, entry, |hop, fraction| {
-                let (capacity, here) = (network.link_of(hop.port).capacity, narrowest[hop.tail as usize]);
+                let (capacity, here) = (network.interface(hop.port).capacity, narrowest[hop.tail as usize]);
                 if fraction > 0.0 {
                     let contribution = Contribution { law, packet_rate, bit_rate, fraction, narrowest: here };
                     rhythms.get_mut(hop.port.index(), flow.class).add(

@@ -53,7 +53,7 @@ pub struct EvalOptions {
 /// ```
 pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> {
     let levels = checked_levels(&options.percentiles)?;
-    Ok(Solved::from_scratch(network, options.model, Wanted { jitter: true, levels })?.into_evaluation())
+    Ok(Solved::from_scratch(network, options.model, Wanted { jitter: true, levels }).into_evaluation())
 }
 
 /// The description of every port, given the fraction of each class's bits that gets through each.

@@ -8,7 +8,6 @@ use super::flows::{self, Figures, Wanted};
 use super::links::{self, SolvedLink, SolvedLinks};
 use super::loads::without_probes;
 use super::turns::Turns;
-use crate::Result;
 use crate::network::{FlowId, IdVec, Network, PortId};
 use crate::queue::{Caveat, ClassDelay, ClassLoad, LinkLoad, LinkSolution, Model};
 use crate::result::{
@@ -33,17 +32,17 @@ pub(crate) struct Solved {
 
 impl Solved {
     /// Works out jitter and percentiles only where an SLA bounds them.
-    pub fn new(network: &Network, model: Model) -> Result<Self> {
+    pub fn new(network: &Network, model: Model) -> Self {
         Self::from_scratch(network, model, Wanted::default())
     }
 
-    pub(super) fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Result<Self> {
+    pub(super) fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Self {
         Self::on_routes(network.clone(), Routing::new(network), Arc::new(Turns::new(network)), model, wanted, &[])
     }
 
     /// Evaluates a variation of this network, to the figures of [`Solved::new`]. Routes and link solutions that the
     /// change does not touch are kept.
-    pub fn vary(&self, network: Network) -> Result<Self> {
+    pub fn vary(&self, network: Network) -> Self {
         let routing = self.routing.updated(&self.network, &network);
         let has_same_ports = Arc::ptr_eq(&self.network.ports, &network.ports);
         let turns = if has_same_ports { Arc::clone(&self.turns) } else { Arc::new(Turns::new(&network)) };
@@ -57,11 +56,15 @@ impl Solved {
         model: Model,
         wanted: Wanted,
         known: &[Arc<SolvedLink>],
-    ) -> Result<Self> {
-        routing.check_places(&network)?;
+    ) -> Self {
         let links = links::solve(&network, &routing, &turns, model, known);
         let Figures { flows, quantiles, tally } = flows::figures(&network, &routing, &turns, &links, &wanted);
-        Ok(Self { network, routing, flows, tally, model, turns, links, levels: wanted.levels, quantiles })
+        Self { network, routing, flows, tally, model, turns, links, levels: wanted.levels, quantiles }
+    }
+
+    /// Whether every class has a place on each link that it crosses.
+    pub fn has_places(&self) -> bool {
+        self.routing.check_places(&self.network).is_ok()
     }
 
     pub fn demand(&self, port: PortId) -> f64 {
@@ -69,7 +72,7 @@ impl Solved {
     }
 
     pub fn utilization(&self, port: PortId) -> f64 {
-        self.demand(port) / self.network.link_of(port).capacity
+        self.demand(port) / self.network.interface(port).capacity
     }
 
     pub fn summary(&self) -> Summary {

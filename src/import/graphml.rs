@@ -2,72 +2,107 @@
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
 use roxmltree::{Document, Node};
 
-use super::attributes::{Attributes, Unclear};
-use super::raw::Raw;
-use super::xml::{named, required, text_of};
-use crate::error::Result;
+use super::attributes::{Attributes, by_arrows};
+use super::raw::{Notes, Raw, Way, truth};
+use super::xml::{children, named, required, text_of};
+use crate::error::{Error, Result};
 use crate::input::Source;
 
-fn children<'a, 'i>(node: Node<'a, 'i>, name: &'static str) -> impl Iterator<Item = Node<'a, 'i>> {
-    node.children().filter(move |child| child.tag_name().name() == name)
+/// The file's `<key>` declarations.
+struct Keys<'a> {
+    names: HashMap<&'a str, &'a str>,
+    /// By the kind of element, or "all", and the key's name.
+    defaults: IndexMap<(&'a str, &'a str), &'a str>,
 }
 
-pub(super) fn read(source: &Source, document: &Document) -> Result<Raw> {
-    let (root, mut raw, mut unclear) = (document.root_element(), Raw::default(), Unclear::default());
-    let names: HashMap<&str, &str> =
-        children(root, "key").filter_map(|key| key.attribute("id").zip(key.attribute("attr.name"))).collect();
-    let default = |key: Node<'_, '_>| {
-        Some((
-            key.attribute("for").unwrap_or("all").to_owned(),
-            key.attribute("attr.name")?.to_owned(),
-            text_of(key, "default")?.to_owned(),
-        ))
-    };
-    let defaults: Vec<_> = children(root, "key").filter_map(default).take(100).collect();
-    let attributes_of = |element: Node| {
+impl<'a> Keys<'a> {
+    fn new(root: Node<'a, '_>, notes: &mut Notes) -> Self {
+        let mut keys = Self { names: HashMap::new(), defaults: IndexMap::new() };
+        for (key, id) in children(root, "key").filter_map(|key| Some((key, key.attribute("id")?))) {
+            let name = key.attribute("attr.name").or(key.attribute("yfiles.type")).unwrap_or(id);
+            keys.names.insert(id, name);
+            match text_of(key, "default") {
+                Some(value) if Attributes::could_use(name) => {
+                    _ = keys.defaults.insert((key.attribute("for").unwrap_or("all"), name), value)
+                }
+                Some(_) => notes.leave_out("the defaults of these keys", name),
+                None => {}
+            }
+        }
+        keys
+    }
+
+    fn attributes_of(&self, element: Node) -> Attributes {
         let mut attributes = Attributes::default();
         for data in children(element, "data") {
             let key = data.attribute("key").unwrap_or_default();
-            attributes.add(names.get(key).unwrap_or(&key), data.text().unwrap_or_default());
-            attributes.add("label", text_of(data, "NodeLabel").or(text_of(data, "EdgeLabel")).unwrap_or_default());
+            let name = self.names.get(key).unwrap_or(&key);
+            if data.children().any(|child| child.is_element()) {
+                attributes.add_unreadable(name);
+                attributes.add("label", text_of(data, "NodeLabel").or(text_of(data, "EdgeLabel")).unwrap_or_default());
+            } else {
+                attributes.add(
+                    name,
+                    &data.children().filter(Node::is_text).filter_map(|text| text.text()).collect::<String>(),
+                );
+            }
         }
-        let applying = defaults.iter().filter(|(kind, ..)| kind == "all" || kind == element.tag_name().name());
-        applying.for_each(|(_, key, value)| attributes.add(key, value));
+        for (&(kind, name), value) in &self.defaults {
+            if (kind == "all" || kind == element.tag_name().name()) && !attributes.has(name) {
+                attributes.add(name, value);
+            }
+        }
         attributes
+    }
+}
+
+pub(super) fn read(source: &Source, document: &Document, ignored: &[String]) -> Result<Raw> {
+    let (root, mut raw) = (document.root_element(), Raw::default());
+    let keys = Keys::new(root, &mut raw.notes);
+    let blame = |element: Node| {
+        let span = element.range();
+        move |error| source.blame_at(error, span)
     };
-    raw.name = children(root, "graph")
-        .next()
-        .and_then(|graph| attributes_of(graph).get(&["label", "name", "network"]).map(String::from));
+    if let Some(second) = children(root, "graph").nth(1) {
+        return Err(blame(second)(Error::new("this is a second graph").cure("keep one in the file")));
+    }
     for graph in named(root, "graph") {
-        // A node that holds a graph is only a group in a drawing.
-        for node in children(graph, "node").filter(|&node| children(node, "graph").next().is_none()) {
+        let mut attributes = keys.attributes_of(graph);
+        if graph.parent() == Some(root) {
+            raw.name = attributes.take(&["label", "name", "network"]);
+        }
+        attributes.finish("these attributes of the graph", &mut raw.notes);
+        let is_directed = graph.ancestors().find_map(|graph| graph.attribute("edgedefault")) == Some("directed");
+        for node in children(graph, "node") {
             let id = required(source, node, "id", node.attribute("id"))?;
-            raw.nodes.push(
-                attributes_of(node)
-                    .node(id, node.range().start)
-                    .map_err(|error| source.blame_at(error, node.range()))?,
-            );
+            // A node that holds a graph is only a group in a drawing.
+            if children(node, "graph").next().is_some() {
+                raw.groups.insert(id.to_owned());
+            } else {
+                raw.nodes.push(
+                    keys.attributes_of(node)
+                        .node(id, node.range().start, ignored, &mut raw.notes)
+                        .map_err(blame(node))?,
+                );
+            }
         }
         for edge in children(graph, "edge") {
-            let [from, to] = ["source", "target"].map(|end| required(source, edge, end, edge.attribute(end)));
-            let declared = edge
-                .attribute("directed")
-                .map_or(graph.attribute("edgedefault") == Some("directed"), |directed| directed == "true");
-            // yEd calls every edge directed; only an arrow at one end makes it so.
+            let [from, to] =
+                ["source", "target"].map(|end| required(source, edge, end, edge.attribute(end)).map(String::from));
+            let is_directed = edge.attribute("directed").map_or(Ok(is_directed), truth).map_err(blame(edge))?;
             let arrows = named(edge, "Arrows")
                 .next()
                 .map(|arrows| ["source", "target"].map(|end| arrows.attribute(end) != Some("none")));
-            let ends = if arrows == Some([true, false]) { [to?, from?] } else { [from?, to?] };
-            let is_directed = declared && arrows.is_none_or(|[at_source, at_target]| at_source != at_target);
-            let read = attributes_of(edge).edge(ends, is_directed, edge.range().start, &mut unclear);
-            raw.edges.push(read.map_err(|error| source.blame_at(error, edge.range()))?);
+            let (ends, way) = by_arrows([from?, to?], if is_directed { Way::One } else { Way::Both }, arrows);
+            let read = keys.attributes_of(edge).edge(ends, way, edge.range().start, ignored, &mut raw.notes);
+            raw.edges.push(read.map_err(blame(edge))?);
         }
     }
-    if named(root, "hyperedge").next().is_some() {
-        raw.notes.push("left out the hyperedges".into());
+    for name in ["hyperedge", "port", "locator"].into_iter().filter(|name| named(root, name).next().is_some()) {
+        raw.notes.leave_out("these elements", name);
     }
-    unclear.note(&mut raw);
     Ok(raw)
 }

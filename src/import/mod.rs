@@ -16,10 +16,11 @@ mod xml;
 use std::path::Path;
 
 use self::raw::Raw;
+use self::tidy::Tidier;
 pub use self::traffic::TrafficPattern;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::input::{Source, flows_csv};
-use crate::spec::{ClassSpec, NetworkSpec, QosSpec};
+use crate::spec::{ClassSpec, FlowSpec, NetworkSpec, QosSpec};
 use crate::text::{count, printable};
 use crate::{Network, Rate};
 
@@ -31,6 +32,10 @@ pub struct ImportOptions {
     pub capacity: Option<Rate>,
     /// The unit of the rates that have none, from [`Rate::unit`].
     pub unit: Option<Rate>,
+    /// Attributes of nodes and edges to leave out, such as one of two that could be the metric.
+    pub ignore: Vec<String>,
+    /// Adds each demand's opposite.
+    pub both_ways: bool,
     /// Traffic to generate between all routers, in place of the file's demands. It needs `max_utilization`.
     pub traffic: Option<TrafficPattern>,
     /// Scales all traffic so that the busiest link has this utilization.
@@ -68,25 +73,27 @@ impl Import {
 pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &ImportOptions) -> Result<Import> {
     let source = Source::read(topology.as_ref())?;
     let (format, mut raw) =
-        read(&source).unwrap_or_else(|| Err(unknown_format(&source))).map_err(|error| source.blame(error))?;
-    let demand_source = demands.map(Source::read).transpose()?;
-    if let Some(source) = &demand_source {
-        let mut read = read_demands(source, options).map_err(|error| source.blame(error))?;
-        if !raw.demands.is_empty() {
-            raw.notes.push(format!(
-                "left out the topology's own {}, for those of the second file",
-                count(raw.demands.len(), "demand")
-            ));
-        }
-        raw.notes.append(&mut read.notes);
-        (raw.demands, raw.demand_unit) = (read.demands, read.demand_unit.or(raw.demand_unit));
-    }
-    raw.notes.extend(
-        [Some(&source), demand_source.as_ref()].into_iter().flatten().filter_map(|source| source.assumption.clone()),
-    );
+        read(&source, options).unwrap_or_else(|| Err(unknown_format(&source))).map_err(|error| source.blame(error))?;
     raw.name = raw.name.or_else(|| Some(topology.as_ref().file_stem()?.to_string_lossy().into_owned()));
-
-    let (mut spec, mut notes) = tidy::tidy(raw, &source, demand_source.as_ref().unwrap_or(&source), options)?;
+    let (own_demands, unit) = (std::mem::take(&mut raw.demands), raw.demand_unit);
+    let mut tidier = Tidier::new(raw, &source, options).map_err(|error| source.blame(error))?;
+    source.assumption.iter().for_each(|note| tidier.notes.say(note));
+    let replacement = options.traffic.map(|_| "generated traffic").or(demands.map(|_| "those of the second file"));
+    if let Some(replacement) = replacement.filter(|_| !own_demands.is_empty()) {
+        tidier
+            .notes
+            .say(format!("left out the topology's own {}, for {replacement}", count(own_demands.len(), "demand")));
+    }
+    match (demands, options.traffic) {
+        (Some(path), Some(_)) => tidier.notes.say(format!("left out {}, for generated traffic", path.display())),
+        (Some(path), None) => {
+            let source = Source::read(path)?;
+            add_demands(&mut tidier, &source, (format, unit), options).map_err(|error| source.blame(error))?;
+        }
+        (None, None) => tidier.add_flows(own_demands, unit, &source)?,
+        (None, Some(_)) => {}
+    }
+    let (mut spec, mut notes) = (tidier.spec, tidier.notes.into_sentences());
     let blame = |error: Error| source.blame(error.without_key());
     traffic::shape(&mut spec, options, &mut notes).map_err(blame)?;
     Network::new(&spec).map_err(blame)?;
@@ -96,7 +103,7 @@ pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &Impo
 }
 
 /// None if the text is of no known format.
-fn read(source: &Source) -> Option<Result<(&'static str, Raw)>> {
+fn read(source: &Source, options: &ImportOptions) -> Option<Result<(&'static str, Raw)>> {
     let text = source.text.trim_start();
     let first_word = raw::content_lines(text)
         .next()
@@ -105,38 +112,46 @@ fn read(source: &Source) -> Option<Result<(&'static str, Raw)>> {
     match first_word.unwrap_or_default().to_ascii_uppercase().as_str() {
         _ if text.starts_with('<') => {
             Some(xml::parse(source).and_then(|document| match document.root_element().tag_name().name() {
-                "graphml" => Ok(("GraphML", graphml::read(source, &document)?)),
+                "graphml" => Ok(("GraphML", graphml::read(source, &document, &options.ignore)?)),
                 "network" => Ok(("SNDlib XML", sndlib_xml::read(source, &document)?)),
                 _ => Err(unknown_format(source)),
             }))
         }
-        _ if text.starts_with('{') => named("node-link JSON", node_link::read(source)),
+        _ if text.starts_with('{') => named("node-link JSON", node_link::read(source, &options.ignore)),
         _ if sndlib::recognizes(text) => named("SNDlib", sndlib::read(source)),
-        "NODES" | "DEMANDS" => named("REPETITA", repetita::read(source)),
+        "NODES" | "DEMANDS" if repetita::recognizes(text) => named("REPETITA", repetita::read(source)),
         _ if pyntm::recognizes(text) => named("pyNTM", pyntm::read(source)),
-        "GRAPH" | "CREATOR" | "VERSION" => named("GML", gml::read(source)),
+        "GRAPH" | "CREATOR" | "VERSION" | "COMMENT" if text.contains('[') => {
+            named("GML", gml::read(source, &options.ignore))
+        }
         _ => None,
     }
 }
 
-fn read_demands(source: &Source, options: &ImportOptions) -> Result<Raw> {
-    if let Some(result) = read(source) {
-        return result.map(|(_, raw)| raw);
+/// `topology` is its format, and the unit that it states for demands.
+fn add_demands(
+    tidier: &mut Tidier,
+    source: &Source,
+    topology: (&str, Option<Rate>),
+    options: &ImportOptions,
+) -> Result<()> {
+    source.assumption.iter().for_each(|note| tidier.notes.say(note));
+    if let Some((format, raw)) = read(source, options).transpose()? {
+        ensure!(!raw.demands.is_empty(), "this file holds no demands"; "give the topology first, and a file of demands second");
+        if !raw.edges.is_empty() {
+            tidier.notes.say(format!("left out the second file's {}", count(raw.edges.len(), "edge")));
+        }
+        raw.notes.into_sentences().into_iter().for_each(|note| tidier.notes.say(format!("in the second file, {note}")));
+        let is_kin = format.split(' ').next() == topology.0.split(' ').next();
+        return tidier.add_flows(raw.demands, raw.demand_unit.or(topology.1.filter(|_| is_kin)), source);
     }
-    let sheet = flows_csv::read_with_unit(source, options.unit)?;
-    let demand = |(flow, start): (crate::spec::FlowSpec, usize)| raw::Demand {
-        from: flow.from,
-        to: flow.to,
-        rate: raw::Amount::Rate(flow.rate),
-        name: flow.name,
-        class: flow.class,
-        place: start,
+    let sheet = flows_csv::read(source, &tidier.router_names().collect(), options.unit)?;
+    sheet.notes.into_iter().for_each(|note| tidier.notes.say(note));
+    let demand = |(flow, place): (FlowSpec, usize)| {
+        let FlowSpec { from, to, rate, name, class, count, .. } = flow;
+        raw::Demand { from, to, rate: raw::Amount::Rate(rate), name, class, count, place }
     };
-    Ok(Raw {
-        demands: sheet.flows.into_iter().zip(sheet.row_starts).map(demand).collect(),
-        notes: sheet.notes,
-        ..Raw::default()
-    })
+    tidier.add_flows(sheet.flows.into_iter().zip(sheet.row_starts).map(demand).collect(), None, source)
 }
 
 fn unknown_format(source: &Source) -> Error {

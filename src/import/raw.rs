@@ -1,8 +1,10 @@
 //! What a foreign file holds, before it is tidied. Routers are referred to by the file's own ids.
 
+use indexmap::{IndexMap, IndexSet};
+
 use crate::error::{Error, Result};
 use crate::input::Source;
-use crate::text::shorten;
+use crate::text::{count, list_some, shorten};
 use crate::{Rate, Time};
 
 #[derive(Default)]
@@ -14,7 +16,52 @@ pub(super) struct Raw {
     /// The units that the file states for bare capacities and demands.
     pub capacity_unit: Option<Rate>,
     pub demand_unit: Option<Rate>,
-    pub notes: Vec<String>,
+    /// The ids of the nodes that only group others in a drawing.
+    pub groups: IndexSet<String>,
+    pub notes: Notes,
+}
+
+/// What was assumed and left out.
+#[derive(Default)]
+pub(super) struct Notes {
+    sentences: Vec<String>,
+    /// How often each thing was done, by the words before its count, its noun and the words after.
+    tallies: IndexMap<[&'static str; 3], usize>,
+    /// The names of what was not read, by its kind.
+    unread: IndexMap<&'static str, IndexSet<String>>,
+}
+
+impl Notes {
+    pub fn say(&mut self, sentence: impl Into<String>) {
+        self.sentences.push(sentence.into());
+    }
+
+    pub fn tally(&mut self, before: &'static str, noun: &'static str, after: &'static str) {
+        *self.tallies.entry([before, noun, after]).or_default() += 1;
+    }
+
+    pub fn leave_out(&mut self, kind: &'static str, name: &str) {
+        let names = self.unread.entry(kind).or_default();
+        if !names.contains(name) {
+            names.insert(name.to_owned());
+        }
+    }
+
+    pub fn into_sentences(self) -> Vec<String> {
+        /// More than any real file has.
+        const MOST_NAMES: usize = 200;
+        let tallies = self
+            .tallies
+            .iter()
+            .map(|([before, noun, after], &number)| format!("{before} {}{after}", count(number, noun)));
+        let unread = self.unread.iter().map(|(kind, names)| {
+            format!(
+                "left out {kind}: {}",
+                list_some(names.iter().map(|name| format!("`{}`", shorten(name))), MOST_NAMES)
+            )
+        });
+        self.sentences.into_iter().chain(tallies).chain(unread).collect()
+    }
 }
 
 #[derive(Default)]
@@ -31,7 +78,9 @@ pub(super) struct Node {
 pub(super) struct Edge {
     pub from: String,
     pub to: String,
-    pub is_directed: bool,
+    pub direction: Way,
+    /// What the two edges of one circuit have in common, where the format says.
+    pub circuit: Option<String>,
     pub name: Option<String>,
     pub capacity: Option<Amount>,
     pub metric: Option<f64>,
@@ -40,16 +89,27 @@ pub(super) struct Edge {
     pub place: usize,
 }
 
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Way {
+    #[default]
+    Both,
+    One,
+    /// Both ways, unless the file lists the opposite edge too.
+    BothIfAlone,
+}
+
+#[derive(Clone)]
 pub(super) struct Demand {
     pub from: String,
     pub to: String,
     pub rate: Amount,
     pub name: Option<String>,
     pub class: Option<String>,
+    pub count: Option<u32>,
     pub place: usize,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Amount {
     Rate(Rate),
     /// Without a unit.
@@ -64,6 +124,7 @@ impl Demand {
             rate: Amount::Bare(amount),
             name: name.map(String::from),
             class: None,
+            count: None,
             place,
         }
     }
@@ -90,6 +151,15 @@ pub(super) fn signed(text: &str) -> Result<f64> {
 pub(super) fn amount(text: &str) -> Result<f64> {
     let number = signed(text)?;
     if number < 0.0 { Err(Error::new(format!("`{text}` is negative")).cure("give 0 or more")) } else { Ok(number) }
+}
+
+/// A truth value, as XML, GML and Python write them.
+pub(super) fn truth(text: &str) -> Result<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "1" | "true" => Ok(true),
+        "0" | "false" => Ok(false),
+        _ => Err(Error::new(format!("`{}` is neither true nor false", shorten(text))).cure("write 1 or 0")),
+    }
 }
 
 /// Reads `word`, a slice of the source's text, and places any error there.

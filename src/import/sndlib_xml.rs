@@ -7,6 +7,11 @@ use super::xml::{named, required, text_of};
 use crate::error::Result;
 use crate::input::Source;
 
+/// The elements that are read, or that a note covers.
+const ACCOUNTED_FOR: &str = "network meta unit networkStructure nodes node coordinates x y links link source target \
+    preInstalledModule capacity cost routingCost setupCost additionalModules addModule demands demand demandValue \
+    routingUnit maxPathLength admissiblePaths admissiblePath linkId";
+
 pub(super) fn read(source: &Source, document: &Document) -> Result<Raw> {
     let (root, mut raw) = (document.root_element(), Raw::default());
     let number = |element: roxmltree::Node, name, read: fn(&str) -> Result<f64>| {
@@ -28,14 +33,27 @@ pub(super) fn read(source: &Source, document: &Document) -> Result<Raw> {
     }
     for link in named(root, "link") {
         let installed =
-            named(link, "preInstalledModule").next().map(|module| number(module, "capacity", amount)).transpose()?;
+            named(link, "preInstalledModule").map(|module| Ok(number(module, "capacity", amount)?.unwrap_or_default()));
         let [from, to] = ends(link);
-        raw.add_sndlib_link(link.attribute("id"), from?, to?, installed.flatten(), link.range().start);
+        raw.add_sndlib_link(link.attribute("id"), from?, to?, installed.sum::<Result<f64>>()?, link.range().start);
     }
     for demand in named(root, "demand") {
         required(source, demand, "demandValue", text_of(demand, "demandValue"))?;
         let ([from, to], value) = (ends(demand), number(demand, "demandValue", amount)?.unwrap_or_default());
-        raw.demands.push(Demand::bare(from?, to?, value, demand.attribute("id"), demand.range().start));
+        let read = Demand::bare(from?, to?, value, demand.attribute("id"), demand.range().start);
+        raw.add_sndlib_demand(
+            read,
+            number(demand, "routingUnit", amount)?.unwrap_or(1.0),
+            text_of(demand, "maxPathLength").is_some(),
+        );
+    }
+    if is_on_paper {
+        raw.notes.say("left out the coordinates, which are pixels");
+    }
+    for name in root.descendants().filter(roxmltree::Node::is_element).map(|element| element.tag_name().name()) {
+        if !ACCOUNTED_FOR.split(' ').any(|known| known == name) {
+            raw.notes.leave_out("these elements", name);
+        }
     }
     raw.note_sndlib_omissions(named(root, "admissiblePath").next().is_some());
     Ok(raw)

@@ -35,10 +35,10 @@ pub(super) fn shape(spec: &mut NetworkSpec, options: &ImportOptions, notes: &mut
         ));
     }
     if let Some(wanted) = options.max_utilization {
-        ensure!((1e-6..=100.0).contains(&wanted), "a utilization of {} is out of range", percent(wanted); "give one such as 70%");
+        crate::network::check_utilization(wanted, limits::UTILIZATION)?;
         let network = Network::new(spec)?;
         let busiest =
-            demands(&network).entries().map(|(port, bps)| bps / network.link_of(port).capacity).fold(0.0, f64::max);
+            demands(&network).entries().map(|(port, bps)| bps / network.interface(port).capacity).fold(0.0, f64::max);
         ensure!(busiest > 0.0, "there is no traffic to scale"; "give a file of demands, or --traffic gravity");
         spec.flows.iter_mut().for_each(|flow| flow.rate = tidy_rate(flow.rate.bps() * wanted / busiest));
         notes.push(format!("scaled the traffic so that the busiest link is at {}", percent(wanted)));
@@ -68,14 +68,14 @@ fn generate(network: &Network, pattern: TrafficPattern, classes: usize) -> Resul
     ensure!(routers * (routers - 1) * classes <= limits::FLOWS, "traffic between all {routers} routers would pass the limit of {} flows", limits::FLOWS;
         "give a file of demands");
     let mut attached = IdVec::<RouterId, f64>::filled(0.0, routers);
-    for port in network.ports.iter() {
-        [port.from, port.to].into_iter().for_each(|end| attached[end] += network.links[port.link].capacity);
+    for (id, port) in network.ports.entries() {
+        [port.from, port.to].into_iter().for_each(|end| attached[end] += network.interface(id).capacity);
     }
     let largest = attached.iter().copied().fold(0.0, f64::max);
     let mass = |router| if pattern == TrafficPattern::Gravity { attached[router] / largest } else { 1.0 };
     let (topology, mut search, mut pairs) = (Topology::new(network), Search::default(), Vec::new());
     for to in network.routers.ids() {
-        search.run(&topology, to);
+        search.run(&topology, to, network.routers.ids());
         pairs.extend(
             network
                 .routers

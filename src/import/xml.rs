@@ -71,6 +71,10 @@ fn tag_length(text: &str) -> Option<usize> {
     text.bytes().position(is_end).map(|at| at + 1)
 }
 
+pub(super) fn children<'a, 'i>(node: Node<'a, 'i>, name: &'static str) -> impl Iterator<Item = Node<'a, 'i>> {
+    node.children().filter(move |child| child.tag_name().name() == name)
+}
+
 /// The elements of this name anywhere under `node`, in any namespace.
 pub(super) fn named<'a, 'i>(node: Node<'a, 'i>, name: &'static str) -> impl Iterator<Item = Node<'a, 'i>> {
     node.descendants().filter(move |inner| inner.tag_name().name() == name)

@@ -1,6 +1,6 @@
 //! A network file with the network that it describes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{Source, flows_csv, parse};
 use crate::Network;
@@ -17,6 +17,8 @@ pub struct Document {
     pub(crate) source: Source,
     network: Network,
     notes: Vec<String>,
+    /// The spreadsheets that were read with it.
+    pub(crate) sheets: Vec<PathBuf>,
 }
 
 impl Document {
@@ -30,10 +32,11 @@ impl Document {
         Self::from_source(Source::from_text(text))
     }
 
-    fn from_source(source: Source) -> Result<Self> {
+    pub(super) fn from_source(source: Source) -> Result<Self> {
         let spec = parse::parse(&source.text).map_err(|error| source.blame(error))?;
+        let sheets = spec.flows_csv.iter().map(|name| sheet_path(folder_of(&source), name)).collect();
         let (network, sheet_notes) = build(spec, folder_of(&source)).map_err(|error| locate(&source, error))?;
-        Ok(Self { notes: source.assumption.iter().cloned().chain(sheet_notes).collect(), source, network })
+        Ok(Self { notes: source.assumption.iter().cloned().chain(sheet_notes).collect(), source, network, sheets })
     }
 
     /// The network that the file describes.
@@ -57,8 +60,14 @@ impl Document {
 
     /// The flows of the CSV file of this name.
     pub(crate) fn sheet_flows(&self, name: &str) -> Result<Vec<FlowSpec>> {
-        flows_csv::read(&Source::read(&self.folder().join(name))?).map(|sheet| sheet.flows)
+        let routers = self.network.routers.iter().map(|router| router.name.as_str()).collect();
+        flows_csv::read(&Source::read(&sheet_path(self.folder(), name))?, &routers, None).map(|sheet| sheet.flows)
     }
+}
+
+/// Either slash separates folders, so that a file from Windows works anywhere.
+pub(super) fn sheet_path(folder: &Path, name: &str) -> PathBuf {
+    folder.join(name.replace('\\', std::path::MAIN_SEPARATOR_STR))
 }
 
 fn folder_of(source: &Source) -> &Path {
@@ -71,13 +80,15 @@ fn locate(source: &Source, error: Error) -> Error {
 
 fn build(mut spec: NetworkSpec, folder: &Path) -> Result<(Network, Vec<String>)> {
     let Some(name) = spec.flows_csv.take() else { return Ok((checked(&spec)?, Vec::new())) };
-    let path = folder.join(name.replace('\\', std::path::MAIN_SEPARATOR_STR));
+    let path = sheet_path(folder, &name);
     if !path.is_file() {
         let problem = Error::new(format!("there is no file `{}`", path.display()));
         return Err(problem.cure("give a path relative to the network file").under("flows_csv"));
     }
     let source = Source::read(&path)?;
-    let mut sheet = flows_csv::read(&source)?;
+    let ends = spec.links.iter().flat_map(|link| [link.from.as_str(), &link.to]);
+    let routers = spec.routers.iter().map(|router| router.name.as_str()).chain(ends).collect();
+    let mut sheet = flows_csv::read(&source, &routers, None)?;
     let written_flows = spec.flows.len();
     spec.flows.append(&mut sheet.flows);
     let network = checked(&spec).map_err(|error| match *error.key() {

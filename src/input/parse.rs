@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::error::{CURE_SEPARATOR, Error, Key, Result, Under};
 use crate::network::check_version;
-use crate::spec::{FlowSpec, NetworkSpec};
+use crate::spec::{FlowSpec, NetworkSpec, Scheduler};
 
 pub(super) fn parse(text: &str) -> Result<NetworkSpec> {
     if let Some(spec) = parse_in_pieces(text) {
@@ -83,8 +83,11 @@ fn explain(message: &str, found: &str) -> Error {
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     match quoted[..] {
         [name, ref known @ ..] if message.starts_with("unknown field") => Error::unknown("key", name, known.to_vec()),
+        [name, ref known @ ..] if message.starts_with("unknown variant") && known.contains(&"wfq") => {
+            Scheduler::unknown(name)
+        }
         [name, ref known @ ..] if message.starts_with("unknown variant") => {
-            Error::unknown("scheduler", name, known.to_vec())
+            Error::unknown("value", name, known.to_vec())
         }
         [name] if message.starts_with("missing field") => {
             Error::new(format!("the key `{name}` is missing")).cure(format!("add `{name} = ...` to this table"))
@@ -92,7 +95,9 @@ fn explain(message: &str, found: &str) -> Error {
         _ if message.ends_with("expected u32") => Error::new(message.replace("u32", "a whole number"))
             .cure("write a number from 1 to 4294967295, without quotes"),
         _ if message.starts_with("invalid type: map, expected a sequence") => {
-            Error::new("this is one table, where a list is expected").cure("double the brackets, as in [[links]]")
+            let cure =
+                if found.starts_with('[') { "double the brackets, as in [[links]]" } else { "write a list, in [ ]" };
+            Error::new("this is one table, where a list is expected").cure(cure)
         }
         _ if message.starts_with("invalid type") || message.starts_with("invalid length") => {
             let plain =

@@ -1,13 +1,15 @@
 //! Writes a planned network back into its file, leaving comments and order as they are.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
-use super::Document;
+use super::document::sheet_path;
+use super::{Document, Source};
 use crate::Rate;
 use crate::error::{Error, Result, ensure};
-use crate::network::{Flow, Network, PinnedPath, Steering};
+use crate::network::{Flow, Interface, Link, Network, PinnedPath, PortId, Steering};
 use crate::spec::{PathShare, inline_value, table_text};
 
 impl Document {
@@ -15,7 +17,8 @@ impl Document {
     /// [`dimension`](crate::plan::dimension()) or [`optimize`](crate::plan::optimize()) on its network.
     ///
     /// `destination` is where the text will be saved, so that `flows_csv` can be kept pointing at its file. If a flow
-    /// from that file gets a path, its flows move into the text.
+    /// from that file gets a path, its flows move into the text. The text has been loaded again, and found equal to
+    /// `planned`.
     pub fn rewritten(&self, planned: &Network, destination: impl AsRef<Path>) -> Result<String> {
         let before = self.network();
         let shape = |network: &Network| {
@@ -25,13 +28,10 @@ impl Document {
         let mut file: DocumentMut =
             self.source.text.parse().map_err(|error| self.source.blame(Error::new(format!("{error}"))))?;
 
-        for (table, (old, new)) in tables(&mut file, "links").zip(before.links.iter().zip(planned.links.iter())) {
-            if new.capacity != old.capacity {
-                set(table, "capacity", inline_value(&Rate::from_bps(new.capacity)));
-            }
-            if new.metric != old.metric {
-                set(table, "metric", i64::from(new.metric).into());
-            }
+        for (table, link) in tables(&mut file, "links").zip(before.links.iter()) {
+            let links = Replanned { before, planned, link };
+            links.write(table, "capacity", |interface| interface.capacity, |bps| inline_value(&Rate::from_bps(bps)));
+            links.write(table, "metric", |interface| interface.metric, |metric| i64::from(metric).into());
         }
         for (old, new) in before.profiles.iter().zip(planned.profiles.iter()) {
             for (class, _) in
@@ -48,22 +48,24 @@ impl Document {
             }
         }
 
+        let writer = PathWriter::new(planned);
         let mut flows = before.flows.iter().zip(planned.flows.iter());
         for (table, (old, new)) in tables(&mut file, "flows").zip(&mut flows) {
             if old.steering() != new.steering() {
-                set_steering(table, planned, new);
+                set_steering(table, writer.shares(new));
             }
         }
         let sheet_name = file.get("flows_csv").and_then(Item::as_str).map(String::from);
         let mut appended = String::new();
         match sheet_name {
             Some(name) if flows.clone().any(|(old, new)| old.steering() != new.steering()) => {
-                appended = self.move_sheet_in(&mut file, &name, planned, flows.map(|(_, new)| new))?;
+                appended = self.move_sheet_in(&mut file, &name, &writer, flows.map(|(_, new)| new))?;
             }
             Some(name) => self.point_at_sheet(&mut file, &name, destination.as_ref()),
             None => {}
         }
         let text = file.to_string() + &appended;
+        check_reads_back(&text, destination.as_ref(), planned)?;
         Ok(if self.source.had_crlf { text.replace('\n', "\r\n") } else { text })
     }
 
@@ -72,13 +74,13 @@ impl Document {
         &self,
         file: &mut DocumentMut,
         name: &str,
-        planned: &Network,
+        writer: &PathWriter,
         flows: impl Iterator<Item = &'a Flow>,
     ) -> Result<String> {
         let mut appended =
             format!("\n# The flows of {}, here because a CSV file cannot hold paths.\n", crate::text::printable(name));
         for (mut spec, flow) in self.sheet_flows(name)?.into_iter().zip(flows) {
-            match shares(planned, flow) {
+            match writer.shares(flow) {
                 paths if paths.len() > 1 => spec.paths = Some(paths),
                 paths => spec.path = paths.into_iter().next().map(|only| only.path),
             }
@@ -104,9 +106,56 @@ impl Document {
     fn point_at_sheet(&self, file: &mut DocumentMut, name: &str, destination: &Path) {
         let real = |folder: &Path| Path::new(".").join(folder).canonicalize().ok();
         let (Some(old), Some(new)) = (real(self.folder()), destination.parent().and_then(real)) else { return };
-        if old != new && Path::new(name).is_relative() {
-            let path = pathdiff::diff_paths(old.join(name), new).unwrap_or_else(|| old.join(name));
+        if old != new && sheet_path(Path::new(""), name).is_relative() {
+            let path = pathdiff::diff_paths(sheet_path(&old, name), new).unwrap_or_else(|| sheet_path(&old, name));
             set(file.as_table_mut(), "flows_csv", path.to_string_lossy().as_ref().into());
+        }
+    }
+}
+
+fn check_reads_back(text: &str, destination: &Path, planned: &Network) -> Result<()> {
+    let source = Source { path: Some(destination.to_owned()), ..Source::from_text(text) };
+    let difference = match Document::from_source(source) {
+        Ok(document) => document.network().difference(planned).map(|part| format!("its {part} would differ")),
+        Err(error) => Some(error.message().to_owned()),
+    };
+    difference.map_or(Ok(()), |difference| {
+        let problem = Error::new(format!("the result cannot be written so that it reads back the same: {difference}"));
+        Err(problem
+            .cure("give links and routers names that differ, and leave the files alone meanwhile")
+            .in_file(destination))
+    })
+}
+
+struct Replanned<'a> {
+    before: &'a Network,
+    planned: &'a Network,
+    link: &'a Link,
+}
+
+impl Replanned<'_> {
+    /// Brings one key of the link's table up to date, and the same key under `reverse`.
+    fn write<T: PartialEq + Copy>(
+        &self,
+        table: &mut dyn TableLike,
+        key: &str,
+        of: fn(&Interface) -> T,
+        value: fn(T) -> Value,
+    ) {
+        let values = |port: PortId| (of(self.before.interface(port)), of(self.planned.interface(port)));
+        let (old, new) = values(self.link.forward);
+        if new != old {
+            set(table, key, value(new));
+        }
+        let Some((old_back, new_back)) = self.link.backward.map(values) else { return };
+        let is_stated = table.get("reverse").is_some_and(|reverse| reverse.get(key).is_some());
+        if new_back != if is_stated { old_back } else { new } {
+            if !table.contains_key("reverse") {
+                set(table, "reverse", toml_edit::InlineTable::new().into());
+            }
+            if let Some(reverse) = table.get_mut("reverse").and_then(Item::as_table_like_mut) {
+                set(reverse, key, value(new_back));
+            }
         }
     }
 }
@@ -138,8 +187,7 @@ fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
     table.insert(key, Item::Value(value));
 }
 
-fn set_steering(table: &mut dyn TableLike, network: &Network, flow: &Flow) {
-    let paths = shares(network, flow);
+fn set_steering(table: &mut dyn TableLike, paths: Vec<PathShare>) {
     let (key, value) = match &paths[..] {
         [] => ("", Value::from(false)),
         [only] => ("path", inline_value(&only.path)),
@@ -151,16 +199,32 @@ fn set_steering(table: &mut dyn TableLike, network: &Network, flow: &Flow) {
     }
 }
 
-fn shares(network: &Network, flow: &Flow) -> Vec<PathShare> {
-    let Some(Steering::Pinned(paths)) = flow.steering() else { return Vec::new() };
-    let share = |PinnedPath { steps, share }: &PinnedPath| {
-        let onward = steps.iter().flat_map(|step| {
-            step.port.map(|port| network.ports[port].name()).into_iter().chain([network.routers[step.to].name.as_str()])
-        });
-        PathShare::new(
-            [network.routers[flow.from].name.as_str()].into_iter().chain(onward),
-            (share * 1e12).round() / 1e12,
-        )
-    };
-    paths.iter().map(share).collect()
+/// Spells paths. In one, a router's name wins over a link's.
+struct PathWriter<'a> {
+    network: &'a Network,
+    routers: HashSet<&'a str>,
+}
+
+impl<'a> PathWriter<'a> {
+    fn new(network: &'a Network) -> Self {
+        Self { network, routers: network.routers.iter().map(|router| router.name.as_str()).collect() }
+    }
+
+    fn shares(&self, flow: &Flow) -> Vec<PathShare> {
+        let (network, Some(Steering::Pinned(paths))) = (self.network, flow.steering()) else { return Vec::new() };
+        let link_name = |port: PortId| match &network.ports[port] {
+            port if self.routers.contains(port.name()) => port.address.as_str(),
+            port => port.name(),
+        };
+        let share = |PinnedPath { steps, share }: &PinnedPath| {
+            let onward = steps
+                .iter()
+                .flat_map(|step| step.port.map(link_name).into_iter().chain([network.routers[step.to].name.as_str()]));
+            PathShare::new(
+                [network.routers[flow.from].name.as_str()].into_iter().chain(onward),
+                (share * 1e12).round() / 1e12,
+            )
+        };
+        paths.iter().map(share).collect()
+    }
 }

@@ -35,7 +35,7 @@ macro_rules! ids {
     )*};
 }
 
-ids!(RouterId, ClassId, ProfileId, LawId, LinkId, PortId, FlowId);
+ids!(RouterId, ClassId, ProfileId, LawId, LinkId, PortId, GroupId, FlowId);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct IdVec<I, T>(Vec<T>, PhantomData<fn(I)>);
@@ -51,6 +51,11 @@ impl<I: Id, T> IdVec<I, T> {
     pub fn push(&mut self, item: T) -> I {
         self.0.push(item);
         I::from_index(self.0.len() - 1)
+    }
+
+    /// Takes off the items from this place on.
+    pub fn split_off(&mut self, length: usize) -> Vec<T> {
+        self.0.split_off(length)
     }
 
     pub fn ids(&self) -> impl ExactSizeIterator<Item = I> + DoubleEndedIterator + Clone + use<I, T> {

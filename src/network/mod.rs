@@ -1,18 +1,22 @@
 //! The validated network: typed indices and base units (bits, seconds), and no knowledge of any file format.
 
+mod difference;
+mod groups;
 mod ids;
 mod laws;
 mod profile;
 mod scenario;
 mod validate;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub(crate) use ids::{ClassId, FlowId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId};
+pub(crate) use groups::PortGroups;
+pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId};
 pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape};
 pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
 pub(crate) use scenario::Scenario;
-pub(crate) use validate::{check_scale, check_version};
+pub(crate) use validate::{check_scale, check_utilization, check_version};
 
 use crate::Result;
 use crate::spec::Sla;
@@ -30,6 +34,8 @@ pub struct Network {
     pub(crate) size_laws: Arc<IdVec<LawId, SizeLaw>>,
     pub(crate) links: Arc<IdVec<LinkId, Link>>,
     pub(crate) ports: Arc<IdVec<PortId, Port>>,
+    /// Apart from the ports, because plans change these and not those.
+    pub(crate) interfaces: Arc<IdVec<PortId, Interface>>,
     pub(crate) flows: Arc<IdVec<FlowId, Flow>>,
     pub(crate) scenarios: Arc<Vec<Scenario>>,
     pub(crate) link_defaults: Arc<crate::spec::LinkDefaults>,
@@ -52,7 +58,7 @@ pub(crate) struct Location {
     pub lon: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Class {
     pub name: String,
     pub size: LawId,
@@ -60,13 +66,9 @@ pub(crate) struct Class {
     pub sla: Sla,
 }
 
-/// One `[[links]]` entry: the unit that fails, is priced and has a metric.
-#[derive(Clone, Debug)]
+/// One `[[links]]` entry: the unit that fails.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Link {
-    pub capacity: f64,
-    pub propagation: f64,
-    pub metric: u32,
-    pub profile: ProfileId,
     pub srlgs: Arc<[String]>,
     pub forward: PortId,
     pub backward: Option<PortId>,
@@ -79,7 +81,7 @@ impl Link {
 }
 
 /// One direction of a link: the unit that queues.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Port {
     pub link: LinkId,
     pub from: RouterId,
@@ -87,6 +89,15 @@ pub(crate) struct Port {
     /// "from->to", with "#2" and so on for parallel links.
     pub address: String,
     pub given_name: Option<String>,
+}
+
+/// The settings of one port.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Interface {
+    pub capacity: f64,
+    pub propagation: f64,
+    pub metric: u32,
+    pub profile: ProfileId,
 }
 
 impl Port {
@@ -196,13 +207,25 @@ impl Network {
         own.unwrap_or(&self.classes[flow.class].sla)
     }
 
-    pub(crate) fn link_of(&self, port: PortId) -> &Link {
-        &self.links[self.ports[port].link]
+    pub(crate) fn interface(&self, port: PortId) -> &Interface {
+        &self.interfaces[port]
+    }
+
+    /// The other direction of the port's link.
+    pub(crate) fn opposite(&self, port: PortId) -> Option<PortId> {
+        self.links[self.ports[port].link].ports().find(|&other| other != port)
     }
 
     /// Whether every class has a place in every profile.
     pub(crate) fn carries_every_class(&self) -> bool {
         self.profiles.iter().all(|profile| profile.carries_every_class())
+    }
+
+    /// Says that these classes have traffic on these ports, whose profiles have no place for them.
+    pub(crate) fn unplaced_warning(&self, unplaced: impl Iterator<Item = (PortId, ClassId)>) -> Option<String> {
+        let cases = unplaced.map(|(port, class)| format!("`{}` on {}", self.classes[class].name, self.ports[port].name()));
+        let cases = Some(crate::text::list_some(cases, 3)).filter(|cases| !cases.is_empty())?;
+        Some(format!("a class that has no place in a link's profile is never served there: {cases}; add it to `weights` or `priority`"))
     }
 
     /// The work of one evaluation, counted in flows. A port costs about as much as twenty.
@@ -211,7 +234,7 @@ impl Network {
     }
 
     pub(crate) fn profile_of(&self, port: PortId) -> &Profile {
-        &self.profiles[self.link_of(port).profile]
+        &self.profiles[self.interface(port).profile]
     }
 
     pub(crate) fn is_up(&self, port: PortId) -> bool {
@@ -224,7 +247,11 @@ impl Network {
 
     /// The direction called `name`: a link's own name means its `from` to `to` direction.
     pub(crate) fn find_port(&self, name: &str) -> Result<PortId> {
-        let by = |is_it: &dyn Fn(&Port) -> bool| self.ports.entries().find(|(_, port)| is_it(port)).map(|(id, _)| id);
+        let by = |is_it: &dyn Fn(&Port) -> bool| {
+            let named = self.ports.entries().filter(|(_, port)| is_it(port)).map(|(id, _)| id);
+            // A scenario may have replaced a link by one of the same name.
+            named.min_by_key(|&id| !self.is_up(id))
+        };
         by(&|port| port.name() == name)
             .or_else(|| by(&|port| port.address == name))
             .ok_or_else(|| crate::Error::unknown("link", name, self.ports.iter().map(Port::name)))
@@ -240,7 +267,40 @@ impl Network {
         found.ok_or_else(|| crate::Error::unknown("flow", name, self.flows.iter().map(|flow| &*flow.name)))
     }
 
-    pub(crate) fn link_mut(&mut self, link: LinkId) -> &mut Link {
-        &mut Arc::make_mut(&mut self.links)[link]
+    pub(crate) fn interface_mut(&mut self, port: PortId) -> &mut Interface {
+        &mut Arc::make_mut(&mut self.interfaces)[port]
+    }
+
+    /// Gives a port a new value of one setting, and the opposite port too if the two had the same.
+    pub(crate) fn set_shared<T: Copy + PartialEq>(
+        &mut self,
+        port: PortId,
+        setting: fn(&mut Interface) -> &mut T,
+        value: T,
+    ) {
+        let old = std::mem::replace(setting(self.interface_mut(port)), value);
+        if let Some(theirs) =
+            self.opposite(port).map(|other| setting(self.interface_mut(other))).filter(|theirs| **theirs == old)
+        {
+            *theirs = value;
+        }
+    }
+
+    /// For each router, the links that fail with it.
+    pub(crate) fn links_by_router(&self) -> IdVec<RouterId, Vec<LinkId>> {
+        let mut links = IdVec::filled(Vec::new(), self.routers.len());
+        for (id, link) in self.links.entries() {
+            let port = &self.ports[link.forward];
+            [port.from, port.to].into_iter().for_each(|end| links[end].push(id));
+        }
+        links
+    }
+
+    pub(crate) fn links_by_srlg(&self) -> BTreeMap<String, Vec<LinkId>> {
+        let mut links: BTreeMap<&str, Vec<LinkId>> = BTreeMap::new();
+        for (id, link) in self.links.entries() {
+            link.srlgs.iter().for_each(|group| links.entry(group).or_default().push(id));
+        }
+        links.into_iter().map(|(group, links)| (group.to_owned(), links)).collect()
     }
 }

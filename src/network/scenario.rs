@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{ClassId, Flow, FlowId, IdVec, LawId, Link, LinkId, Network, Port, Profile, ProfileId, SizeLaw};
+use super::{
+    ClassId, Flow, FlowId, IdVec, Interface, LawId, Link, LinkId, Network, Port, PortId, Profile, ProfileId, SizeLaw,
+};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, Default)]
@@ -10,11 +12,11 @@ pub(crate) struct Scenario {
     pub name: String,
     pub failed: Vec<LinkId>,
     pub growth: Vec<(ClassId, f64)>,
-    pub link_settings: Vec<(LinkId, LinkSettings)>,
+    pub link_changes: Vec<LinkChange>,
     /// A profile whose id is past the network's last is new.
     pub profiles: Vec<(ProfileId, Profile)>,
     pub added_links: Vec<Link>,
-    pub added_ports: Vec<Port>,
+    pub added_ports: Vec<(Port, Interface)>,
     pub added_laws: Vec<SizeLaw>,
     pub added_flows: Vec<Flow>,
     /// Sorted.
@@ -22,11 +24,45 @@ pub(crate) struct Scenario {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct LinkSettings {
+pub(crate) struct LinkChange {
+    pub port: PortId,
+    /// For that port, and for the opposite one where the two agree.
+    pub shared: Settings,
+    /// For the opposite port alone.
+    pub reverse: Settings,
+}
+
+/// Some of the settings of an [`Interface`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Settings {
     pub capacity: Option<f64>,
     pub propagation: Option<f64>,
     pub metric: Option<u32>,
     pub profile: Option<ProfileId>,
+}
+
+impl Settings {
+    pub fn over(self, old: Interface) -> Interface {
+        Interface {
+            capacity: self.capacity.unwrap_or(old.capacity),
+            propagation: self.propagation.unwrap_or(old.propagation),
+            metric: self.metric.unwrap_or(old.metric),
+            profile: self.profile.unwrap_or(old.profile),
+        }
+    }
+}
+
+impl LinkChange {
+    fn apply(&self, network: &mut Network) {
+        let (port, new) = (self.port, self.shared.over(*network.interface(self.port)));
+        network.set_shared(port, |interface| &mut interface.capacity, new.capacity);
+        network.set_shared(port, |interface| &mut interface.propagation, new.propagation);
+        network.set_shared(port, |interface| &mut interface.metric, new.metric);
+        network.set_shared(port, |interface| &mut interface.profile, new.profile);
+        if let Some(opposite) = network.opposite(port) {
+            *network.interface_mut(opposite) = self.reverse.over(*network.interface(opposite));
+        }
+    }
 }
 
 impl Scenario {
@@ -48,19 +84,14 @@ impl Scenario {
             Arc::make_mut(&mut network.links).push(link.clone());
             network.down.push(false);
         }
-        for port in &self.added_ports {
+        for (port, interface) in &self.added_ports {
             Arc::make_mut(&mut network.ports).push(port.clone());
+            Arc::make_mut(&mut network.interfaces).push(*interface);
         }
         for law in &self.added_laws {
             let _: LawId = Arc::make_mut(&mut network.size_laws).push(law.clone());
         }
-        for &(id, settings) in &self.link_settings {
-            let link = network.link_mut(id);
-            link.capacity = settings.capacity.unwrap_or(link.capacity);
-            link.propagation = settings.propagation.unwrap_or(link.propagation);
-            link.metric = settings.metric.unwrap_or(link.metric);
-            link.profile = settings.profile.unwrap_or(link.profile);
-        }
+        self.link_changes.iter().for_each(|change| change.apply(&mut network));
         for &link in &self.failed {
             network.down[link] = true;
         }

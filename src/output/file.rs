@@ -1,28 +1,60 @@
-//! Writes a file whole or not at all.
+//! The one way to write a file: whole or not at all, and never over an input of another kind.
 
-use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
-pub(crate) fn write_whole(path: &Path, text: &str) -> Result<()> {
-    replace(path, text).map_err(|error| unwritable(path, error.kind()))
+/// As many links as Linux follows.
+const MOST_SYMLINKS: usize = 40;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Content {
+    Network,
+    /// A spreadsheet, a plot, a page, or another tool's file.
+    Other,
 }
 
-/// Finds the commonest mistakes before a long job, and not after it.
-pub(crate) fn check_writable(path: &Path) -> Result<()> {
-    match path {
-        _ if path.is_dir() => Err(unwritable(path, ErrorKind::IsADirectory)),
-        _ if !folder_of(path).is_dir() => Err(unwritable(path, ErrorKind::NotFound)),
-        _ => Ok(()),
+/// The files that a command has read.
+pub(crate) type Inputs = Vec<(PathBuf, Content)>;
+
+/// A place that has been found fit for an output. Claim it before a long job, and not after it.
+pub(crate) struct OutputFile(PathBuf);
+
+impl OutputFile {
+    /// Only a network may replace an input, and only a network.
+    pub fn claim(path: &Path, content: Content, inputs: &Inputs) -> Result<Self> {
+        if path.is_dir() || !folder_of(path).is_dir() {
+            return Err(unwritable(path, if path.is_dir() { ErrorKind::IsADirectory } else { ErrorKind::NotFound }));
+        }
+        // Opening a pipe to compare it would block.
+        let is_same =
+            |input: &Path| path.is_file() && input.is_file() && same_file::is_same_file(path, input).unwrap_or(false);
+        match inputs
+            .iter()
+            .find(|(input, kind)| (content, *kind) != (Content::Network, Content::Network) && is_same(input))
+        {
+            Some((input, _)) => {
+                let problem = Error::new(format!("the output would replace the input `{}`", input.display()));
+                Err(problem.cure("write to another file").in_file(path))
+            }
+            None => Ok(Self(path.to_owned())),
+        }
     }
-}
 
-/// For commands whose output is of another kind than their input.
-pub(crate) fn check_is_not(path: &Path, input: &Path) -> Result<()> {
-    match path.canonicalize().ok().filter(|path| input.canonicalize().is_ok_and(|input| input == *path)) {
-        Some(_) => Err(Error::new("the output would replace this input").cure("write to another file").in_file(path)),
-        None => Ok(()),
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn write(&self, text: &str) -> Result<()> {
+        replace(&self.0, text.as_bytes()).map_err(|error| unwritable(&self.0, error.kind()))
+    }
+
+    /// Like [`Self::write`], but a file with other content is first copied to a free name, which is returned.
+    pub fn write_keeping_old(&self, text: &str) -> Result<Option<PathBuf>> {
+        let kept = keep_beside(&self.0, text.as_bytes()).map_err(|error| unwritable(&self.0, error.kind()))?;
+        self.write(text).map(|()| kept)
     }
 }
 
@@ -36,19 +68,67 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn replace(path: &Path, text: &str) -> std::io::Result<()> {
-    let existing = std::fs::metadata(path).ok();
+fn keep_beside(path: &Path, new: &[u8]) -> io::Result<Option<PathBuf>> {
+    let Some(metadata) = path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() > 0) else {
+        return Ok(None);
+    };
+    let old = std::fs::read(path)?;
+    if old == new {
+        return Ok(None);
+    }
+    let name = |number| path.with_added_extension(if number == 1 { "bak".to_owned() } else { format!("bak{number}") });
+    let free = (1_u32..).map(name).find(|name| name.symlink_metadata().is_err()).ok_or(ErrorKind::AlreadyExists)?;
+    draft(&free, Some(&metadata), &old)?.persist_noclobber(&free)?;
+    Ok(Some(free))
+}
+
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let existing = path.metadata().ok();
     // Renaming would replace a device or a pipe, where writing to it is meant.
     if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return std::fs::write(path, text);
+        return std::fs::write(path, bytes);
     }
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    // Made by `File::create`'s rules, so that the file gets the usual permissions and not a temporary file's.
-    let mut draft = tempfile::Builder::new().make_in(folder_of(&target), |draft| std::fs::File::create_new(draft))?;
-    draft.write_all(text.as_bytes())?;
-    if let Some(metadata) = existing {
-        draft.as_file().set_permissions(metadata.permissions())?;
-    }
+    let links = std::iter::successors(Some(path.to_owned()), |link| Some(folder_of(link).join(link.read_link().ok()?)));
+    let target = links.take(MOST_SYMLINKS).find(|link| !link.is_symlink()).ok_or(ErrorKind::InvalidInput)?;
+    draft(&target, existing.as_ref(), bytes)?.persist(target)?;
+    Ok(())
+}
+
+/// A filled file beside `target`. It is at no time open to anyone whom the `model`'s permissions keep out.
+fn draft(target: &Path, model: Option<&Metadata>, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
+    let mut draft = empty_draft(folder_of(target), model)?;
+    draft.write_all(bytes)?;
     draft.as_file().sync_all()?;
-    draft.persist(target).map(drop).map_err(|failure| failure.error)
+    Ok(draft)
+}
+
+fn empty_draft(folder: &Path, model: Option<&Metadata>) -> io::Result<tempfile::NamedTempFile> {
+    // A new file gets the usual permissions. A temporary one is its owner's alone, until it has those of its model.
+    let Some(model) = model else { return tempfile::Builder::new().make_in(folder, |draft| File::create_new(draft)) };
+    let draft = tempfile::NamedTempFile::new_in(folder)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, but anyone may keep a group of their own.
+        _ = fchown(&draft, Some(model.uid()), Some(model.gid())).or_else(|_| fchown(&draft, None, Some(model.gid())));
+    }
+    draft.as_file().set_permissions(model.permissions())?;
+    Ok(draft)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn a_draft_has_its_targets_permissions_before_it_is_filled() {
+        let target = tempfile::NamedTempFile::new().unwrap();
+        for mode in [0o600, 0o640, 0o664] {
+            target.as_file().set_permissions(PermissionsExt::from_mode(mode)).unwrap();
+            let draft = empty_draft(folder_of(target.path()), Some(&target.path().metadata().unwrap())).unwrap();
+            assert_eq!(draft.path().metadata().unwrap().permissions().mode() & 0o777, mode);
+        }
+    }
 }

@@ -31,9 +31,10 @@ impl Failures {
                 .map(|link| failing(network.link_name(link), vec![link]))
                 .collect(),
             Self::Routers => {
-                network.routers.entries().map(|(id, router)| failing(&router.name, network.links_at(id))).collect()
+                let links = network.links_by_router();
+                network.routers.entries().map(|(id, router)| failing(&router.name, links[id].clone())).collect()
             }
-            Self::Srlgs => network.srlgs().into_iter().map(|name| failing(name, network.links_in_srlg(name))).collect(),
+            Self::Srlgs => network.links_by_srlg().into_iter().map(|(name, links)| failing(&name, links)).collect(),
         }
     }
 }

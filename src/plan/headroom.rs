@@ -28,7 +28,7 @@ pub struct Headroom {
 pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<Headroom> {
     const STEP: f64 = 1.25;
     const PRECISION: f64 = 1e-4;
-    let base = Solved::new(network, model)?;
+    let base = Solved::new(network, model);
     let summary = base.summary();
     let capacity_factor = (summary.max_utilization > 0.0).then(|| 1.0 / summary.max_utilization);
     let unlimited = Headroom {
@@ -40,7 +40,7 @@ pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<
     if summary.flows_with_sla == 0 {
         return Ok(unlimited);
     }
-    let at = |factor: f64| base.vary(network.scaled(factor)?);
+    let at = |factor: f64| network.scaled(factor).map(|scaled| base.vary(scaled));
     let misses = |solved: &Solved| solved.summary().sla_violations > 0;
     let full = capacity_factor.unwrap_or(1.0);
     let (mut met, mut missed, mut missing) = (1.0, 1.0, base.clone());

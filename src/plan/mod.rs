@@ -18,6 +18,7 @@
 
 mod dimension;
 mod failures;
+mod fingerprint;
 mod headroom;
 mod optimize;
 mod outcomes;

@@ -1,6 +1,7 @@
 //! The result of a what-if, and the merging of its shards.
 
 use std::cmp::{Ordering, Reverse};
+use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -98,6 +99,9 @@ pub struct WorstLink {
     pub scenario: String,
     /// That scenario's [`ScenarioResult::index`].
     pub scenario_index: usize,
+    /// Whether only scenarios have this link. Its utilization in the base is then 0.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub added: bool,
 }
 
 /// One flow at its worst.
@@ -118,6 +122,72 @@ pub struct WorstFlow {
     pub scenario: String,
     /// That scenario's [`ScenarioResult::index`].
     pub scenario_index: usize,
+    /// Whether only scenarios have this flow.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub added: bool,
+}
+
+/// A link or a flow at its worst.
+trait WorstCase {
+    /// What it is known by from scenario to scenario.
+    fn identity(&self) -> [&str; 3];
+
+    fn is_added(&self) -> bool;
+
+    /// Takes the other's fate if that is worse.
+    fn keep_worse(&mut self, other: Self);
+}
+
+impl WorstCase for WorstLink {
+    fn identity(&self) -> [&str; 3] {
+        [&self.name, &self.from, &self.to]
+    }
+
+    fn is_added(&self) -> bool {
+        self.added
+    }
+
+    fn keep_worse(&mut self, other: Self) {
+        if (other.utilization, Reverse(other.scenario_index)) > (self.utilization, Reverse(self.scenario_index)) {
+            *self = Self { base_utilization: self.base_utilization, added: self.added, ..other };
+        }
+    }
+}
+
+impl WorstCase for WorstFlow {
+    fn identity(&self) -> [&str; 3] {
+        [&self.name, "", ""]
+    }
+
+    fn is_added(&self) -> bool {
+        self.added
+    }
+
+    fn keep_worse(&mut self, other: Self) {
+        let severity = |flow: &Self| severity(flow.status, flow.delay.map_or(0.0, Time::seconds), flow.scenario_index);
+        if severity(&other) > severity(self) {
+            *self = Self { base_delay: self.base_delay, added: self.added, ..other };
+        }
+    }
+}
+
+/// The base's cases keep their order, and added ones follow in that of their names.
+fn take_in<T: WorstCase>(cases: &mut Vec<T>, others: Vec<T>) {
+    let (mut added, of_base): (Vec<T>, Vec<T>) = others.into_iter().partition(T::is_added);
+    cases.iter_mut().zip(of_base).for_each(|(ours, theirs)| ours.keep_worse(theirs));
+    if added.is_empty() {
+        return;
+    }
+    added.extend(cases.extract_if(.., |case| case.is_added()));
+    added.sort_by(|a, b| a.identity().cmp(&b.identity()));
+    let places: HashMap<_, usize> = cases.iter().map(T::identity).zip(0..).collect();
+    let places: Vec<Option<usize>> = added.iter().map(|case| places.get(&case.identity()).copied()).collect();
+    for (case, place) in added.into_iter().zip(places) {
+        match place.or(cases.len().checked_sub(1).filter(|&last| cases[last].identity() == case.identity())) {
+            Some(place) => cases[place].keep_worse(case),
+            None => cases.push(case),
+        }
+    }
 }
 
 /// Orders what can happen to a flow; of two equal fates, the earlier scenario's is the one that is reported.
@@ -141,6 +211,11 @@ fn worse_first(a: &ScenarioResult, b: &ScenarioResult) -> Ordering {
 }
 
 impl WhatIf {
+    pub(super) fn take_in(&mut self, links: Vec<WorstLink>, flows: Vec<WorstFlow>) {
+        take_in(&mut self.worst_links, links);
+        take_in(&mut self.worst_flows, flows);
+    }
+
     /// Puts the scenarios in their order, and gathers their warnings.
     pub(super) fn finished(mut self) -> Self {
         self.scenarios.sort_by_key(|scenario| scenario.index);
@@ -172,27 +247,12 @@ impl WhatIf {
         let (total, mut seen) =
             (shard_of(&whole)?.count(), std::collections::BTreeSet::from([shard_of(&whole)?.index()]));
         for part in parts {
-            let (shard, shape) = (shard_of(&part)?, |part: &WhatIf| {
-                (part.fingerprint.clone(), part.worst_links.len(), part.worst_flows.len())
-            });
-            ensure!(shard.count() == total && shape(&part) == shape(&whole), "these parts come from different sweeps";
-                "run every part on the same file with the same options");
+            let shard = shard_of(&part)?;
+            ensure!(shard.count() == total && part.fingerprint == whole.fingerprint && part.fingerprint.is_some(),
+                "these parts come from different sweeps"; "run every part with the same release, files and options");
             ensure!(seen.insert(shard.index()), "part {} of {total} is given twice", shard.index(); "give each part once");
             whole.scenarios.extend(part.scenarios.into_iter().skip(1));
-            for (ours, theirs) in whole.worst_links.iter_mut().zip(part.worst_links) {
-                if (theirs.utilization, Reverse(theirs.scenario_index))
-                    > (ours.utilization, Reverse(ours.scenario_index))
-                {
-                    *ours = theirs;
-                }
-            }
-            let severity =
-                |flow: &WorstFlow| severity(flow.status, flow.delay.map_or(0.0, Time::seconds), flow.scenario_index);
-            for (ours, theirs) in whole.worst_flows.iter_mut().zip(part.worst_flows) {
-                if severity(&theirs) > severity(ours) {
-                    *ours = theirs;
-                }
-            }
+            whole.take_in(part.worst_links, part.worst_flows);
         }
         let missing = (1..=total).filter(|index| !seen.contains(index)).take(1000);
         ensure!(seen.len() == total, "of {total} parts these are missing: {}", list_some(missing, 10); "run them, and merge again");

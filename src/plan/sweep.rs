@@ -110,7 +110,7 @@ impl Parameter {
             Self::Load => return network.scaled(value),
             Self::Capacity(link) => {
                 ensure!(limits::RATE_BPS.contains(&value), "a capacity of {value} bps is out of range"; "give positive rates");
-                changed.link_mut(network.ports[network.find_port(link)?].link).capacity = value;
+                changed.set_shared(network.find_port(link)?, |interface| &mut interface.capacity, value);
             }
             Self::Weight { profile, class } => {
                 ensure!(limits::WEIGHT.contains(&value), "a weight of {value} is out of range"; "give positive weights");
@@ -151,9 +151,9 @@ pub fn sweep(
     model: Model,
     progress: &Progress,
 ) -> Result<Sweep> {
-    let (base, done) = (Solved::new(network, model)?, AtomicUsize::new(1));
+    let (base, done) = (Solved::new(network, model), AtomicUsize::new(1));
     let results = map_indices(values.len(), |index| {
-        let solved = base.vary(parameter.set(network, values[index])?)?;
+        let solved = base.vary(parameter.set(network, values[index])?);
         progress.report(done.fetch_add(1, Ordering::Relaxed) as f64 / values.len() as f64);
         Ok((
             SweepPoint { value: values[index], summary: solved.summary(), classes: by_class(&solved) },

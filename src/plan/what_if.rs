@@ -3,19 +3,19 @@
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashMap;
-use std::hash::{Hash, Hasher};
 use std::sync::{Mutex, PoisonError};
 
 use super::failures::pair;
+use super::fingerprint::fingerprint;
 use super::outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink, severity};
 use super::workers::{for_each_index, locked};
 use super::{Failures, Shard};
 use crate::error::{Result, ensure};
 use crate::evaluate::Solved;
-use crate::network::{FlowId, Network, PortId, Scenario};
+use crate::network::{FlowId, Network, PortId, Scenario, check_utilization};
 use crate::result::FlowFigures;
 use crate::routing::{Seat, Seated};
-use crate::{Model, Progress, Status, Time};
+use crate::{Model, Progress, Status, Time, limits};
 
 const NAMES_IN_A_SWEEP: usize = 20;
 const MOST_SCENARIOS: usize = 2_000_000;
@@ -49,7 +49,7 @@ impl Default for WhatIfOptions {
 /// Each gives the figures of a full evaluation, but only what it touches is worked out again. Memory grows with the
 /// number of scenarios plus that of flows, and not with their product.
 pub fn what_if(network: &Network, options: &WhatIfOptions) -> Result<WhatIf> {
-    ensure!(options.hot > 0.0 && options.hot.is_finite(), "a utilization of {} cannot mark links as hot", options.hot; "give one such as 80%");
+    check_utilization(options.hot, limits::UTILIZATION)?;
     ensure!(options.failures.is_some() || !options.pairs, "pairs need a kind of failure"; "add --fail links, routers or srlgs");
     let singles =
         options.failures.map_or(Cow::Borrowed(&network.scenarios[..]), |failures| failures.singles(network).into());
@@ -79,6 +79,9 @@ pub(crate) fn run_scenarios(network: &Network, scenarios: &[Scenario], options: 
 struct Worst {
     links: Vec<(f64, Reverse<usize>)>,
     flows: Seated<(Status, u64, Reverse<usize>)>,
+    /// What scenarios add to the base, once for each scenario.
+    added_links: Vec<WorstLink>,
+    added_flows: Vec<WorstFlow>,
     scenarios: Vec<ScenarioResult>,
 }
 
@@ -90,7 +93,7 @@ fn run<'a>(
 ) -> Result<WhatIf> {
     let shard = options.shard.unwrap_or(Shard::WHOLE);
     ensure!(total / shard.count() <= MOST_SCENARIOS, "{total} scenarios are more than the limit of {MOST_SCENARIOS} for one run"; "divide them with --shard");
-    let base = Baseline::new(Solved::new(network, options.model)?, options);
+    let base = Baseline::new(Solved::new(network, options.model), options);
     let unchanged = ScenarioResult {
         warnings: base.warnings.clone(),
         ..base.difference(&Scenario::failing("base".into(), Vec::new()), 0, &base.solved)
@@ -98,15 +101,14 @@ fn run<'a>(
     let worst = Mutex::new(Worst {
         links: network.ports.ids().map(|port| (base.solved.utilization(port), Reverse(0))).collect(),
         flows: base.solved.flows.map(|flow| severity(flow.status, flow.delay, 0)),
+        added_links: Vec::new(),
+        added_flows: Vec::new(),
         scenarios: vec![unchanged],
     });
     let indices = shard.share_of(total);
     for_each_index(indices.len(), |turn| {
         let (scenario, index) = (scenario(indices[turn]), indices[turn] + 1);
-        let solved = base
-            .solved
-            .vary(scenario.apply(network))
-            .map_err(|error| error.context(format_args!("in scenario `{}`", scenario.name)))?;
+        let solved = base.solved.vary(scenario.apply(network));
         let difference = base.difference(&scenario, index, &solved);
         let mut worst = locked(&worst);
         for (port, so_far) in network.ports.ids().zip(&mut worst.links) {
@@ -119,11 +121,21 @@ fn run<'a>(
                 *so_far = severity(flow.status, flow.delay, index).max(*so_far);
             }
         });
+        let added_ports = solved.network.ports.ids().skip(network.ports.len());
+        worst.added_links.extend(added_ports.map(|port| WorstLink {
+            added: true,
+            ..worst_link(&solved.network, port, [0.0, solved.utilization(port)], &scenario.name, index)
+        }));
+        for id in solved.network.flows.ids().skip(solved.network.flows.len() - scenario.added_flows.len()) {
+            let fate = (solved.flows[id].status, solved.flows[id].delay);
+            let flow = worst_flow(&solved.network.flows[id].name, None, fate, &scenario.name, index);
+            worst.added_flows.push(WorstFlow { added: true, ..flow });
+        }
         worst.scenarios.push(difference);
         options.progress.report((worst.scenarios.len() - 1) as f64 / indices.len() as f64);
         Ok(())
     })?;
-    Ok(base.conclude(worst.into_inner().unwrap_or_else(PoisonError::into_inner), total))
+    Ok(base.conclude(worst.into_inner().unwrap_or_else(PoisonError::into_inner)))
 }
 
 struct Baseline<'a> {
@@ -201,59 +213,73 @@ impl<'a> Baseline<'a> {
         }
     }
 
-    fn conclude(&self, worst: Worst, total: usize) -> WhatIf {
+    fn conclude(&self, worst: Worst) -> WhatIf {
         let (base, network) = (&self.solved, &self.solved.network);
         let names: HashMap<usize, &str> =
             worst.scenarios.iter().map(|scenario| (scenario.index, scenario.name.as_str())).collect();
-        let link = |(id, &(utilization, Reverse(scenario_index))): (PortId, &(f64, Reverse<usize>))| {
-            let [name, from, to] = port_names(network, id);
-            WorstLink {
-                name,
-                from,
-                to,
-                base_utilization: base.utilization(id),
-                utilization,
-                scenario: names[&scenario_index].to_owned(),
-                scenario_index,
-            }
+        let link = |(id, &(utilization, Reverse(index))): (PortId, &(f64, Reverse<usize>))| {
+            worst_link(network, id, [base.utilization(id), utilization], names[&index], index)
         };
-        let time = |status, seconds| (status == Status::Ok).then_some(Time::from_seconds(seconds));
-        let flow =
-            |(id, &(status, delay, Reverse(scenario_index))): (FlowId, &(Status, u64, Reverse<usize>))| WorstFlow {
-                name: network.flows[id].name.to_string(),
-                base_delay: time(base.flows[id].status, base.flows[id].delay),
-                status,
-                delay: time(status, f64::from_bits(delay)),
-                scenario: names[&scenario_index].to_owned(),
-                scenario_index,
-            };
-        WhatIf {
+        let flow = |(id, &(status, delay, Reverse(index))): (FlowId, &(Status, u64, Reverse<usize>))| {
+            let base_delay = delay_if_served(base.flows[id].status, base.flows[id].delay);
+            worst_flow(&network.flows[id].name, base_delay, (status, f64::from_bits(delay)), names[&index], index)
+        };
+        let mut result = WhatIf {
             worst_links: network.ports.ids().zip(&worst.links).map(link).collect(),
             worst_flows: worst.flows.entries().map(flow).collect(),
             scenarios: worst.scenarios,
             warnings: Vec::new(),
             ranked: self.options.failures.is_some(),
             shard: self.options.shard,
-            fingerprint: self.options.shard.map(|_| self.fingerprint(total)),
-        }
-        .finished()
+            fingerprint: self.options.shard.map(|_| fingerprint(network, self.options)),
+        };
+        result.take_in(worst.added_links, worst.added_flows);
+        result.finished()
     }
+}
 
-    /// Of inputs only, since the last bits of results may differ between the machines of a cluster.
-    fn fingerprint(&self, total: usize) -> String {
-        let (network, options, mut hasher) = (&self.solved.network, self.options, std::hash::DefaultHasher::new());
-        let Network { links, profiles, classes, growth, scenarios, .. } = network;
-        format!(
-            "{total} {:?}",
-            (options.failures, options.pairs, options.hot, options.model, links, profiles, classes, growth, scenarios)
-        )
-        .hash(&mut hasher);
-        network
-            .flows
-            .iter()
-            .for_each(|flow| (flow.from, flow.to, flow.class, flow.base_rate.to_bits()).hash(&mut hasher));
-        format!("{:016x}", hasher.finish())
+/// `utilizations` are those in the base and in the scenario.
+fn worst_link(
+    network: &Network,
+    port: PortId,
+    utilizations: [f64; 2],
+    scenario: &str,
+    scenario_index: usize,
+) -> WorstLink {
+    let ([name, from, to], [base_utilization, utilization]) = (port_names(network, port), utilizations);
+    WorstLink {
+        name,
+        from,
+        to,
+        base_utilization,
+        utilization,
+        scenario: scenario.to_owned(),
+        scenario_index,
+        added: false,
     }
+}
+
+fn worst_flow(
+    name: &str,
+    base_delay: Option<Time>,
+    (status, delay): (Status, f64),
+    scenario: &str,
+    scenario_index: usize,
+) -> WorstFlow {
+    let (name, scenario) = (name.to_owned(), scenario.to_owned());
+    WorstFlow {
+        name,
+        base_delay,
+        status,
+        delay: delay_if_served(status, delay),
+        scenario,
+        scenario_index,
+        added: false,
+    }
+}
+
+fn delay_if_served(status: Status, seconds: f64) -> Option<Time> {
+    (status == Status::Ok).then_some(Time::from_seconds(seconds))
 }
 
 /// A port's name, and those of its two routers.

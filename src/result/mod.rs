@@ -138,6 +138,11 @@ impl Evaluation {
                 list_some(names, 3)
             ));
         }
+        let has_no_place = |port: PortId, class: &&ClassFigures| network.profile_of(port).classes[class.class].place.is_none();
+        let unplaced = self.ports.entries().flat_map(|(port, figures)| {
+            figures.classes.iter().filter(move |class| has_no_place(port, class)).map(move |class| (port, class.class))
+        });
+        warnings.extend(network.unplaced_warning(unplaced));
         let mut about_flows = |what: &str, applies: fn(&FlowFigures) -> bool| {
             let names: Vec<&str> = self
                 .flows
@@ -157,7 +162,7 @@ impl Evaluation {
     }
 
     pub(crate) fn capacity(&self, port: PortId) -> Rate {
-        Rate::from_bps(self.network.link_of(port).capacity)
+        Rate::from_bps(self.network.interface(port).capacity)
     }
 }
 

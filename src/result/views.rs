@@ -342,7 +342,7 @@ impl Evaluation {
                 utilization: self.utilization(hop.port),
                 waiting: known_time(hop.waiting),
                 transmission: Time::from_seconds(hop.transmission),
-                propagation: Time::from_seconds(network.link_of(hop.port).propagation),
+                propagation: Time::from_seconds(network.interface(hop.port).propagation),
                 loss: known(hop.loss),
             }
         };

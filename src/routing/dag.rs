@@ -88,6 +88,23 @@ pub(crate) struct Spreader {
 }
 
 impl Spreader {
+    /// What can be reached from `entry`, as a graph of its own.
+    pub(super) fn part_from(&mut self, dag: &Dag, entry: NodeIndex) -> Dag {
+        let mut hops = Vec::new();
+        self.spread(dag, entry, |hop, fraction| {
+            hops.push(*hop);
+            fraction
+        });
+        let mut nodes: Vec<NodeIndex> =
+            hops.iter().map(|hop| hop.tail).chain([dag.node_count() as NodeIndex - 1]).collect();
+        nodes.dedup();
+        let place = |node| nodes.partition_point(|&earlier| earlier < node) as NodeIndex;
+        Dag::new(
+            hops.iter().map(|hop| Hop { tail: place(hop.tail), head: place(hop.head), ..*hop }).collect(),
+            nodes.len(),
+        )
+    }
+
     /// Calls `cross` with each hop and the fraction of the flow that enters it; `cross` returns the fraction that
     /// leaves it.
     pub fn spread(&mut self, dag: &Dag, entry: NodeIndex, mut cross: impl FnMut(&Hop, f64) -> f64) {

@@ -6,6 +6,7 @@ mod dag;
 mod seated;
 mod shortest;
 mod steered;
+mod topology;
 
 use std::sync::Arc;
 
@@ -13,7 +14,10 @@ use rayon::prelude::*;
 
 pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
 pub(crate) use seated::{Seat, Seated};
-pub(crate) use shortest::{Search, Topology, UNREACHABLE};
+pub(crate) use shortest::{Search, UNREACHABLE};
+pub(crate) use topology::Topology;
+
+use self::steered::Legs;
 
 use crate::error::{Error, Result};
 use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
@@ -91,14 +95,15 @@ impl Bundle {
 }
 
 impl Route {
-    fn new(network: &Network, topology: &Topology, search: &mut Search, bundle: Arc<Bundle>) -> Self {
+    fn new(network: &Network, topology: &Topology, legs: &Legs, search: &mut Search, bundle: Arc<Bundle>) -> Self {
         let first = &network.flows[bundle.riders[0].flow];
         if let Some(steering) = first.steering() {
-            let (dag, fell_back) = steered::route(topology, search, first, steering);
+            let (dag, fell_back) = steered::route(topology, legs, first, steering);
             return Self { bundle, entries: vec![dag.as_ref().map(|_| 0)], dag: dag.unwrap_or_default(), fell_back };
         }
-        search.run(topology, bundle.destination);
-        let dag = search.dag(topology, bundle.riders.iter().map(|rider| rider.source));
+        let sources = bundle.riders.iter().map(|rider| rider.source);
+        search.run(topology, bundle.destination, sources.clone());
+        let dag = search.dag(topology, sources);
         let entries = bundle.riders.iter().map(|rider| search.node_of(rider.source)).collect();
         Self { bundle, dag, entries, fell_back: false }
     }
@@ -110,7 +115,7 @@ impl Route {
 }
 
 impl Routing {
-    /// Routes every flow: one shortest-path search for each destination, and for each loose part of a steered flow.
+    /// Routes every flow: one shortest-path search for each destination and waypoint.
     pub fn new(network: &Network) -> Self {
         let mut by_destination = IdVec::<RouterId, Vec<FlowId>>::filled(Vec::new(), network.routers.len());
         let mut steered = Vec::new();
@@ -126,8 +131,9 @@ impl Routing {
             }
         }
         let topology = Topology::new(network);
+        let legs = Legs::new(&topology, steered.iter().map(|&id| &network.flows[id]));
         let routes = groups.par_iter().map_init(Search::default, |search, flows| {
-            Arc::new(Route::new(network, &topology, search, Arc::new(Bundle::new(network, flows))))
+            Arc::new(Route::new(network, &topology, &legs, search, Arc::new(Bundle::new(network, flows))))
         });
         Self { routes: routes.collect(), seats: Arc::new(seats) }
     }
@@ -137,28 +143,29 @@ impl Routing {
         if !Arc::ptr_eq(&before.flows, &network.flows) || !Arc::ptr_eq(&before.ports, &network.ports) {
             return Self::new(network);
         }
-        let cost =
-            |network: &Network, link| if network.down[link] { u64::MAX } else { network.links[link].metric.into() };
-        let mut dearer = IdVec::<PortId, bool>::filled(false, network.ports.len());
-        let mut any_cheaper = false;
-        for (id, link) in network.links.entries() {
-            any_cheaper |= cost(network, id) < cost(before, id);
-            link.ports().for_each(|port| dearer[port] = cost(network, id) > cost(before, id));
-        }
+        let cost = |network: &Network, port| {
+            if network.is_up(port) { network.interface(port).metric.into() } else { u64::MAX }
+        };
+        let dearer: IdVec<PortId, bool> =
+            network.ports.ids().map(|port| cost(network, port) > cost(before, port)).collect();
+        let any_cheaper = network.ports.ids().any(|port| cost(network, port) < cost(before, port));
         if !any_cheaper && !dearer.contains(&true) {
             return self.clone();
         }
         let topology = Topology::new(network);
+        // A link that got dearer matters only to the routes that use it.
+        let is_touched = |route: &Route| any_cheaper || route.dag.hops().iter().any(|hop| dearer[hop.port]);
+        let first_flow = |route: &Route| &network.flows[route.bundle.riders[0].flow];
+        let steered = self.routes.iter().filter(|route| first_flow(route).steering().is_some() && is_touched(route));
+        let legs = Legs::new(&topology, steered.map(|route| first_flow(route)));
         let routes = self.routes.par_iter().map_init(Search::default, |search, route| {
-            // A link that got dearer matters only to the routes that use it.
-            if !any_cheaper && !route.dag.hops().iter().any(|hop| dearer[hop.port]) {
+            if !is_touched(route) {
                 return Arc::clone(route);
             }
-            let (bundle, is_steered) =
-                (Arc::clone(&route.bundle), network.flows[route.bundle.riders[0].flow].steering().is_some());
+            let (bundle, is_steered) = (Arc::clone(&route.bundle), first_flow(route).steering().is_some());
             Arc::new(match (!any_cheaper && !is_steered).then(|| route.dag.without(|port| dearer[port])).flatten() {
                 Some(dag) => Route { bundle, dag, entries: route.entries.clone(), fell_back: false },
-                None => Route::new(network, &topology, search, bundle),
+                None => Route::new(network, &topology, &legs, search, bundle),
             })
         });
         Self { routes: routes.collect(), seats: Arc::clone(&self.seats) }

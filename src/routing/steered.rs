@@ -1,19 +1,57 @@
 //! The graphs of pinned, split and waypointed flows.
 
-use super::{Dag, Hop, NodeIndex, Search, Topology};
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use super::{Dag, Hop, NodeIndex, Search, Spreader, Topology};
 use crate::network::{Flow, PinnedPath, RouterId, Steering, Step};
 
+/// The shortest paths between the ends of each loose part of the steered flows; none where there are none.
+pub(super) struct Legs(HashMap<(RouterId, RouterId), Dag>);
+
+impl Legs {
+    /// One search serves all the legs that end at a router.
+    pub fn new<'a>(topology: &Topology, flows: impl Iterator<Item = &'a Flow>) -> Self {
+        let mut legs: Vec<(RouterId, RouterId)> = Vec::new();
+        for flow in flows {
+            match flow.steering() {
+                Some(Steering::Via(waypoints)) => {
+                    legs.extend(stops(flow, waypoints).windows(2).map(|leg| (leg[1], leg[0])))
+                }
+                Some(Steering::Pinned(paths))
+                    if paths.iter().any(|path| pinned(topology, flow.from, &path.steps).is_none()) =>
+                {
+                    legs.push((flow.to, flow.from));
+                }
+                _ => {}
+            }
+        }
+        legs.sort_unstable();
+        legs.dedup();
+        let found =
+            legs.par_chunk_by(|a, b| a.0 == b.0).map_init(<(Search, Spreader)>::default, |(search, spreader), legs| {
+                let (to, starts) = (legs[0].0, legs.iter().map(|&(_, from)| from));
+                search.run(topology, to, starts.clone());
+                let whole = search.dag(topology, starts.clone());
+                starts
+                    .filter_map(|from| Some(((from, to), spreader.part_from(&whole, search.node_of(from)?))))
+                    .collect::<Vec<_>>()
+            });
+        Self(found.flatten_iter().collect())
+    }
+}
+
+fn stops(flow: &Flow, waypoints: &[RouterId]) -> Vec<RouterId> {
+    [&[flow.from], waypoints, &[flow.to]].concat()
+}
+
 /// The flow's graph, entered at node 0, if it has a route; and whether a pinned path had failed.
-pub(super) fn route(topology: &Topology, search: &mut Search, flow: &Flow, steering: &Steering) -> (Option<Dag>, bool) {
-    let mut shortest = |from, to| {
-        search.run(topology, to);
-        let dag = search.dag(topology, std::iter::once(from));
-        search.node_of(from).map(|_| dag)
-    };
+pub(super) fn route(topology: &Topology, legs: &Legs, flow: &Flow, steering: &Steering) -> (Option<Dag>, bool) {
+    let shortest = |from, to| legs.0.get(&(from, to));
     match steering {
         Steering::Via(waypoints) => {
-            let stops: Vec<RouterId> = [&[flow.from], &waypoints[..], &[flow.to]].concat();
-            let legs: Option<Vec<Dag>> = stops.windows(2).map(|leg| shortest(leg[0], leg[1])).collect();
+            let legs: Option<Vec<&Dag>> =
+                stops(flow, waypoints).windows(2).map(|leg| shortest(leg[0], leg[1])).collect();
             (legs.map(|legs| in_series(&legs)), false)
         }
         Steering::Pinned(paths) => {
@@ -26,7 +64,7 @@ pub(super) fn route(topology: &Topology, search: &mut Search, flow: &Flow, steer
             }
             if stranded > 0.0 {
                 let Some(dag) = shortest(flow.from, flow.to) else { return (None, false) };
-                parts.push((dag, stranded));
+                parts.push((dag.clone(), stranded));
             }
             (Some(side_by_side(&parts)), stranded > 0.0)
         }
@@ -36,10 +74,7 @@ pub(super) fn route(topology: &Topology, search: &mut Search, flow: &Flow, steer
 fn pinned(topology: &Topology, source: RouterId, steps: &[Step]) -> Option<Dag> {
     let (mut hops, mut here) = (Vec::new(), source);
     for (tail, step) in (0..).zip(steps) {
-        let allowed = || {
-            let edges = topology.leaving(here).filter(|&(next, _)| next == step.to).map(|(_, edge)| edge);
-            edges.filter(|edge| step.port.is_none_or(|port| port == edge.port))
-        };
+        let allowed = || topology.between(here, step.to).filter(|edge| step.port.is_none_or(|port| port == edge.port));
         let lowest = allowed().map(|edge| edge.metric).min()?;
         let chosen = || allowed().filter(|edge| edge.metric == lowest);
         let share = 1.0 / chosen().count() as f64;
@@ -53,7 +88,7 @@ fn last_node(dag: &Dag) -> NodeIndex {
     dag.node_count() as NodeIndex - 1
 }
 
-fn in_series(legs: &[Dag]) -> Dag {
+fn in_series(legs: &[&Dag]) -> Dag {
     let (mut hops, mut start) = (Vec::new(), 0);
     for leg in legs {
         hops.extend(leg.hops().iter().map(|&hop| Hop { tail: hop.tail + start, head: hop.head + start, ..hop }));

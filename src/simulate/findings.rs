@@ -60,7 +60,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
     for (figures, flow) in flows.iter().zip(network.flows.iter()) {
         tally.add(figures, network.packet_rate(flow), Some(network.sla(flow)));
     }
-    let busiest = ports.entries().map(|(id, port)| port.demand / network.link_of(id).capacity).fold(0.0, f64::max);
+    let busiest = ports.entries().map(|(id, port)| port.demand / network.interface(id).capacity).fold(0.0, f64::max);
     let measurable = || {
         network
             .flows
@@ -105,7 +105,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
 
 fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (ClassId, Seen))> {
     let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
-    let (capacity, profile) = (network.link_of(port).capacity, network.profile_of(port));
+    let (capacity, profile) = (network.interface(port).capacity, network.profile_of(port));
     let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
     let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
     let is_saturated =
@@ -127,7 +127,7 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
             _ => is_never_empty && treatment.red.is_none(),
         };
         let is_starved = is_never_empty && total.delivered == 0.0;
-        let is_unstable = record.hit_memory_cap || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
+        let is_unstable = record.hit_memory_cap || treatment.place.is_none() || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
         let if_stable = |figure: f64| if is_unstable { f64::NAN } else { figure };
         let loss = if is_unstable { estimate.shortfall } else { estimate.loss };
         let figures = ClassFigures {
@@ -180,7 +180,7 @@ fn breakdown(
         let flow = &network.flows[id];
         let hop = |(port, share)| {
             let Seen { waiting, loss, .. } = seen(&by_port, port, flow.class);
-            let transmission = network.size_laws[flow.size].mean() / network.link_of(port).capacity;
+            let transmission = network.size_laws[flow.size].mean() / network.interface(port).capacity;
             HopFigures { port, share, waiting, transmission, loss }
         };
         routing.footprint(id).into_iter().map(hop).collect()
@@ -230,7 +230,7 @@ fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
             .any(|class| class.record.hit_memory_cap)
     };
     about_links(
-        &|place, port| ports[port].demand < network.link_of(port).capacity && hit_cap(place),
+        &|place, port| ports[port].demand < network.interface(port).capacity && hit_cap(place),
         "bursts outgrew the memory set aside for a queue, which is shown as overloaded; give it a buffer",
     );
     about_links(

@@ -91,7 +91,7 @@ impl Layout {
                 last.cumulative_share = 1.0;
             }
         }
-        let spans = dag.propagation_ranges(|port| network.link_of(port).propagation);
+        let spans = dag.propagation_ranges(|port| network.interface(port).propagation);
         for (rider, entry) in route.routed() {
             let (least, most) = spans[entry as usize];
             (self.flows[rider.flow].entry, self.flows[rider.flow].floor) = (offset + entry, least);

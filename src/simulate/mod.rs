@@ -87,7 +87,6 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
     ensure!(options.precision.is_none_or(|precision| precision > 0.0 && precision < 1.0), "this precision is out of range";
         "give one between 0% and 100%, such as 1%");
     let routing = Routing::new(network);
-    routing.check_places(network)?;
     let layout = layout(network, &routing, options)?;
     let mut run = Run::warmed_up(network, &layout, options);
     run.measure();

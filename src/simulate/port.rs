@@ -28,6 +28,8 @@ pub(super) struct Port {
 }
 
 pub(super) struct PortClass {
+    /// Without one, the class is never served.
+    has_place: bool,
     limit: Option<Length>,
     /// Stands in for a missing limit, to bound memory.
     memory_cap: u64,
@@ -110,8 +112,9 @@ impl PortClass {
 
 impl Port {
     pub fn new(network: &Network, id: PortId, memory_cap: u64) -> Self {
-        let (capacity, profile) = (network.link_of(id).capacity, network.profile_of(id));
+        let (capacity, profile) = (network.interface(id).capacity, network.profile_of(id));
         let class = |treatment: &Treatment| PortClass {
+            has_place: treatment.place.is_some(),
             limit: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
             memory_cap,
             red: treatment.red.map(|rule| RedState {
@@ -154,7 +157,7 @@ impl Port {
         });
         class.record.series.open.offered += 1.0;
         class.record.sums.offered_bits += packet.bits;
-        if is_dropped_early || !fits {
+        if is_dropped_early || !fits || !class.has_place {
             class.record.series.open.dropped += 1.0;
             class.record.sums.dropped_bits += packet.bits;
             return false;

@@ -45,7 +45,7 @@ fn flow_resolution(flow_count: usize) -> u32 {
 impl<'a> Replication<'a> {
     /// Only `timed_part` of each propagation delay passes on the clock; the rest is added to the packet's age.
     pub fn new(network: &Network, layout: &'a Layout, timed_part: f64, mut rng: Rng) -> Self {
-        let is_overloaded = |&port: &_| layout.demand[port] >= network.link_of(port).capacity;
+        let is_overloaded = |&port: &_| layout.demand[port] >= network.interface(port).capacity;
         let overloaded_queues = layout.ports.iter().filter(|port| is_overloaded(port)).count() * network.classes.len();
         let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
         let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
@@ -61,7 +61,7 @@ impl<'a> Replication<'a> {
             calendar,
             phases,
             ports: layout.ports.iter().copied().map(port).collect(),
-            propagation: layout.ports.iter().map(|&port| split(network.link_of(port).propagation)).collect(),
+            propagation: layout.ports.iter().map(|&port| split(network.interface(port).propagation)).collect(),
             flows: IdVec::filled(Series::new(flow_resolution(layout.flows.len())), layout.flows.len()),
             now: 0.0,
             measuring_since: 0.0,

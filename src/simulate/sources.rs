@@ -49,7 +49,10 @@ impl Source {
     pub fn emit(&self, phase: &mut Phase, rng: &mut Rng) -> (FlowId, f64) {
         match self {
             Self::Renewal { flow, gap } => (*flow, gap.sample(rng)),
-            Self::Poisson { flows, gap, dealer } => (flows[dealer.sample(rng)], gap.sample(rng)),
+            Self::Poisson { flows, gap, dealer } => {
+                let gap = gap.sample(rng);
+                (flows[dealer.sample(rng)], gap)
+            }
             &Self::Periodic { flow, period, periods } => {
                 phase.periods_done += 1;
                 if phase.periods_done < periods {
@@ -141,7 +144,7 @@ fn periodic_crowds(network: &Network, routing: &Routing, flows: &[FlowId]) -> Id
     for &id in flows.iter().filter(|&&id| *network.arrivals(&network.flows[id]) == ArrivalLaw::Renewal(0.0)) {
         for (port, share) in routing.footprint(id) {
             crowds[port].sources += f64::from(network.flows[id].sources);
-            crowds[port].load += share * network.rate(&network.flows[id]) / network.link_of(port).capacity;
+            crowds[port].load += share * network.rate(&network.flows[id]) / network.interface(port).capacity;
         }
     }
     crowds

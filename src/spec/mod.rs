@@ -154,7 +154,37 @@ pub struct LinkSpec {
     pub duplex: Option<bool>,
     /// The shared-risk groups with which the link fails.
     pub srlg: Option<Vec<String>>,
+    /// What differs from `to` to `from`.
+    pub reverse: Option<Box<Direction>>,
 }
+
+/// The settings that one direction of a link may have for itself.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Direction {
+    /// Its rate.
+    pub capacity: Option<Rate>,
+    /// Its propagation delay.
+    pub delay: Option<Time>,
+    /// Its IGP metric.
+    pub metric: Option<u32>,
+    /// The name of its QoS profile.
+    pub qos: Option<String>,
+}
+
+/// The [`Direction`] of a table that has all its keys.
+macro_rules! direction_of {
+    ($table:expr) => {
+        $crate::spec::Direction {
+            capacity: $table.capacity,
+            delay: $table.delay,
+            metric: $table.metric,
+            qos: $table.qos.clone(),
+        }
+    };
+}
+pub(crate) use direction_of;
 
 impl LinkSpec {
     /// A link that takes every other setting from the defaults.
@@ -169,6 +199,7 @@ impl LinkSpec {
             qos: None,
             duplex: None,
             srlg: None,
+            reverse: None,
         }
     }
 }

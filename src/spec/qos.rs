@@ -8,6 +8,8 @@ use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use serde_untagged::UntaggedEnumVisitor;
+
 use super::traffic::TextOrTable;
 use crate::error::{Error, ensure, near_miss};
 use crate::units::{quantity_schema, split_quantity};
@@ -21,6 +23,7 @@ pub struct QosSpec {
     /// The scheduler; "fifo" by default.
     pub scheduler: Scheduler,
     /// Classes that are served first, highest first.
+    #[serde(deserialize_with = "ranking")]
     pub priority: Vec<String>,
     /// The relative weights of the classes that share what is left.
     pub weights: IndexMap<String, f64>,
@@ -62,6 +65,22 @@ pub enum Scheduler {
 }
 
 impl Scheduler {
+    /// Routers' own words get the keys that mean the same.
+    pub(crate) fn unknown(name: &str) -> Error {
+        let error = Error::unknown("scheduler", name, ["fifo", "priority", "gps", "wfq", "drr", "virtual-clock"]);
+        match name.to_ascii_lowercase().replace(['-', '_', ' '], "").as_str() {
+            "llq" | "lowlatency" | "pqcbwfq" | "pqwfq" | "mdrr" => error.cure(
+                r#"low-latency queueing is scheduler = "wfq" or "drr" with priority = ["voice"], and `weights` for the rest"#,
+            ),
+            "cbwfq" | "cbq" | "fq" | "wf2q" => error.cure(r#"use "wfq", with `weights` by class"#),
+            "sp" | "pq" | "spq" | "prio" | "strict" | "strictpriority" => error.cure(r#"use "priority""#),
+            "rr" | "wrr" | "dwrr" | "wdrr" | "roundrobin" => error.cure(r#"use "drr", with `weights` by class"#),
+            "red" | "wred" => error.cure("early drops are set by the key `red`, under any scheduler"),
+            "fcfs" | "droptail" | "taildrop" => error.cure(r#"use "fifo""#),
+            _ => error,
+        }
+    }
+
     pub(crate) fn is_weighted(self) -> bool {
         !matches!(self, Self::Fifo | Self::Priority)
     }
@@ -77,8 +96,7 @@ impl FromStr for Scheduler {
     type Err = Error;
 
     fn from_str(text: &str) -> crate::Result<Self> {
-        Self::deserialize(de::value::StrDeserializer::new(text))
-            .map_err(|error: de::value::Error| Error::new(error.to_string()))
+        Self::deserialize(de::value::StrDeserializer::new(text)).map_err(|_: de::value::Error| Self::unknown(text))
     }
 }
 
@@ -161,6 +179,16 @@ impl JsonSchema for Buffer {
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         quantity_schema("number of packets, a size, or a time at the link's capacity", "64 packets")
     }
+}
+
+fn ranking<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    let refuse = |cure: &str| de::Error::custom(Error::new("`priority` is a list of classes").cure(cure));
+    UntaggedEnumVisitor::new()
+        .expecting("a list of classes in [ ]")
+        .seq(|classes| classes.deserialize())
+        .string(|_| Err(refuse(r#"write priority = ["voice"]"#)))
+        .map(|_| Err(refuse(r#"write priority = ["voice"]; a priority class has no share, and takes what it needs"#)))
+        .deserialize(deserializer)
 }
 
 fn buffers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<PerClass<Buffer>>, D::Error> {

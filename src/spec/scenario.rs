@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{FlowSpec, LinkSpec, QosSpec};
+use super::{Direction, FlowSpec, LinkSpec, QosSpec};
 use crate::{Rate, Time};
 
 /// A variation of the network. All of its changes apply together, to the unchanged network.
@@ -55,7 +55,7 @@ impl ScenarioSpec {
     }
 }
 
-/// New settings for one link, in both directions if it is duplex.
+/// New settings for one link. One that its two directions share changes in both; any other, in the named direction.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -70,11 +70,13 @@ pub struct LinkChange {
     pub metric: Option<u32>,
     /// Its new QoS profile.
     pub qos: Option<String>,
+    /// New settings for the opposite direction alone.
+    pub reverse: Option<Box<Direction>>,
 }
 
 impl LinkChange {
     /// A change to the named link that sets nothing yet.
     pub fn new(link: impl Into<String>) -> Self {
-        Self { link: link.into(), capacity: None, delay: None, metric: None, qos: None }
+        Self { link: link.into(), capacity: None, delay: None, metric: None, qos: None, reverse: None }
     }
 }

@@ -12,7 +12,7 @@ use crate::error::{Result, ensure};
 use crate::input::Source;
 use crate::result::json;
 use crate::spec::{Arrivals, PacketSize, inline_value};
-use crate::text::{rounded, significant};
+use crate::text::{printable, rounded, significant};
 use crate::{Rate, Size, Time};
 
 /// More distinct sizes than this are gathered into this many.
@@ -32,6 +32,10 @@ pub struct FitOptions {
     /// The shortest and longest block of time for the Hurst parameter. By default from 50 packets' worth to a
     /// fiftieth of the trace.
     pub time_scales: Option<(Time, Time)>,
+    /// The column of times, by its heading or its number from 1. Needed only where the header leaves a doubt.
+    pub time_column: Option<String>,
+    /// The same for sizes.
+    pub size_column: Option<String>,
 }
 
 /// What a trace shows. It serializes as the JSON of `linkwise fit`.
@@ -54,6 +58,10 @@ pub struct TrafficFit {
     pub packet_size: PacketSize,
     /// The arrival law that suits the trace best.
     pub arrivals: Arrivals,
+    /// The column that the times were read from.
+    pub time_column: String,
+    /// The column that the sizes were read from.
+    pub size_column: String,
     /// What was assumed.
     pub warnings: Vec<String>,
 }
@@ -63,7 +71,9 @@ impl TrafficFit {
     pub fn to_toml(&self) -> String {
         let hurst = self.hurst.map_or("unknown".to_owned(), |hurst| format!("{hurst:.2}"));
         format!(
-            "# {} packets in {:.4}: arrival scv {}, Hurst parameter {hurst}\nrate = \"{:.5}\"\npacket_size = {}\narrivals = {}\n",
+            "# Times from `{}`, sizes from `{}`\n# {} packets in {:.4}: arrival scv {}, Hurst parameter {hurst}\nrate = \"{:.5}\"\npacket_size = {}\narrivals = {}\n",
+            printable(&self.time_column),
+            printable(&self.size_column),
             self.packets,
             self.duration,
             significant(self.arrival_scv, 3),
@@ -77,13 +87,17 @@ impl TrafficFit {
 /// Reads a CSV file with a time and a size for each packet, and fits its rate, sizes and arrivals.
 pub fn fit_trace(path: impl AsRef<Path>, options: &FitOptions) -> Result<TrafficFit> {
     let source = Source::read(path.as_ref())?;
-    let mut warnings = Vec::from_iter(source.assumption.clone());
-    let mut packets = read::packets(&source, options, &mut warnings)?;
+    let read::Trace { mut packets, columns: [time_column, size_column], mut warnings } = read::trace(&source, options)?;
+    warnings.extend(source.assumption.clone());
     if !packets.is_sorted_by(|a, b| a.0 <= b.0) {
         warnings.push("the times were out of order, and were sorted".into());
         packets.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
-    fit(&packets, options, warnings).map_err(|error| source.blame(error))
+    Ok(TrafficFit {
+        time_column,
+        size_column,
+        ..fit(&packets, options, warnings).map_err(|error| source.blame(error))?
+    })
 }
 
 /// From seconds and bits, in order of time.
@@ -123,6 +137,8 @@ fn fit(packets: &[(f64, f64)], options: &FitOptions, mut warnings: Vec<String>) 
         hurst,
         packet_size: size_mix(packets),
         arrivals,
+        time_column: String::new(),
+        size_column: String::new(),
         warnings,
     })
 }

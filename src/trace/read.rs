@@ -3,88 +3,177 @@
 use super::FitOptions;
 use crate::error::{Error, Result, ensure};
 use crate::input::Source;
-use crate::input::sheet::{self, Notation, Row, SEPARATORS, label_and_unit};
+use crate::input::sheet::{self, HEADER_WITHIN_ROWS, Row, SEPARATORS, Sheet, label_and_unit};
+use crate::text::{count, list_some};
 use crate::{Size, Time, limits};
 
-/// What is needed to read one of the two columns.
+/// What is needed to find and read one of the two columns.
 struct Quantity {
-    headings: &'static [&'static str],
+    noun: &'static str,
+    /// Words of a heading that may be this column, and words that make it something else.
+    words: &'static [&'static str],
+    other_words: &'static [&'static str],
     /// Base units in one of the named unit.
     unit: fn(&str) -> Result<f64>,
+    is_in_range: fn(f64) -> bool,
     assumed: (f64, &'static str),
 }
 
 const TIME: Quantity = Quantity {
-    headings: &["time", "timestamp", "t", "ts", "arrival", "epoch"],
+    noun: "time",
+    words: &["time", "timestamp", "t", "ts", "arrival", "epoch", "delta", "gap", "iat", "interarrival"],
+    other_words: &["live", "rtt", "trip", "response", "service", "duration"],
     unit: |unit| format!("1 {unit}").parse().map(Time::seconds),
+    is_in_range: |seconds| seconds.abs() < 1e15,
     assumed: (1.0, "the times name no unit, and were taken as seconds; head them `time (s)`"),
 };
 const SIZE: Quantity = Quantity {
-    headings: &["size", "length", "len", "bytes", "bits"],
+    noun: "size",
+    words: &["size", "length", "len", "bytes", "bits"],
+    other_words: &["window", "win", "header", "hdr", "buffer", "queue", "cumulative", "flight", "cap", "captured"],
     unit: |unit| format!("1 {unit}").parse().map(Size::bits),
+    is_in_range: |bits| limits::PACKET_BITS.contains(&bits),
     assumed: (8.0, "the sizes name no unit, and were taken as bytes; head them `size (B)`"),
 };
+/// Words for the time since the packet before.
+const GAP_WORDS: &[&str] = &["delta", "gap", "iat", "interarrival", "inter", "diff", "previous"];
 
-impl Quantity {
-    /// Its column in a header, and the unit that the heading names.
-    fn find<'a>(&self, header: &'a Row) -> Option<(usize, Option<&'a str>)> {
-        header.cells().enumerate().find_map(|(column, heading)| {
-            let (label, bracketed) = label_and_unit(heading);
-            let last_word = heading.rsplit(['_', ' ', '.']).next().filter(|word| (self.unit)(word).is_ok());
-            label
-                .split([' ', '.'])
-                .any(|word| self.headings.contains(&word))
-                .then_some((column, bracketed.or(last_word)))
-        })
-    }
+fn has_any(heading: &str, words: &[&str]) -> bool {
+    label_and_unit(heading).0.split([' ', '.']).any(|word| words.contains(&word))
 }
 
-/// Seconds and bits. Without a header, the first two columns are time and size.
-pub(super) fn packets(source: &Source, options: &FitOptions, warnings: &mut Vec<String>) -> Result<Vec<(f64, f64)>> {
-    let rows = |separator| sheet::rows(&source.text, separator);
-    let separators = || [b';', b'\t'].into_iter().chain(SEPARATORS).chain([b' ']);
-    let header = separators().find_map(|separator| {
-        let is_header = |row: &Row| TIME.find(row).zip(SIZE.find(row)).is_some_and(|(time, size)| time.0 != size.0);
-        rows(separator)
-            .take(30)
-            .enumerate()
-            .find(|(_, row)| is_header(row))
-            .map(|(index, row)| (separator, index + 1, Some(row)))
-    });
-    let is_data =
-        |row: Row| row.width() >= 2 && row.cells().take(2).all(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
-    let bare = || {
-        separators()
-            .find(|&separator| rows(separator).next().is_some_and(is_data))
-            .map(|separator| (separator, 0, None))
-    };
-    let (separator, skipped, header) = header.or_else(bare).ok_or_else(|| {
-        source.blame_at(
-            Error::new("this is no trace of packets").cure("give two columns, headed `time (s)` and `size (B)`"),
-            0..usize::MAX,
-        )
-    })?;
-    let body = || rows(separator).skip(skipped).filter(|row| !row.cell(0).starts_with('#'));
+pub(super) struct Trace {
+    /// Seconds and bits.
+    pub packets: Vec<(f64, f64)>,
+    /// The headings or numbers of the columns of times and sizes.
+    pub columns: [String; 2],
+    pub warnings: Vec<String>,
+}
 
-    let mut read = |quantity: &Quantity, position: usize, given: Option<f64>| -> Result<Vec<f64>> {
-        let (column, named) = header.as_ref().and_then(|header| quantity.find(header)).unwrap_or((position, None));
-        let unit = named.map(quantity.unit).transpose().map_err(|error| source.blame(error))?.or(given);
-        let mut notation = Notation::for_separator(separator);
-        body().take(1000).for_each(|row| notation.observe(row.cell(column)));
-        let mut has_assumed = false;
+impl Quantity {
+    /// The columns that could be this one. `chosen` is a heading, or a number from 1.
+    fn candidates(&self, header: &Row, chosen: Option<&str>) -> Vec<usize> {
+        let is_it = |&(column, heading): &(usize, &str)| match chosen {
+            Some(chosen) => {
+                heading.eq_ignore_ascii_case(chosen) && !is_number(heading) || chosen.parse() == Ok(column + 1)
+            }
+            None => has_any(heading, self.words) && !has_any(heading, self.other_words),
+        };
+        header.cells().enumerate().filter(is_it).map(|(column, _)| column).collect()
+    }
+
+    /// The values of the one column that this can be, and its place. Columns that agree count as one.
+    fn read(&self, sheet: &mut Sheet, mut columns: Vec<usize>, unit: Option<f64>) -> Result<(Vec<f64>, usize)> {
+        let heading = |column: usize| sheet.header().map_or("", |header| header.cell(column));
+        let first_row = sheet.body().find(|row| !is_remark(row));
+        let is_text = |&column: &usize| {
+            first_row.as_ref().is_some_and(|row| !is_number(row.cell(column)) || row.cell(column).contains(':'))
+        };
+        let worst = |column: &usize| (is_text(column), has_any(heading(*column), GAP_WORDS));
+        let best = columns.iter().map(worst).min();
+        columns.retain(|column| Some(worst(column)) == best);
+        let (values, has_assumed) = self.values(sheet, columns[0], unit)?;
+        for &other in &columns[1..] {
+            if !self.values(sheet, other, unit).is_ok_and(|(others, _)| self.agree(&values, &others)) {
+                let names = list_some(columns.iter().map(|&column| format!("`{}`", heading(column))), 8);
+                let problem = Error::new(format!("each of {names} could be the packets' {}", self.noun))
+                    .cure(format!("choose one with --{}-column", self.noun));
+                return Err(sheet.top[sheet.top.len() - 1].blame(sheet.source, other, problem));
+            }
+        }
+        sheet.notes.extend(has_assumed.then(|| self.assumed.1.to_owned()));
+        Ok((values, columns[0]))
+    }
+
+    /// Times may differ by a constant, to within a microsecond's rounding in each.
+    fn agree(&self, ours: &[f64], theirs: &[f64]) -> bool {
+        let offset = ours.first().zip(theirs.first()).filter(|_| self.noun == TIME.noun).map_or(0.0, |(a, b)| a - b);
+        ours.iter().zip(theirs).all(|(a, b)| (a - b - offset).abs() < 4e-6)
+    }
+
+    /// With whether a unit had to be assumed.
+    fn values(&self, sheet: &Sheet, column: usize, given: Option<f64>) -> Result<(Vec<f64>, bool)> {
+        let heading = sheet.header().map_or("", |header| header.cell(column));
+        let last_word = heading.rsplit(['_', ' ', '.']).next().filter(|word| (self.unit)(word).is_ok());
+        let named = label_and_unit(heading).1.or(last_word).map(self.unit).transpose();
+        let unit = named.map_err(|error| sheet.top[sheet.top.len() - 1].blame(sheet.source, column, error))?.or(given);
+        let (notation, mut has_assumed) = (sheet.notation(column..column + 1), false);
         let mut value = |cell: &str| {
             let (number, own_unit) = notation.read(cell)?;
             has_assumed |= own_unit.is_empty() && unit.is_none();
-            let value = number
-                * if own_unit.is_empty() { unit.unwrap_or(quantity.assumed.0) } else { (quantity.unit)(own_unit)? };
-            ensure!(if position == 0 { value.abs() < 1e15 } else { limits::PACKET_BITS.contains(&value) }, "`{cell}` is out of range"; "check the number and its unit");
+            let value =
+                number * if own_unit.is_empty() { unit.unwrap_or(self.assumed.0) } else { (self.unit)(own_unit)? };
+            ensure!((self.is_in_range)(value), "`{cell}` is out of range"; "check the number and its unit");
             Ok(value)
         };
-        let values =
-            body().map(|row| value(row.cell(column)).map_err(|error| row.blame(source, column, error))).collect();
-        warnings.extend(has_assumed.then(|| quantity.assumed.1.to_owned()));
-        values
+        let rows = sheet.body().filter(|row| !is_remark(row));
+        let values = rows.map(|row| {
+            sheet.check_width(&row)?;
+            value(row.cell(column)).map_err(|error| row.blame(sheet.source, column, error))
+        });
+        Ok((values.collect::<Result<_>>()?, has_assumed))
+    }
+}
+
+fn is_number(cell: &str) -> bool {
+    cell.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+}
+
+fn is_remark(row: &Row) -> bool {
+    row.cell(0).starts_with('#')
+}
+
+/// The sheet, with the candidates for times and for sizes.
+fn open<'a>(source: &'a Source, options: &FitOptions) -> Result<(Sheet<'a>, [Vec<usize>; 2])> {
+    let chosen = [options.time_column.as_deref(), options.size_column.as_deref()];
+    let candidates = |row: &Row| [TIME.candidates(row, chosen[0]), SIZE.candidates(row, chosen[1])];
+    let separators = || [b';', b'\t'].into_iter().chain(SEPARATORS).chain([b' ']);
+    let is_data = |row: &Row| row.width() >= 2 && row.cells().filter(|cell| is_number(cell)).count() >= 2;
+    for separator in separators() {
+        let is_header = |row: &Row| matches!(candidates(row), [times, sizes] if !times.is_empty() && !sizes.is_empty() && times != sizes);
+        let mut top =
+            sheet::rows(&source.text, separator).take(HEADER_WITHIN_ROWS).take_while(|row| !is_data(row)).enumerate();
+        if let Some((index, header)) = top.find(|(_, row)| is_header(row)) {
+            return Ok((Sheet::new(source, separator, index + 1)?, candidates(&header)));
+        }
+    }
+    let first_row = |separator| sheet::rows(&source.text, separator).find(|row| !is_remark(row)).filter(is_data);
+    let columns =
+        separators().find_map(|separator| Some((separator, first_row(separator)?))).and_then(|(separator, row)| {
+            let columns = if chosen == [None; 2] && row.width() == 2 { [vec![0], vec![1]] } else { candidates(&row) };
+            columns.iter().all(|candidates| !candidates.is_empty()).then_some((separator, columns))
+        });
+    let (separator, columns) = columns.ok_or_else(|| {
+        let problem = Error::new("the columns of times and sizes cannot be told")
+            .cure("head them `time (s)` and `size (B)`, or choose them with --time-column and --size-column");
+        source.blame_at(problem, 0..usize::MAX)
+    })?;
+    Ok((Sheet::new(source, separator, 0)?, columns))
+}
+
+/// Two columns without a header are time and size.
+pub(super) fn trace(source: &Source, options: &FitOptions) -> Result<Trace> {
+    let (mut sheet, [times, sizes]) = open(source, options)?;
+    let (mut times, time_column) = TIME.read(&mut sheet, times, options.time_unit.map(Time::seconds))?;
+    let (sizes, size_column) = SIZE.read(&mut sheet, sizes, options.size_unit.map(Size::bits))?;
+    let name = |column: usize| {
+        sheet.header().map_or(format!("column {}", column + 1), |header| header.cell(column).to_owned())
     };
-    let times = read(&TIME, 0, options.time_unit.map(Time::seconds))?;
-    Ok(times.into_iter().zip(read(&SIZE, 1, options.size_unit.map(Size::bits))?).collect())
+    let columns = [name(time_column), name(size_column)];
+    if has_any(&columns[0], GAP_WORDS) {
+        (1..times.len()).for_each(|index| times[index] += times[index - 1]);
+        sheet.notes.push(format!("took `{}` as the time since the packet before", columns[0]));
+    }
+    // Gaps or sizes go down about every other step. Merged or reversed captures seldom or always do.
+    let falls = times.windows(2).filter(|pair| pair[1] < pair[0]).count() as f64 / times.len() as f64;
+    if (0.15..0.85).contains(&falls) && options.time_column.is_none() {
+        let problem =
+            Error::new(format!("the times in `{}` go up and down: they may be gaps, or no times", columns[0]))
+                .cure("head gaps `gap (s)`; if they are times in no order, confirm that with --time-column");
+        return Err(source.blame_at(problem, 0..usize::MAX));
+    }
+    let remarks = sheet.body().filter(is_remark).count();
+    sheet.notes.extend((remarks > 0).then(|| format!("left out {} of remarks", count(remarks, "row"))));
+    sheet.note_unused_columns(|column| [time_column, size_column].contains(&column));
+    Ok(Trace { packets: times.into_iter().zip(sizes).collect(), columns, warnings: sheet.notes })
 }

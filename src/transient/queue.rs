@@ -55,7 +55,7 @@ pub(super) struct Modelled {
 impl Queue {
     pub fn of_port(network: &Network, port: PortId, class: Option<ClassId>) -> Result<Modelled> {
         ensure!(network.is_up(port), "link `{}` is down in this scenario", network.ports[port].name(); "follow a link that takes over its traffic");
-        let solved = Solved::new(network, Model::Auto)?;
+        let solved = Solved::new(network, Model::Auto);
         let (link, profile) = (solved.link(port).0, network.profile_of(port));
         let (is_fifo, mut warnings) = (link.scheduler == Scheduler::Fifo, Vec::new());
         if is_fifo && class.is_some() && link.classes.len() > 1 {

@@ -12,7 +12,7 @@ pub fn linkwise(folder: &Folder, arguments: &[&str]) -> Command {
     command
 }
 
-fn run(folder: &Folder, arguments: &str) -> (i32, String, String) {
+pub fn run(folder: &Folder, arguments: &str) -> (i32, String, String) {
     let Output { status, stdout, stderr } =
         linkwise(folder, &arguments.split(' ').collect::<Vec<_>>()).output().unwrap();
     (status.code().unwrap(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())

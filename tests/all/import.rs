@@ -71,7 +71,7 @@ fn names_delays_and_metrics_are_carried_over_or_derived_with_a_note() {
     let json = imported("north.json");
     assert_eq!((seconds(json.spec.links[0].delay), json.spec.links[1].metric), (0.0025, Some(25)));
     assert_eq!(seconds(imported("north.graph").spec.links[0].delay), 0.0015);
-    assert_warns(&imported("north-pyntm.csv").notes, "RSVP signalling (1 LSP)");
+    assert_warns(&imported("north-pyntm.csv").notes, "RSVP signalling and 1 LSP");
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn entities_and_deep_nesting_are_refused() {
         ("<!DOCTYPE g [<!ENTITY a 'aaaa'>]><graphml>&a;</graphml>".to_owned(), "entities"),
         (format!("<graphml>{}", "<a b='/>'>".repeat(100_000)), "nest"),
         (format!("graph [ {}", "a [ ".repeat(100_000)), "nest"),
-        (format!("{{\"nodes\": [{{\"id\": {}{}}}]}}", "[".repeat(100_000), "]".repeat(100_000)), "recursion"),
+        (format!("{{\"links\": [], \"nodes\": [{{\"id\": {}{}}}]}}", "[".repeat(100_000), "]".repeat(100_000)), "recursion"),
     ];
     for (text, words) in cases {
         let error = import(folder.write("file", text), None, &with_capacity_and_unit()).unwrap_err();

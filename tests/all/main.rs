@@ -1,12 +1,15 @@
 //! Tests through the public API and the command. They are one program, so that it is linked only once.
 
 mod accuracy;
+mod circuits;
 mod closed_forms;
 mod command;
 mod common;
 mod docs;
 mod file_format;
+mod files;
 mod import;
+mod import_forms;
 mod mutation;
 mod optimization;
 mod properties;
@@ -14,5 +17,6 @@ mod published;
 mod routing;
 mod simulation;
 mod spreadsheets;
+mod traces;
 mod transient;
 mod what_if;

@@ -27,6 +27,10 @@ fn lists_and_matrices_read_alike_however_they_are_laid_out() {
         "Mbps,Orléans,Lyon\nOrléans,,1.5\nLyon,2000,0\n",
         "Traffic (Gbit/s)\n;Lyon;Orléans\nOrléans;0,0015;-\nLyon;;2\n",
         ",Orléans,Lyon\rOrléans,0,1.5 Mbps\rLyon,2 Gbps,0\r",
+        "Mbps,ORLÉANS,LYON,Grand Total\norléans,,1.5,1.5\nLyon,2000,,2000\nGrand Total,2000,1.5,2001.5",
+        "Source,Target,Gbit/s\nOrléans,lyon,0.0015\nLyon,Orléans,2\nTotal,,2.0015",
+        "from,to,rate,unit\nOrléans,Lyon,1.5,Mbps\nLyon,Orléans,2,Gbps",
+        "from,to,rate (Mbps),count,note\nOrléans,Lyon,0.5,3,\"two\nlines\"\nLyon,Orléans,2000,,a 19\" rack",
     ];
     for sheet in sheets {
         assert_eq!(rates(NETWORK, sheet).unwrap(), expected(), "{sheet}");
@@ -59,6 +63,12 @@ fn a_doubtful_sheet_is_refused_at_its_place() {
         ("from,to,rate (Mbps)\nOrléans,Lyon,NaN\n", (2, 14), "not a finite number"),
         ("from,to,rate (Mbps)\nOrléans,Lyon,-1\n", (2, 14), "negative"),
         ("from,to,rate (Mbps)\nOrléans,Lyon,1\nOrleans,Lyon,1\n", (3, 1), "unknown router `Orleans`"),
+        ("from,to,rate (Mbps),note\nOrléans,Lyon,1,\"big\nLyon,Orléans,2,\n", (2, 16), "never closed"),
+        ("from,to,rate (Mbps),note\nOrléans,Lyon,1,\"big\nLyon,Orléans,2,\"small\n", (2, 16), "never closed"),
+        ("from,to,in (Mbps),out (Mbps)\nOrléans,Lyon,1,2\n", (1, 19), "second column of rates"),
+        ("src,origin,to,Mbps\nOrléans,Lyon,Lyon,2\n", (1, 5), "second column of senders"),
+        ("Orléans,Lyon,1 Mbps\nLyon,Orléans,2 Mbps\n", (1, 1), "starts with a router"),
+        ("to \\ from,Lyon,Orléans\nLyon,,1 Mbps\n", (1, 1), "rows are the receivers"),
         ("one,two\n1,2\n", (1, 1), "neither a list"),
     ];
     for (sheet, position, message) in cases {
@@ -69,5 +79,20 @@ fn a_doubtful_sheet_is_refused_at_its_place() {
                 && error.message().contains(message),
             "{error}"
         );
+    }
+}
+
+#[test]
+fn a_pivot_table_needs_no_column_for_a_sender() {
+    assert_eq!(rates(NETWORK, "Mbps,Lyon\nOrléans,1.5").unwrap(), expected()[..1]);
+}
+
+#[test]
+fn what_a_sheet_holds_besides_flows_is_named() {
+    let folder = Folder::new();
+    folder.write("flows.csv", "March\n,from,to,Mbps,owner\n0,Orléans,Lyon,1,\"a\n1,Lyon,Orléans,2,b\"\n# old\n");
+    let document = Document::load(folder.write("net.toml", NETWORK)).unwrap();
+    for words in ["`March`", "columns number 1, `owner`", "several lines as one", "1 row of remarks"] {
+        assert_warns(document.notes(), words);
     }
 }

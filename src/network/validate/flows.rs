@@ -1,11 +1,11 @@
 //! Checks flows and their paths, and names them.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::traffic::{arrival_law, checked_sla};
 use super::{Builder, check_count, check_new_name, each, rate_within_limits, within};
 use crate::error::{Error, Result, Under, ensure};
-use crate::network::{ClassId, Flow, Overrides, PinnedPath, PortId, RouterId, Steering, Step};
+use crate::network::{ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step};
 use crate::spec::{FlowSpec, PathShare};
 use crate::text::list_some;
 use crate::{Rate, limits};
@@ -14,27 +14,22 @@ impl Builder {
     /// The flows, with names that differ from each other and from those of the network's flows.
     pub(super) fn flows(&mut self, specs: &[FlowSpec]) -> Result<Vec<Flow>> {
         let mut flows = each(specs, |spec| self.flow(spec))?;
-        if flows.is_empty() {
-            return Ok(flows);
+        self.flows.reserve(specs.len());
+        let first = self.network.flows.len();
+        for (index, name) in specs.iter().enumerate().filter_map(|(index, spec)| Some((index, spec.name.as_deref()?))) {
+            check_new_name("flow", name, self.flows.get(name).is_some()).under(index)?;
+            self.flows.insert(name.into(), FlowId::new(first + index));
         }
-        let mut taken: HashSet<Box<str>> = HashSet::with_capacity(specs.len());
-        taken.extend(self.network.flows.iter().map(|flow| flow.name.clone()));
-        each(specs, |spec| match &spec.name {
-            Some(name) => check_new_name("flow", name, !taken.insert(name.as_str().into())),
-            None => Ok(()),
-        })?;
-        let mut repeats: HashMap<Box<str>, usize> = HashMap::new();
-        for (flow, _) in flows.iter_mut().zip(specs).filter(|(_, spec)| spec.name.is_none()) {
-            if taken.insert(flow.name.clone()) {
-                continue;
+        let mut repeats: HashMap<Box<str>, usize> = HashMap::default();
+        for (index, flow) in flows.iter_mut().enumerate().filter(|&(index, _)| specs[index].name.is_none()) {
+            if self.flows.get(&flow.name).is_some() {
+                let (stem, number) = (flow.name.clone(), repeats.entry(flow.name.clone()).or_insert(1));
+                while self.flows.get(&flow.name).is_some() {
+                    *number += 1;
+                    flow.name = format!("{stem}#{number}").into();
+                }
             }
-            let (stem, mut is_taken) = (flow.name.clone(), true);
-            let number = repeats.entry(stem.clone()).or_insert(1);
-            while is_taken {
-                *number += 1;
-                flow.name = format!("{stem}#{number}").into();
-                is_taken = !taken.insert(flow.name.clone());
-            }
+            self.flows.insert(flow.name.clone(), FlowId::new(first + index));
         }
         Ok(flows)
     }
@@ -76,7 +71,7 @@ impl Builder {
 
     fn flow_class(&self, spec: &FlowSpec) -> Result<ClassId> {
         if let Some(name) = &spec.class {
-            return self.network.find_class(name).under("class");
+            return self.class(name).under("class");
         }
         let classes = &self.network.classes;
         ensure!(classes.len() == 1, "this flow has no class, and the network has several";
@@ -121,10 +116,10 @@ impl Builder {
         let (mut steps, mut here) = (Vec::<Step>::new(), from);
         let mut after_link = false;
         for (index, name) in names.iter().enumerate().skip(1) {
-            let step = match self.routers.get(name) {
+            let step = match self.routers.get(name.as_str()) {
                 // The router after a link's name only repeats where that link ends.
-                Some(&router) if std::mem::take(&mut after_link) && router == here => continue,
-                Some(&router) => self.step_to(here, router),
+                Some(router) if std::mem::take(&mut after_link) && router == here => continue,
+                Some(router) => self.step_to(here, router),
                 None => {
                     self.port_leaving(here, name).map(|port| Step { to: self.network.ports[port].to, port: Some(port) })
                 }
@@ -139,15 +134,17 @@ impl Builder {
 
     fn step_to(&self, from: RouterId, to: RouterId) -> Result<Step> {
         let routers = &self.network.routers;
-        ensure!(self.ports_between.contains_key(&(from, to)), "no link leads from `{}` to `{}`", routers[from].name, routers[to].name;
+        ensure!(self.ports_between.get(&(from, to)).is_some(), "no link leads from `{}` to `{}`", routers[from].name, routers[to].name;
             "list every router on the way, or use `via` for a loose route");
         Ok(Step { to, port: None })
     }
 
     fn port_leaving(&self, router: RouterId, name: &str) -> Result<PortId> {
-        let known = self.routers.keys().chain(self.ports.keys()).map(String::as_str);
-        let port = *self.ports.get(name).ok_or_else(|| Error::unknown("router or link", name, known))?;
-        let leaving = self.network.link_of(port).ports().find(|&port| self.network.ports[port].from == router);
+        let known = self.routers.names().chain(self.ports.names());
+        let port = self.ports.get(name).ok_or_else(|| Error::unknown("router or link", name, known))?;
+        let leaving = self.network.links[self.network.ports[port].link]
+            .ports()
+            .find(|&port| self.network.ports[port].from == router);
         leaving.ok_or_else(|| {
             Error::new(format!("link `{name}` does not leave `{}`", self.network.routers[router].name))
                 .cure("put a link's name between the two routers that it joins")

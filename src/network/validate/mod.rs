@@ -2,31 +2,35 @@
 
 mod flows;
 mod links;
+mod names;
 mod qos;
 mod scenarios;
 mod traffic;
 
-use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::{Class, IdVec, LawId, Location, Network, PortId, Profile, ProfileId, Router, RouterId};
+use self::names::{Names, Table};
+use super::{Class, ClassId, FlowId, IdVec, LawId, Location, Network, PortId, Profile, ProfileId, Router, RouterId};
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
 use crate::spec::{ClassSpec, FORMAT_VERSION, NetworkSpec, RouterSpec};
-use crate::text::significant;
+use crate::text::{percent, significant};
 
 /// A network under construction, with the look-ups that resolve names.
 struct Builder {
     network: Network,
-    routers: HashMap<String, RouterId>,
+    routers: Names<RouterId>,
     /// Whether a link may bring in a router by naming it.
     accepts_new_routers: bool,
-    profiles: HashMap<String, ProfileId>,
+    classes: Names<ClassId>,
+    profiles: Names<ProfileId>,
     /// By address and by given name.
-    ports: HashMap<String, PortId>,
-    ports_between: HashMap<(RouterId, RouterId), u32>,
-    size_laws: HashMap<Vec<u64>, LawId>,
+    ports: Names<PortId>,
+    ports_between: Table<(RouterId, RouterId), u32>,
+    default_srlgs: Arc<[String]>,
+    size_laws: Table<Vec<u64>, LawId>,
+    flows: Names<FlowId>,
 }
 
 impl Network {
@@ -37,8 +41,7 @@ impl Network {
         check_count(spec.routers.len(), limits::ROUTERS, "routers").under("routers")?;
         check_count(spec.links.len(), limits::LINKS, "links").under("links")?;
         check_count(spec.flows.len(), limits::FLOWS, "flows").under("flows")?;
-        check_count(spec.links.len().max(spec.qos.len()) * spec.classes.len(), limits::QUEUES, "queues")
-            .under("classes")?;
+        check_count(spec.qos.len() * spec.classes.len(), limits::QUEUES, "queues in profiles").under("qos")?;
         let mut builder = Builder::over(Network {
             name: spec.name.as_deref().map(Arc::from),
             routers: Arc::default(),
@@ -47,6 +50,7 @@ impl Network {
             size_laws: Arc::default(),
             links: Arc::default(),
             ports: Arc::default(),
+            interfaces: Arc::default(),
             flows: Arc::default(),
             scenarios: Arc::default(),
             link_defaults: Arc::new(spec.defaults.clone()),
@@ -57,8 +61,8 @@ impl Network {
         let classes = if spec.classes.is_empty() { &default_class[..] } else { &spec.classes };
         each(classes, |class| builder.add_class(class)).under("classes")?;
         Arc::make_mut(&mut builder.network.profiles).push(Profile::plain_fifo(classes.len()));
-        builder.set_profiles(&spec.qos).under("qos")?;
-        builder.check_defaults().under("defaults")?;
+        builder.add_profiles(&spec.qos).under("qos")?;
+        builder.defaults().under("defaults")?;
         each(&spec.routers, |router| builder.add_router(router).map(drop)).under("routers")?;
         builder.accepts_new_routers = spec.routers.is_empty();
         each(&spec.links, |link| builder.add_link(link)).under("links")?;
@@ -72,20 +76,30 @@ impl Network {
 impl Builder {
     fn over(network: Network) -> Self {
         let mut builder = Self {
-            routers: network.routers.entries().map(|(id, router)| (router.name.clone(), id)).collect(),
+            routers: Names::default(),
             accepts_new_routers: false,
-            profiles: network.profiles.entries().skip(1).map(|(id, profile)| (profile.name.clone(), id)).collect(),
-            ports: HashMap::new(),
-            ports_between: HashMap::new(),
-            size_laws: HashMap::new(),
-            network,
+            classes: Names::default(),
+            profiles: Names::default(),
+            ports: Names::default(),
+            ports_between: Table::default(),
+            default_srlgs: network.link_defaults.srlg.as_deref().unwrap_or_default().into(),
+            size_laws: Table::default(),
+            flows: Names::default(),
+            network: network.clone(),
         };
-        builder.network.ports.ids().for_each(|port| builder.register_port(port));
+        network.routers.entries().for_each(|(id, router)| builder.routers.insert(router.name.as_str().into(), id));
+        network.classes.entries().for_each(|(id, class)| builder.classes.insert(class.name.as_str().into(), id));
+        for (id, profile) in network.profiles.entries().skip(1) {
+            builder.profiles.insert(profile.name.as_str().into(), id);
+        }
+        network.ports.ids().for_each(|port| builder.register_port(port));
+        network.size_laws.entries().for_each(|(id, law)| builder.size_laws.insert(traffic::law_key(law), id));
+        network.flows.entries().for_each(|(id, flow)| builder.flows.insert(flow.name.clone(), id));
         builder
     }
 
     fn add_class(&mut self, spec: &ClassSpec) -> Result<()> {
-        check_new_name("class", &spec.name, self.network.classes.iter().any(|class| class.name == spec.name))?;
+        check_new_name("class", &spec.name, self.classes.get(&*spec.name).is_some())?;
         let size = spec.packet_size.as_ref().unwrap_or(&crate::spec::PacketSize::Imix);
         let class = Class {
             name: spec.name.clone(),
@@ -94,14 +108,14 @@ impl Builder {
                 .under("arrivals")?,
             sla: traffic::checked_sla(spec.sla.unwrap_or_default()).under("sla")?,
         };
-        Arc::make_mut(&mut self.network.classes).push(class);
+        self.classes.insert(spec.name.as_str().into(), Arc::make_mut(&mut self.network.classes).push(class));
         self.network.growth.push(1.0);
         Ok(())
     }
 
     fn add_router(&mut self, spec: &RouterSpec) -> Result<RouterId> {
-        check_new_name("router", &spec.name, self.routers.contains_key(&spec.name))?;
-        check_count(self.routers.len() + 1, limits::ROUTERS, "routers")?;
+        check_new_name("router", &spec.name, self.routers.get(&*spec.name).is_some())?;
+        check_count(self.network.routers.len() + 1, limits::ROUTERS, "routers")?;
         let location = match (spec.lat, spec.lon) {
             (Some(lat), Some(lon)) => Some(Location {
                 lat: within(lat, -90.0..=90.0, "a latitude").under("lat")?,
@@ -111,17 +125,17 @@ impl Builder {
             _ => return Err(Error::new("this router has only one coordinate").cure("give both `lat` and `lon`")),
         };
         let id = Arc::make_mut(&mut self.network.routers).push(Router { name: spec.name.clone(), location });
-        self.routers.insert(spec.name.clone(), id);
+        self.routers.insert(spec.name.as_str().into(), id);
         Ok(id)
     }
 
     fn router(&self, name: &str) -> Result<RouterId> {
-        look_up(&self.routers, "router", name)
+        self.routers.look_up("router", name)
     }
-}
 
-fn look_up<T: Copy>(names: &HashMap<String, T>, kind: &str, name: &str) -> Result<T> {
-    names.get(name).copied().ok_or_else(|| Error::unknown(kind, name, names.keys().map(String::as_str)))
+    fn class(&self, name: &str) -> Result<ClassId> {
+        self.classes.look_up("class", name)
+    }
 }
 
 /// Checks every item, and puts its index in the path of an error.
@@ -152,6 +166,13 @@ fn check_count(count: usize, limit: usize, things: &str) -> Result<()> {
 
 pub(crate) fn check_scale(factor: f64) -> Result<f64> {
     within(factor, limits::SCALE, "a factor on traffic")
+}
+
+/// A utilization that the user sets. Far more than 1 is a percentage that has lost its sign.
+pub(crate) fn check_utilization(fraction: f64, most: f64) -> Result<()> {
+    ensure!(fraction > 0.0 && fraction <= most, "a utilization of {} is out of range", percent(fraction);
+        "give one up to {}, as in 80% or 0.8", percent(most));
+    Ok(())
 }
 
 fn within(value: f64, range: RangeInclusive<f64>, what: &str) -> Result<f64> {

@@ -12,17 +12,23 @@ use crate::network::{ClassId, IdVec, Length, Place, Profile, ProfileId, RedRule}
 use crate::spec::{Buffer, PerClass, QosSpec, Red, Scheduler};
 
 impl Builder {
-    /// Adds the profiles, or replaces those of the same name.
-    pub(super) fn set_profiles(&mut self, specs: &IndexMap<String, QosSpec>) -> Result<Vec<ProfileId>> {
-        let mut ids = Vec::new();
-        for (name, spec) in specs {
-            let profile = self.profile(name, spec).under(name.as_str())?;
-            let profiles = Arc::make_mut(&mut self.network.profiles);
-            let id = *self.profiles.entry(name.clone()).or_insert_with(|| profiles.push(profile.clone()));
-            profiles[id] = profile;
-            ids.push(id);
+    pub(super) fn add_profiles(&mut self, specs: &IndexMap<String, QosSpec>) -> Result<()> {
+        for (_, profile) in self.profiles(specs)? {
+            Arc::make_mut(&mut self.network.profiles).push(profile);
         }
-        Ok(ids)
+        Ok(())
+    }
+
+    /// Each profile with the id of the one that it replaces, or with the next that is free.
+    pub(super) fn profiles(&mut self, specs: &IndexMap<String, QosSpec>) -> Result<Vec<(ProfileId, Profile)>> {
+        let (mut profiles, mut next) = (Vec::new(), self.network.profiles.len());
+        for (name, spec) in specs {
+            let id = self.profiles.get(name.as_str()).unwrap_or(ProfileId::new(next));
+            next = next.max(id.index() + 1);
+            self.profiles.insert(name.as_str().into(), id);
+            profiles.push((id, self.profile(name, spec).under(name.as_str())?));
+        }
+        Ok(profiles)
     }
 
     fn profile(&self, name: &str, spec: &QosSpec) -> Result<Profile> {
@@ -39,7 +45,7 @@ impl Builder {
             ),
         };
         let mut assign = |class_name: &str, place: Place| {
-            let class = self.network.find_class(class_name)?;
+            let class = self.class(class_name)?;
             ensure!(profile.classes[class].place.replace(place).is_none(), "class `{class_name}` has two places in this profile";
                 "name it once, in either `priority` or `weights`");
             Ok(class)
@@ -75,7 +81,7 @@ impl Builder {
                 Ok(self.network.classes.ids().map(|class| (class, value)).collect())
             }
             Some(PerClass::ByClass(values)) => {
-                let entry = |name: &str, value| Ok((self.network.find_class(name)?, check(value)?));
+                let entry = |name: &str, value| Ok((self.class(name)?, check(value)?));
                 values.iter().map(|(name, &value)| entry(name, value).under(name.as_str())).collect()
             }
         }

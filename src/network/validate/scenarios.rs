@@ -1,87 +1,139 @@
-//! Checks scenarios against the network that they change.
+//! Checks scenarios against the network that they change. Each costs what it holds, whatever the network's size.
 
-use std::collections::{BTreeSet, HashSet};
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 
 use super::{Builder, check_new_name, check_scale, each};
 use crate::error::{Error, Result, Under};
-use crate::network::{LinkId, Network, RouterId, Scenario};
+use crate::network::{IdVec, LinkId, Network, RouterId, Scenario};
 use crate::spec::ScenarioSpec;
 
+/// The links of the unchanged network that fail with each router, and with each shared-risk group.
+type Dependents = (IdVec<RouterId, Vec<LinkId>>, BTreeMap<String, Vec<LinkId>>);
+
+impl Network {
+    /// The network with the changes of a scenario that is not in its file.
+    pub fn changed(&self, scenario: &ScenarioSpec) -> Result<Network> {
+        Ok(Builder::over(self.clone()).scenario(scenario, self, &|| Arc::new(self.dependents()))?.apply(self))
+    }
+
+    fn dependents(&self) -> Dependents {
+        (self.links_by_router(), self.links_by_srlg())
+    }
+}
+
 impl Builder {
-    pub(super) fn scenarios(&self, specs: &[ScenarioSpec]) -> Result<Vec<Scenario>> {
+    pub(super) fn scenarios(&mut self, specs: &[ScenarioSpec]) -> Result<Vec<Scenario>> {
+        let base = self.network.clone();
+        let dependents = LazyCell::new(|| Arc::new(base.dependents()));
         // Results show the unchanged network under this name.
         let mut names = HashSet::from(["base"]);
         each(specs, |spec| {
             check_new_name("scenario", &spec.name, !names.insert(&spec.name))?;
-            self.network.validate_scenario(spec)
+            self.scenario(spec, &base, &|| Arc::clone(&dependents))
         })
     }
-}
 
-impl Network {
-    /// The network with the changes of a scenario that is not in its file.
-    pub fn changed(&self, scenario: &crate::spec::ScenarioSpec) -> Result<Network> {
-        Ok(self.validate_scenario(scenario)?.apply(self))
-    }
+    /// Leaves the network as `base` is.
+    fn scenario(
+        &mut self,
+        spec: &ScenarioSpec,
+        base: &Network,
+        dependents: &dyn Fn() -> Arc<Dependents>,
+    ) -> Result<Scenario> {
+        self.rewind_names();
+        let mut removed_flows =
+            each(&spec.remove_flows, |name| self.flows.look_up("flow", name)).under("remove_flows")?;
+        removed_flows.sort_unstable();
+        // What is removed gives up its name to what is added.
+        for name in spec.add_flows.iter().filter_map(|flow| flow.name.as_deref()) {
+            if self.flows.get(name).is_some_and(|id| removed_flows.binary_search(&id).is_ok()) {
+                self.flows.remove(name.into());
+            }
+        }
+        let removed_links: Vec<Option<LinkId>> = spec.remove_links.iter().map(|name| self.link(name).ok()).collect();
+        let is_removed: HashSet<LinkId> = removed_links.iter().flatten().copied().collect();
+        for name in spec.add_links.iter().filter_map(|link| link.name.as_deref()) {
+            if self.ports.get(name).is_some_and(|port| is_removed.contains(&self.network.ports[port].link)) {
+                self.ports.remove(name.into());
+            }
+        }
+        let profiles = self.profiles(&spec.qos).under("qos")?;
+        each(&spec.add_links, |link| self.add_link(link)).under("add_links")?;
+        let added_flows = self.flows(&spec.add_flows).under("add_flows")?;
+        let link_changes = each(&spec.change_links, |change| self.link_change(change)).under("change_links")?;
 
-    fn validate_scenario(&self, spec: &ScenarioSpec) -> Result<Scenario> {
-        let mut builder = Builder::over(self.clone());
-        let profiles = builder.set_profiles(&spec.qos).under("qos")?;
-        each(&spec.add_links, |link| builder.add_link(link)).under("add_links")?;
-        let added_flows = builder.flows(&spec.add_flows).under("add_flows")?;
-        let link_settings = each(&spec.change_links, |change| {
-            let settings = builder.link_settings(change.capacity, change.delay, change.metric, change.qos.as_ref())?;
-            Ok((builder.link(&change.link).under("link")?, settings))
-        });
-        let changed = &builder.network;
-
-        let mut failed = each(&spec.fail_links, |name| builder.link(name)).under("fail_links")?;
-        failed.extend(each(&spec.remove_links, |name| builder.link(name)).under("remove_links")?);
-        let routers = each(&spec.fail_routers, |name| builder.router(name)).under("fail_routers")?;
-        failed.extend(routers.into_iter().flat_map(|router| changed.links_at(router)));
-        let groups = each(&spec.fail_srlgs, |name| match changed.links_in_srlg(name) {
-            links if links.is_empty() => Err(Error::unknown("shared-risk group", name, changed.srlgs())),
-            links => Ok(links),
-        });
-        failed.extend(groups.under("fail_srlgs")?.concat());
+        let mut failed = each(&spec.fail_links, |name| self.link(name)).under("fail_links")?;
+        for (index, (name, link)) in spec.remove_links.iter().zip(removed_links).enumerate() {
+            failed.push(link.map_or_else(|| self.link(name), Ok).under(index).under("remove_links")?);
+        }
+        if !spec.fail_routers.is_empty() || !spec.fail_srlgs.is_empty() {
+            failed.extend(self.dependent_links(spec, base.links.len(), &dependents())?);
+        }
 
         let overall = spec.scale.map(check_scale).transpose().under("scale")?;
         let mut growth: Vec<_> =
-            overall.iter().flat_map(|&factor| self.classes.ids().map(move |id| (id, factor))).collect();
+            overall.iter().flat_map(|&factor| base.classes.ids().map(move |id| (id, factor))).collect();
         for (name, &factor) in &spec.scale_classes {
-            let entry = self.find_class(name).and_then(|class| Ok((class, check_scale(factor)?)));
+            let entry = self.class(name).and_then(|class| Ok((class, check_scale(factor)?)));
             growth.push(entry.under(name.as_str()).under("scale_classes")?);
         }
-        let mut removed_flows = each(&spec.remove_flows, |name| self.find_flow(name)).under("remove_flows")?;
-        removed_flows.sort_unstable();
-
+        let network = &mut self.network;
+        let ports = Arc::make_mut(&mut network.ports).split_off(base.ports.len());
+        network.down.split_off(base.links.len());
         Ok(Scenario {
             name: spec.name.clone(),
             failed,
             growth,
-            link_settings: link_settings.under("change_links")?,
-            profiles: profiles.into_iter().map(|id| (id, changed.profiles[id].clone())).collect(),
-            added_links: changed.links.split_at(self.links.len()).1.to_vec(),
-            added_ports: changed.ports.split_at(self.ports.len()).1.to_vec(),
-            added_laws: changed.size_laws.split_at(self.size_laws.len()).1.to_vec(),
+            link_changes,
+            profiles,
+            added_links: Arc::make_mut(&mut network.links).split_off(base.links.len()),
+            added_ports: ports
+                .into_iter()
+                .zip(Arc::make_mut(&mut network.interfaces).split_off(base.ports.len()))
+                .collect(),
+            added_laws: Arc::make_mut(&mut network.size_laws).split_off(base.size_laws.len()),
             added_flows,
             removed_flows,
         })
     }
 
-    pub(crate) fn links_at(&self, router: RouterId) -> Vec<LinkId> {
-        let touches = |&link: &LinkId| {
-            let port = &self.ports[self.links[link].forward];
-            port.from == router || port.to == router
+    fn rewind_names(&mut self) {
+        self.profiles.rewind();
+        self.ports.rewind();
+        self.ports_between.rewind();
+        self.size_laws.rewind();
+        self.flows.rewind();
+    }
+
+    /// The links of the routers and groups that fail. Those from `first_added` on are the scenario's own.
+    fn dependent_links(
+        &self,
+        spec: &ScenarioSpec,
+        first_added: usize,
+        (by_router, by_srlg): &Dependents,
+    ) -> Result<Vec<LinkId>> {
+        let network = &self.network;
+        let added = || (first_added..network.links.len()).map(LinkId::new);
+        let added_groups: HashSet<&String> = added().flat_map(|link| network.links[link].srlgs.iter()).collect();
+        let routers = each(&spec.fail_routers, |name| self.router(name)).under("fail_routers")?;
+        let groups = each(&spec.fail_srlgs, |name| match by_srlg.contains_key(name) || added_groups.contains(name) {
+            true => Ok(name),
+            false => Err(Error::unknown("shared-risk group", name, by_srlg.keys().map(String::as_str))),
+        });
+        let (routers, groups): (HashSet<_>, HashSet<_>) =
+            (routers.into_iter().collect(), groups.under("fail_srlgs")?.into_iter().collect());
+        let depends = |&id: &LinkId| {
+            let (link, port) = (&network.links[id], &network.ports[network.links[id].forward]);
+            routers.contains(&port.from)
+                || routers.contains(&port.to)
+                || link.srlgs.iter().any(|name| groups.contains(name))
         };
-        self.links.ids().filter(touches).collect()
-    }
-
-    pub(crate) fn srlgs(&self) -> BTreeSet<&str> {
-        self.links.iter().flat_map(|link| link.srlgs.iter().map(String::as_str)).collect()
-    }
-
-    pub(crate) fn links_in_srlg(&self, name: &str) -> Vec<LinkId> {
-        self.links.ids().filter(|&link| self.links[link].srlgs.iter().any(|group| group == name)).collect()
+        let known =
+            routers.iter().map(|&router| &by_router[router]).chain(groups.iter().filter_map(|&name| by_srlg.get(name)));
+        let mut links: Vec<LinkId> = known.flatten().copied().chain(added().filter(depends)).collect();
+        links.sort_unstable();
+        Ok(links)
     }
 }

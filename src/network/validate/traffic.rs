@@ -26,11 +26,19 @@ impl Builder {
                 SizeLaw::discrete(sizes)
             }
         };
-        let key = match &law.shape {
-            SizeShape::Discrete(sizes) => sizes.iter().flat_map(|(size, p)| [size.to_bits(), p.to_bits()]).collect(),
-            SizeShape::Continuous { mean, scv } => vec![0, mean.to_bits(), scv.to_bits()],
-        };
-        Ok(*self.size_laws.entry(key).or_insert_with(|| Arc::make_mut(&mut self.network.size_laws).push(law)))
+        let key = law_key(&law);
+        Ok(self.size_laws.get(&key).unwrap_or_else(|| {
+            let id = Arc::make_mut(&mut self.network.size_laws).push(law);
+            self.size_laws.insert(key, id);
+            id
+        }))
+    }
+}
+
+pub(super) fn law_key(law: &SizeLaw) -> Vec<u64> {
+    match &law.shape {
+        SizeShape::Discrete(sizes) => sizes.iter().flat_map(|(size, p)| [size.to_bits(), p.to_bits()]).collect(),
+        SizeShape::Continuous { mean, scv } => vec![0, mean.to_bits(), scv.to_bits()],
     }
 }
 

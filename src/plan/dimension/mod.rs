@@ -14,9 +14,9 @@ use self::modules::ladder;
 use self::search::Search;
 use super::Failures;
 use super::what_if::port_names;
-use crate::error::{Result, ensure};
+use crate::error::Result;
 use crate::evaluate::Solved;
-use crate::network::{LinkId, Network};
+use crate::network::{GroupId, Network, check_utilization};
 use crate::queue::FULL;
 use crate::result::json;
 use crate::text::{count, list_some, percent};
@@ -70,7 +70,7 @@ pub struct Dimensioning {
     pub before: Summary,
     /// The network with its new capacities.
     pub after: Summary,
-    /// Each link, in file order.
+    /// Each link in file order, or each of its directions if their capacities differed.
     pub links: Vec<LinkCapacity>,
     /// The bounds that even the largest module on every link does not meet. The search leaves them out.
     pub unmeetable: Vec<UnmeetableSla>,
@@ -133,9 +133,9 @@ pub struct UnmeetableSla {
 /// ```
 pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimensioning> {
     let ceiling = options.max_utilization;
-    ensure!(ceiling > 0.0 && ceiling <= 1.0, "a ceiling of {} on utilization is out of range", percent(ceiling); "give one such as 80%");
+    check_utilization(ceiling, 1.0)?;
     let ladder = ladder(&options.modules, options.bundle)?;
-    let before = Solved::new(network, options.model)?;
+    let before = Solved::new(network, options.model);
     let mut search = Search::new(network, before.clone(), ladder);
     let survey = search.survey(options)?;
     let has_room = |demand: f64, module: &Module| demand <= module.capacity.bps() * (ceiling * (1.0 + 1e-12)).min(FULL);
@@ -145,21 +145,39 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
 
     let mut steps = search.lowest.clone();
     if before.summary().flows_with_sla > 0 {
-        search.raise(&mut steps, None)?;
+        search.raise(&mut steps, None);
         options.progress.report(0.4);
-        search.lower(&mut steps)?;
-        search.exchange(&mut steps, options)?;
+        search.lower(&mut steps);
+        search.exchange(&mut steps, options);
     }
-    let after = search.solve(&steps, 0)?;
-    let link = |id: LinkId| {
-        let ([name, from, to], module) = (port_names(network, network.links[id].forward), search.ladder[steps[id]]);
-        let (old_capacity, utilization) =
-            (Rate::from_bps(network.links[id].capacity), survey.peaks[id] / module.capacity.bps());
+    let after = search.solve(&steps, 0);
+    let link = |id: GroupId| {
+        let ([name, from, to], module) = (port_names(network, search.links.first(id)), search.ladder[steps[id]]);
+        let (old_capacity, utilization) = (
+            Rate::from_bps(network.interface(search.links.first(id)).capacity),
+            survey.peaks[id] / module.capacity.bps(),
+        );
         LinkCapacity { name, from, to, old_capacity, capacity: module.capacity, cost: module.cost, utilization }
     };
     let mut warnings = survey.warnings;
-    let too_full: Vec<&str> =
-        network.links.ids().filter(|id| lowest[id.index()].is_none()).map(|id| network.link_name(id)).collect();
+    let idle: Vec<&str> = search
+        .links
+        .ids()
+        .filter(|&id| survey.peaks[id] == 0.0)
+        .map(|id| network.ports[search.links.first(id)].name())
+        .collect();
+    if before.summary().max_utilization == 0.0 {
+        warnings.push("there is no traffic, so every link gets the smallest module; add flows first".into());
+    } else if !idle.is_empty() {
+        let links = format!("{}: {}", count(idle.len(), "link"), list_some(idle, 3));
+        warnings.push(format!("the smallest module was chosen for want of any traffic on {links}"));
+    }
+    let too_full: Vec<&str> = search
+        .links
+        .ids()
+        .filter(|id| lowest[id.index()].is_none())
+        .map(|id| network.ports[search.links.first(id)].name())
+        .collect();
     if !too_full.is_empty() {
         let links = format!("{}: {}", count(too_full.len(), "link"), list_some(too_full, 3));
         warnings.push(format!(
@@ -172,7 +190,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
         cost: search.cost(&steps),
         before: before.summary(),
         after: after.summary(),
-        links: network.links.ids().map(link).collect(),
+        links: search.links.ids().map(link).collect(),
         unmeetable: survey.unmeetable,
         warnings,
         network: after.network,

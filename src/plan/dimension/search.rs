@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{DimensionOptions, Module, UnmeetableSla};
 use crate::evaluate::Solved;
-use crate::network::{FlowId, IdVec, LinkId, Network, Scenario};
+use crate::network::{FlowId, GroupId, IdVec, Network, PortGroups, Scenario};
 use crate::plan::Failures;
 use crate::plan::workers::{locked, map_indices};
 use crate::result::HopFigures;
@@ -16,7 +16,7 @@ use crate::{Result, SlaBound, Status};
 const KEPT_FLOWS: usize = 2_000_000;
 
 /// Each link's step on the ladder.
-type Steps = IdVec<LinkId, usize>;
+type Steps = IdVec<GroupId, usize>;
 
 /// The unchanged network, or one failure.
 struct State {
@@ -27,27 +27,29 @@ struct State {
 
 pub(super) struct Search<'a> {
     network: &'a Network,
+    /// What is sized: a link, or each of its directions if their capacities differ.
+    pub links: PortGroups,
     pub ladder: Vec<Module>,
     states: Vec<State>,
     base: Solved,
     pub lowest: Steps,
     evaluations: AtomicUsize,
     /// For each link, the state that last kept it from going down: the likeliest to do so again.
-    obstacles: IdVec<LinkId, usize>,
+    obstacles: IdVec<GroupId, usize>,
 }
 
 pub(super) struct Survey {
     /// Each link's highest demand.
-    pub peaks: IdVec<LinkId, f64>,
+    pub peaks: IdVec<GroupId, f64>,
     pub unmeetable: Vec<UnmeetableSla>,
     pub warnings: Vec<String>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(network: &'a Network, base: Solved, ladder: Vec<Module>) -> Self {
-        let (lowest, obstacles) =
-            (Steps::filled(ladder.len() - 1, network.links.len()), IdVec::filled(0, network.links.len()));
-        Self { network, ladder, states: Vec::new(), base, lowest, evaluations: AtomicUsize::new(0), obstacles }
+        let links = PortGroups::new(network, |one, other| one.capacity == other.capacity);
+        let (lowest, obstacles) = (Steps::filled(ladder.len() - 1, links.len()), IdVec::filled(0, links.len()));
+        Self { network, links, ladder, states: Vec::new(), base, lowest, evaluations: AtomicUsize::new(0), obstacles }
     }
 
     /// Solves every state with the largest module on every link, which `self.lowest` holds at first.
@@ -57,11 +59,11 @@ impl<'a> Search<'a> {
         let scenarios: Vec<Scenario> =
             [Scenario::failing("base".into(), Vec::new())].into_iter().chain(failures).collect();
         let (largest, keeps) = (self.with_steps(&self.lowest), scenarios.len() * network.flows.len() <= KEPT_FLOWS);
-        self.base = self.base.vary(largest.clone())?;
-        let peaks = std::sync::Mutex::new(IdVec::<LinkId, f64>::filled(0.0, network.links.len()));
+        self.base = self.base.vary(largest.clone());
+        let peaks = std::sync::Mutex::new(IdVec::<GroupId, f64>::filled(0.0, self.links.len()));
         let surveyed = map_indices(scenarios.len(), |index| {
-            let solved = self.base.vary(scenarios[index].apply(&largest))?;
-            for (port, link) in network.ports.entries().map(|(id, port)| (id, port.link)) {
+            let solved = self.base.vary(scenarios[index].apply(&largest));
+            for (port, &link) in self.links.of_port.entries() {
                 let peak = &mut locked(&peaks)[link];
                 *peak = peak.max(solved.demand(port));
             }
@@ -117,7 +119,9 @@ impl<'a> Search<'a> {
 
     fn with_steps(&self, steps: &Steps) -> Network {
         let mut network = self.network.clone();
-        steps.entries().for_each(|(link, &step)| network.link_mut(link).capacity = self.ladder[step].capacity.bps());
+        for (port, &link) in self.links.of_port.entries() {
+            network.interface_mut(port).capacity = self.ladder[steps[link]].capacity.bps();
+        }
         network
     }
 
@@ -125,33 +129,33 @@ impl<'a> Search<'a> {
         steps.iter().map(|&step| self.ladder[step].cost).sum()
     }
 
-    pub fn solve(&self, steps: &Steps, state: usize) -> Result<Solved> {
+    pub fn solve(&self, steps: &Steps, state: usize) -> Solved {
         self.evaluations.fetch_add(1, Ordering::Relaxed);
         let State { scenario, kept, .. } = &self.states[state];
         kept.as_ref().unwrap_or(&self.base).vary(scenario.apply(&self.with_steps(steps)))
     }
 
     /// The first state, counting round from `first`, that misses a bound which it could meet.
-    fn first_failing(&mut self, steps: &Steps, first: usize) -> Result<Option<(usize, Solved)>> {
+    fn first_failing(&mut self, steps: &Steps, first: usize) -> Option<(usize, Solved)> {
         for state in (first..self.states.len()).chain(0..first) {
-            let solved = self.solve(steps, state)?;
+            let solved = self.solve(steps, state);
             let fails = missed_bounds(&solved).any(|bound| !self.states[state].excused.contains(&bound));
             if let Some(kept) = &mut self.states[state].kept {
                 *kept = solved.clone();
             }
             if fails {
-                return Ok(Some((state, solved)));
+                return Some((state, solved));
             }
         }
-        Ok(None)
+        None
     }
 
     /// Raises links other than `held` until every state holds. False if that cannot be done.
-    pub fn raise(&mut self, steps: &mut Steps, held: Option<LinkId>) -> Result<bool> {
+    pub fn raise(&mut self, steps: &mut Steps, held: Option<GroupId>) -> bool {
         let mut first = 0;
-        while let Some((state, solved)) = self.first_failing(steps, first)? {
-            let can_rise = |link: LinkId| Some(link) != held && steps[link] + 1 < self.ladder.len();
-            let mut merit = IdVec::<LinkId, f64>::filled(0.0, steps.len());
+        while let Some((state, solved)) = self.first_failing(steps, first) {
+            let can_rise = |link: GroupId| Some(link) != held && steps[link] + 1 < self.ladder.len();
+            let mut merit = IdVec::<GroupId, f64>::filled(0.0, steps.len());
             for (flow, bound) in missed_bounds(&solved).filter(|bound| !self.states[state].excused.contains(bound)) {
                 let hops = solved.hops(flow);
                 let harm = |hop: &HopFigures| {
@@ -160,7 +164,7 @@ impl<'a> Search<'a> {
                 };
                 let total: f64 = hops.iter().map(harm).sum::<f64>().max(1e-300);
                 for hop in &hops {
-                    let link = self.network.ports[hop.port].link;
+                    let link = self.links.of_port[hop.port];
                     if can_rise(link) {
                         let (now, next) = (self.ladder[steps[link]], self.ladder[steps[link] + 1]);
                         merit[link] += (harm(hop) / total + 1e-9) * (1.0 - now.capacity.bps() / next.capacity.bps())
@@ -170,41 +174,41 @@ impl<'a> Search<'a> {
             }
             let best = merit.iter().copied().fold(0.0, f64::max);
             // Links off a flow's path can matter too, by what they do to the traffic that it meets.
-            let rising: Vec<LinkId> = merit.ids().filter(|&link| can_rise(link) && merit[link] >= 0.7 * best).collect();
+            let rising: Vec<GroupId> =
+                merit.ids().filter(|&link| can_rise(link) && merit[link] >= 0.7 * best).collect();
             if rising.is_empty() || best == 0.0 && held.is_some() {
-                return Ok(false);
+                return false;
             }
             rising.into_iter().for_each(|link| steps[link] += 1);
             first = state;
         }
-        Ok(true)
+        true
     }
 
     /// Lowers links, the largest saving first, until none can go down.
-    pub fn lower(&mut self, steps: &mut Steps) -> Result<()> {
+    pub fn lower(&mut self, steps: &mut Steps) {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
             for link in self.by_saving(steps) {
                 steps[link] -= 1;
-                match self.first_failing(steps, self.obstacles[link])? {
+                match self.first_failing(steps, self.obstacles[link]) {
                     Some((state, _)) => (steps[link], self.obstacles[link]) = (steps[link] + 1, state),
                     None => has_moved = true,
                 }
             }
         }
-        Ok(())
     }
 
     /// The links that are above their lowest step.
-    fn by_saving(&self, steps: &Steps) -> Vec<LinkId> {
-        let saving = |link: LinkId| self.ladder[steps[link]].cost - self.ladder[steps[link] - 1].cost;
-        let mut links: Vec<LinkId> = steps.ids().filter(|&link| steps[link] > self.lowest[link]).collect();
+    fn by_saving(&self, steps: &Steps) -> Vec<GroupId> {
+        let saving = |link: GroupId| self.ladder[steps[link]].cost - self.ladder[steps[link] - 1].cost;
+        let mut links: Vec<GroupId> = steps.ids().filter(|&link| steps[link] > self.lowest[link]).collect();
         links.sort_by(|&a, &b| saving(b).total_cmp(&saving(a)));
         links
     }
 
     /// Forces one link down and mends the damage elsewhere, or one up to let others down; keeps whatever is cheaper.
-    pub fn exchange(&mut self, steps: &mut Steps, options: &DimensionOptions) -> Result<()> {
+    pub fn exchange(&mut self, steps: &mut Steps, options: &DimensionOptions) {
         let start = self.evaluations.load(Ordering::Relaxed);
         let mut has_saved = true;
         while std::mem::take(&mut has_saved) && *steps != self.lowest {
@@ -213,24 +217,23 @@ impl<'a> Search<'a> {
             for (link, direction) in moves {
                 let spent = self.evaluations.load(Ordering::Relaxed) - start;
                 if spent >= options.iterations {
-                    return Ok(());
+                    return;
                 }
                 options.progress.report(0.6 + 0.4 * spent as f64 / options.iterations as f64);
                 let mut trial = steps.clone();
                 trial[link] =
                     trial[link].saturating_add_signed(direction).clamp(self.lowest[link], self.ladder.len() - 1);
-                if trial != *steps && self.raise(&mut trial, Some(link))? {
+                if trial != *steps && self.raise(&mut trial, Some(link)) {
                     let lowest = std::mem::replace(&mut self.lowest[link], trial[link]);
-                    self.lower(&mut trial)?;
+                    self.lower(&mut trial);
                     self.lowest[link] = lowest;
                     if self.cost(&trial) < self.cost(steps) * (1.0 - 1e-12) {
-                        self.lower(&mut trial)?;
+                        self.lower(&mut trial);
                         (*steps, has_saved) = (trial, true);
                     }
                 }
             }
         }
-        Ok(())
     }
 }
 
@@ -245,7 +248,7 @@ fn missed_bounds(solved: &Solved) -> impl Iterator<Item = (FlowId, SlaBound)> {
 fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static str {
     let (network, figures) = (&solved.network, solved.flows[flow]);
     let propagation: f64 =
-        solved.routing.footprint(flow).iter().map(|&(port, share)| share * network.link_of(port).propagation).sum();
+        solved.routing.footprint(flow).iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
     let limit = figures
         .against(network.sla(&network.flows[flow]))
         .find(|&(other, ..)| other == bound)

@@ -129,7 +129,7 @@ impl<'a> Balancer<'a> {
         groups.values_mut().for_each(|commodities| commodities.sort_by(|a, b| b.rate.total_cmp(&a.rate)));
         let zeros = || IdVec::filled(0.0, network.ports.len());
         let links = Links {
-            capacity: network.ports.ids().map(|port| network.link_of(port).capacity).collect(),
+            capacity: network.ports.ids().map(|port| network.interface(port).capacity).collect(),
             utilization: network.ports.ids().map(|port| start.utilization(port)).collect(),
             toll: zeros(),
             price: zeros(),
@@ -141,22 +141,25 @@ impl<'a> Balancer<'a> {
         Self { start, topology: Topology::new(network), groups, links, lower_bound: 0.0 }
     }
 
-    pub fn balanced(mut self, potential: Potential) -> Self {
+    /// `work` bounds the rounds times the size of the network.
+    pub fn balanced(mut self, potential: Potential, work: f64) -> Self {
         let network = &self.start.network;
         let mean = |of: &dyn Fn(PortId) -> f64| network.ports.ids().map(of).sum::<f64>() / network.ports.len() as f64;
-        let typical =
-            mean(&|port| network.link_of(port).metric.into()) * self.links.capacity.iter().copied().fold(0.0, f64::max);
+        let typical = mean(&|port| network.interface(port).metric.into())
+            * self.links.capacity.iter().copied().fold(0.0, f64::max);
         let packets_per_bit = network.flows.iter().map(|flow| network.packet_rate(flow)).sum::<f64>()
             / network.flows.iter().map(|flow| network.rate(flow)).sum::<f64>();
         let toll = |port| match potential {
-            Potential::Peak => DETOUR_PRICE * f64::from(network.link_of(port).metric) / typical,
-            Potential::Delay => packets_per_bit * network.link_of(port).propagation,
+            Potential::Peak => DETOUR_PRICE * f64::from(network.interface(port).metric) / typical,
+            Potential::Delay => packets_per_bit * network.interface(port).propagation,
         };
         (self.links.potential, self.links.toll) = (potential, network.ports.ids().map(toll).collect());
         let rounds = match potential {
             Potential::Peak => (2e7 / network.flows.len().max(1) as f64).clamp(120.0, 600.0) as i32,
             Potential::Delay => 30,
         };
+        let size = network.flows.len() + self.groups.len() * network.ports.len() / 10;
+        let rounds = rounds.min((work / size as f64) as i32).max(1);
         for round in 0..rounds {
             self.links.peak = self.links.utilization.iter().copied().fold(0.0, f64::max);
             if potential == Potential::Peak && self.links.peak <= self.lower_bound * (1.0 + GAP) {

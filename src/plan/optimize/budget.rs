@@ -30,6 +30,14 @@ impl Budget {
         })
     }
 
+    /// The flows times rounds that may go into the lower bound: about a quarter of the time. It is not read off the
+    /// clock, so that the same options give the same bound.
+    pub fn work_for_bound(&self) -> f64 {
+        /// What one core gets through in a quarter of a second.
+        const WORK_PER_SECOND: f64 = 1e6;
+        self.time.map_or(f64::INFINITY, |time| WORK_PER_SECOND * time.as_secs_f64())
+    }
+
     /// Takes `count` iterations if any are left. `usual` is the budget where the caller gave none.
     pub fn take(&mut self, count: u64, usual: u64) -> bool {
         let iterations = self.iterations.or(self.time.is_none().then_some(usual));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::evaluate::Solved;
-use crate::network::{IdVec, LinkId, Network, PortId, RouterId, Steering};
+use crate::network::{GroupId, IdVec, Network, PortGroups, PortId, RouterId, Steering};
 use crate::routing::{Search, Topology, UNREACHABLE};
 
 /// All traffic to one destination under some metrics.
@@ -20,15 +20,17 @@ pub(super) struct Routed {
 #[derive(Clone)]
 pub(super) struct EcmpLoads<'a> {
     pub network: &'a Network,
+    /// The ports that share a metric.
+    pub links: &'a PortGroups,
     pub topology: Topology,
-    pub metrics: IdVec<LinkId, u32>,
+    pub metrics: IdVec<GroupId, u32>,
     /// Each destination, with the rate from each router.
     demands: Arc<Vec<(RouterId, Vec<f64>)>>,
     pub routed: Vec<Routed>,
     pub loads: IdVec<PortId, f64>,
     /// What the last change replaced.
     replaced: Vec<(usize, Routed)>,
-    replaced_metrics: Vec<(LinkId, u32)>,
+    replaced_metrics: Vec<(GroupId, u32)>,
     replaced_loads: IdVec<PortId, f64>,
     spare: Vec<Routed>,
     passing: Vec<f64>,
@@ -36,7 +38,7 @@ pub(super) struct EcmpLoads<'a> {
 }
 
 impl<'a> EcmpLoads<'a> {
-    pub fn new(start: &'a Solved) -> Self {
+    pub fn new(start: &'a Solved, links: &'a PortGroups) -> Self {
         let network = &start.network;
         let mut demands: BTreeMap<RouterId, Vec<f64>> = BTreeMap::new();
         let mut loads = IdVec::filled(0.0, network.ports.len());
@@ -61,7 +63,8 @@ impl<'a> EcmpLoads<'a> {
         let mut state = Self {
             network,
             topology: Topology::new(network),
-            metrics: network.links.iter().map(|link| link.metric).collect(),
+            links,
+            metrics: links.ids().map(|link| network.interface(links.first(link)).metric).collect(),
             demands: Arc::new(demands.into_iter().collect()),
             routed: Vec::new(),
             replaced: Vec::new(),
@@ -74,7 +77,7 @@ impl<'a> EcmpLoads<'a> {
         };
         let mut search = Search::default();
         for index in 0..state.demands.len() {
-            search.run(&state.topology, state.demands[index].0);
+            search.run(&state.topology, state.demands[index].0, network.routers.ids());
             let distance = search.distances().to_vec();
             let order = network.routers.ids().filter(|router| distance[router.index()] != UNREACHABLE).collect();
             let mut routed = Routed { distance, order, loads: Vec::new() };
@@ -84,27 +87,26 @@ impl<'a> EcmpLoads<'a> {
         state
     }
 
-    fn set_metric(&mut self, link: LinkId, metric: u32) {
+    fn set_metric(&mut self, link: GroupId, metric: u32) {
         self.metrics[link] = metric;
-        self.network.links[link].ports().for_each(|port| self.topology.set_metric(port, metric));
+        self.links.ports(link).for_each(|port| self.topology.set_metric(port, metric));
     }
 
     /// By how much a path over the port is longer than the shortest from its router; none if it leads nowhere.
     pub fn slack(&self, routed: &Routed, port: PortId) -> Option<i64> {
-        let port = &self.network.ports[port];
+        let (metric, port) = (self.metrics[self.links.of_port[port]], &self.network.ports[port]);
         let (here, there) = (routed.distance[port.from.index()], routed.distance[port.to.index()]);
-        (there != UNREACHABLE && !self.network.down[port.link])
-            .then(|| there as i64 + i64::from(self.metrics[port.link]) - here as i64)
+        (there != UNREACHABLE && !self.network.down[port.link]).then(|| there as i64 + i64::from(metric) - here as i64)
     }
 
-    pub fn change(&mut self, changes: &[(LinkId, u32)]) {
+    pub fn change(&mut self, changes: &[(GroupId, u32)]) {
         self.spare.extend(self.replaced.drain(..).map(|(_, routed)| routed));
         self.replaced_loads.copy_from_slice(&self.loads);
         self.replaced_metrics = changes.iter().map(|&(link, _)| (link, self.metrics[link])).collect();
         let is_touched = |routed: &Routed| {
             changes.iter().any(|&(link, metric)| {
                 let drop = (i64::from(self.metrics[link]) - i64::from(metric)).max(0);
-                self.network.links[link].ports().any(|port| self.slack(routed, port).is_some_and(|slack| slack <= drop))
+                self.links.ports(link).any(|port| self.slack(routed, port).is_some_and(|slack| slack <= drop))
             })
         };
         let touched: Vec<usize> = (0..self.routed.len()).filter(|&index| is_touched(&self.routed[index])).collect();
@@ -175,8 +177,15 @@ impl<'a> EcmpLoads<'a> {
         }
     }
 
+    /// The network with these metrics.
+    pub fn network_with(&self, metrics: &IdVec<GroupId, u32>) -> Network {
+        let mut network = self.network.clone();
+        self.links.of_port.entries().for_each(|(port, &link)| network.interface_mut(port).metric = metrics[link]);
+        network
+    }
+
     pub fn utilizations(&self) -> impl Iterator<Item = f64> {
-        self.loads.entries().map(|(port, load)| load / self.network.link_of(port).capacity)
+        self.loads.entries().map(|(port, load)| load / self.network.interface(port).capacity)
     }
 
     pub fn peak(&self) -> f64 {
@@ -193,15 +202,15 @@ mod tests {
     #[test]
     fn loads_follow_changes_as_a_full_routing_does() {
         let network = Network::load(concat!(env!("CARGO_MANIFEST_DIR"), "/networks/abilene.toml")).unwrap();
-        let start = Solved::new(&network, crate::Model::Auto).unwrap();
-        let (mut state, mut rng) = (EcmpLoads::new(&start), crate::simulate::variates::Rng::seed_from_u64(1));
+        let start = Solved::new(&network, crate::Model::Auto);
+        let links = PortGroups::new(&network, |_, _| false);
+        let (mut state, mut rng) = (EcmpLoads::new(&start, &links), crate::simulate::variates::Rng::seed_from_u64(1));
         for _ in 0..300 {
-            state.change(&[(LinkId::new(rng.random_range(0..network.links.len())), rng.random_range(1..4))]);
+            state.change(&[(GroupId::new(rng.random_range(0..links.len())), rng.random_range(1..4))]);
             if rng.random_bool(0.3) {
                 state.take_back();
             }
-            let mut changed = network.clone();
-            state.metrics.entries().for_each(|(link, &metric)| changed.link_mut(link).metric = metric);
+            let changed = state.network_with(&state.metrics);
             assert!(
                 crate::evaluate::demands(&changed)
                     .iter()

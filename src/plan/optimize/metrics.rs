@@ -10,7 +10,7 @@ use super::ecmp_loads::EcmpLoads;
 use super::moves::LARGEST_METRIC;
 use super::{Objective, OptimizeOptions};
 use crate::evaluate::Solved;
-use crate::network::{IdVec, LinkId, Network, PortId};
+use crate::network::{GroupId, IdVec, Network, PortGroups, PortId};
 use crate::simulate::variates::Rng;
 
 /// Searches that run side by side. It is fixed, so that the result is the same on any number of threads.
@@ -32,12 +32,18 @@ struct Chain<'a> {
     state: EcmpLoads<'a>,
     rng: Rng,
     energy: f64,
-    best: (f64, IdVec<LinkId, u32>),
+    best: (f64, IdVec<GroupId, u32>),
     moves: u64,
 }
 
 /// The network with the best metrics found. The search ends early once it is as good as `enough`.
-pub(super) fn search(start: &Solved, options: &OptimizeOptions, enough: f64, budget: &mut Budget) -> Network {
+pub(super) fn search(
+    start: &Solved,
+    links: &PortGroups,
+    options: &OptimizeOptions,
+    enough: f64,
+    budget: &mut Budget,
+) -> Network {
     let network = &start.network;
     let size = (network.routers.len() * network.ports.len()) as f64;
     // Some seconds for a network of up to 60 routers, and half a minute for a larger one.
@@ -45,7 +51,7 @@ pub(super) fn search(start: &Solved, options: &OptimizeOptions, enough: f64, bud
     let (usual, stretch) = ((work / size).clamp(2e3, 2e5) as u64, (4e6 / size).clamp(4.0, 200.0) as u64);
     // Other objectives only want the congestion gone before their own search begins.
     let most = if options.objective == Objective::Utilization { u64::MAX } else { usual / 10 };
-    let (state, mut rng) = (EcmpLoads::new(start), Rng::seed_from_u64(options.seed));
+    let (state, mut rng) = (EcmpLoads::new(start, links), Rng::seed_from_u64(options.seed));
     let chain = |_| {
         rng.jump();
         Chain::new(state.clone(), rng.clone())
@@ -57,15 +63,11 @@ pub(super) fn search(start: &Solved, options: &OptimizeOptions, enough: f64, bud
     while best_of(&chains).0 > enough * (1.0 + GAP) && budget.spent < most && budget.take(CHAINS * stretch, usual) {
         chains.par_iter_mut().for_each(|chain| (0..stretch).for_each(|_| chain.step()));
     }
-    let mut changed = network.clone();
     with_fewest_changes(state, &best_of(&chains).1)
-        .entries()
-        .for_each(|(link, &metric)| changed.link_mut(link).metric = metric);
-    changed
 }
 
 /// Puts back each metric whose change does no good.
-fn with_fewest_changes(mut state: EcmpLoads, best: &IdVec<LinkId, u32>) -> IdVec<LinkId, u32> {
+fn with_fewest_changes(mut state: EcmpLoads, best: &IdVec<GroupId, u32>) -> Network {
     let original = state.metrics.clone();
     state.change(&best.entries().map(|(link, &metric)| (link, metric)).collect::<Vec<_>>());
     let peak = state.peak();
@@ -75,7 +77,7 @@ fn with_fewest_changes(mut state: EcmpLoads, best: &IdVec<LinkId, u32>) -> IdVec
             state.take_back();
         }
     }
-    state.metrics
+    state.network_with(&state.metrics)
 }
 
 /// The logarithm of a high norm of the utilizations: like that of their peak, but it also falls when a runner-up does.
@@ -118,22 +120,22 @@ impl<'a> Chain<'a> {
         }
     }
 
-    fn shifted(&self, port: PortId, by: i64) -> Option<(LinkId, u32)> {
-        let link = self.state.network.ports[port].link;
+    fn shifted(&self, port: PortId, by: i64) -> Option<(GroupId, u32)> {
+        let link = self.state.links.of_port[port];
         let old = self.state.metrics[link];
         let new = (i64::from(old) + by).clamp(1, old.max(LARGEST_METRIC).into()) as u32;
         (new != old).then_some((link, new))
     }
 
-    fn random_move(&mut self) -> Option<Vec<(LinkId, u32)>> {
+    fn random_move(&mut self) -> Option<Vec<(GroupId, u32)>> {
         let port = PortId::new(self.rng.random_range(0..self.state.loads.len()));
-        let metric = f64::from(self.state.metrics[self.state.network.ports[port].link]);
+        let metric = f64::from(self.state.metrics[self.state.links.of_port[port]]);
         let by = (metric + 2.0) * self.rng.random_range(-0.5..0.5_f64);
         Some(vec![self.shifted(port, by.round() as i64)?])
     }
 
     /// Picks a full port, a destination that loads it and a router on the way there, and opens another way from it.
-    fn diverting_move(&mut self) -> Option<Vec<(LinkId, u32)>> {
+    fn diverting_move(&mut self) -> Option<Vec<(GroupId, u32)>> {
         let (state, rng) = (&self.state, &mut self.rng);
         let peak = state.peak();
         let heat: Vec<(PortId, f64)> = state

@@ -17,15 +17,20 @@ use serde::Serialize;
 use self::balance::{Balancer, Potential};
 use self::budget::Budget;
 use self::score::Score;
+use crate::error::ensure;
 use crate::evaluate::Solved;
+use crate::network::PortGroups;
 use crate::{Model, Network, Progress, Result, Summary, Time};
+
+/// The utilization below which queues add too little delay to be worth a search on loads alone.
+const UNCONGESTED: f64 = 0.6;
 
 /// What [`optimize`] may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Change {
-    /// IGP metrics, the same in both directions of a duplex link.
+    /// IGP metrics. A link with one metric for both directions keeps that, unless [`OptimizeOptions::asymmetric`].
     Metrics,
     /// Explicit and possibly split paths for flows, as with MPLS. Flows with waypoints keep them.
     Paths,
@@ -54,6 +59,8 @@ pub struct OptimizeOptions {
     pub change: Change,
     /// What to make small.
     pub objective: Objective,
+    /// Whether each direction of every link may get a metric of its own.
+    pub asymmetric: bool,
     /// The seed of the search; 1 by default.
     pub seed: u64,
     /// The most candidates to try. With neither this nor `time`, a number is chosen from the network's size.
@@ -72,6 +79,7 @@ impl OptimizeOptions {
         Self {
             change,
             objective,
+            asymmetric: false,
             seed: 1,
             iterations: None,
             time: None,
@@ -124,24 +132,27 @@ pub struct Optimization {
 /// # Ok::<(), linkwise::Error>(())
 /// ```
 pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimization> {
+    ensure!(!options.asymmetric || options.change == Change::Metrics, "only metrics can be asymmetric"; "use --change metrics");
     let mut budget = Budget::new(options)?;
-    let start = Solved::new(network, options.model)?;
+    let links = PortGroups::new(network, |one, other| one.metric == other.metric && !options.asymmetric);
+    let start = Solved::new(network, options.model);
     let (change, objective, before) = (options.change, options.objective, start.summary());
     let mut warnings = Vec::from_iter(why_futile(&start, options).map(String::from));
 
     let mut best = start.clone();
     let mut consider = |candidate: Network| {
         // A candidate that sends a class where it has no place is no candidate.
-        let better = start
-            .vary(candidate)
-            .ok()
+        let better = Some(start.vary(candidate))
+            .filter(|solved| solved.has_places() || !start.has_places())
             .filter(|solved| Score::new(solved, objective).beats(&Score::new(&best, objective), &before));
         if let Some(better) = better {
             best = better;
         }
     };
     let needs_balance = objective == Objective::Utilization || change == Change::Paths;
-    let balanced = needs_balance.then(|| Balancer::new(&start).balanced(Potential::Peak));
+    // For other changes it only gives a bound, and must leave the search its time.
+    let work = if change == Change::Paths { f64::INFINITY } else { budget.work_for_bound() };
+    let balanced = needs_balance.then(|| Balancer::new(&start).balanced(Potential::Peak, work));
     let lower_bound = balanced.as_ref().map(|balanced| balanced.lower_bound.min(before.max_utilization));
     let has_places_everywhere = network.carries_every_class();
     if warnings.is_empty() {
@@ -149,18 +160,21 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
             (Change::Paths, Some(balanced)) => {
                 consider(balanced.network());
                 if objective != Objective::Utilization {
-                    consider(balanced.balanced(Potential::Delay).network());
+                    consider(balanced.balanced(Potential::Delay, f64::INFINITY).network());
                 }
             }
             (Change::Metrics, _)
                 if has_places_everywhere && (objective == Objective::Utilization || before.max_utilization > 0.8) =>
             {
-                consider(metrics::search(&start, options, lower_bound.unwrap_or(0.6), &mut budget));
+                // The bound depends on the time given, so it must not cut short a search that is to repeat another.
+                let enough =
+                    lower_bound.map_or(UNCONGESTED, |bound| if options.iterations.is_some() { 0.0 } else { bound });
+                consider(metrics::search(&start, &links, options, enough, &mut budget));
             }
             _ => {}
         }
         if objective != Objective::Utilization || change == Change::Metrics && !has_places_everywhere {
-            best = refine::refine(best, &before, options, &mut budget);
+            best = refine::refine(best, &links, &before, options, &mut budget);
         }
     }
     warnings.extend(best.model_warnings());
@@ -194,7 +208,10 @@ fn why_futile(start: &Solved, options: &OptimizeOptions) -> Option<&'static str>
 }
 
 fn changes(before: &Network, after: &Network) -> usize {
-    let metrics = before.links.iter().zip(after.links.iter()).filter(|(old, new)| old.metric != new.metric);
+    let metrics = before
+        .links
+        .iter()
+        .filter(|link| link.ports().any(|port| before.interface(port).metric != after.interface(port).metric));
     let paths = before.flows.iter().zip(after.flows.iter()).filter(|(old, new)| old.steering() != new.steering());
     let weights = before.profiles.iter().zip(after.profiles.iter()).filter(|(old, new)| old != new);
     metrics.count() + paths.count() + weights.count()

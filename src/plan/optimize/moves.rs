@@ -8,7 +8,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use super::paths::{Tree, decompose, pin};
 use super::{Change, Objective, OptimizeOptions};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, FlowId, Network, PortId, ProfileId, Steering};
+use crate::network::{ClassId, FlowId, Network, PortGroups, PortId, ProfileId, Steering};
 use crate::routing::Topology;
 use crate::simulate::variates::Rng;
 use crate::text::rounded;
@@ -17,17 +17,23 @@ use crate::text::rounded;
 const MOST_PATHS: usize = 4;
 pub(super) const LARGEST_METRIC: u32 = 65_535;
 
-pub(super) fn propose(current: &Solved, options: &OptimizeOptions, rng: &mut Rng) -> Option<Network> {
+pub(super) fn propose(
+    current: &Solved,
+    links: &PortGroups,
+    options: &OptimizeOptions,
+    rng: &mut Rng,
+) -> Option<Network> {
     match options.change {
         Change::Weights => new_weight(&current.network, rng),
-        Change::Metrics => new_metrics(current, options.objective, rng),
+        Change::Metrics => new_metrics(current, links, options.objective, rng),
         Change::Paths => new_path(current, options.objective, rng),
     }
 }
 
 /// The weights of the profiles that are in use and have at least two.
 pub(super) fn tunable_weights(network: &Network) -> Vec<(ProfileId, ClassId)> {
-    let in_use: std::collections::BTreeSet<ProfileId> = network.links.iter().map(|link| link.profile).collect();
+    let in_use: std::collections::BTreeSet<ProfileId> =
+        network.interfaces.iter().map(|interface| interface.profile).collect();
     let contested = in_use.into_iter().filter(|&id| network.profiles[id].weights().count() > 1);
     contested.flat_map(|id| network.profiles[id].weights().map(move |(class, _)| (id, class))).collect()
 }
@@ -76,7 +82,7 @@ fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut
     let (network, flow) = (&current.network, &current.network.flows[flow]);
     let (size, noise) = (network.size_laws[flow.size].mean(), *[0.05, 0.3, 1.0].choose(rng)?);
     let length = |port: PortId| {
-        let link = network.link_of(port);
+        let link = network.interface(port);
         let slack = (1.0 - current.utilization(port)).max(0.01);
         let has_place = network.profile_of(port).classes[flow.class].place.is_some();
         let delay = (link.propagation + size / link.capacity / (slack * slack)) * (1.0 + noise * rng.random::<f64>());
@@ -86,13 +92,13 @@ fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut
     Tree::new(&Topology::new(network), flow.to, |port| lengths[port.index()]).path(network, flow.from)
 }
 
-fn new_metrics(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Network> {
+fn new_metrics(current: &Solved, links: &PortGroups, objective: Objective, rng: &mut Rng) -> Option<Network> {
     let (network, flow) = (&current.network, troubled_flow(current, objective, rng)?);
     let mut changed = network.clone();
-    let metric_of = |port: PortId| network.link_of(port).metric;
+    let metric_of = |port: PortId| network.interface(port).metric;
     let mut set = |port: PortId, metric: f64| {
-        changed.link_mut(network.ports[port].link).metric =
-            metric.round().clamp(1.0, metric_of(port).max(LARGEST_METRIC).into()) as u32
+        let metric = metric.round().clamp(1.0, metric_of(port).max(LARGEST_METRIC).into()) as u32;
+        links.ports(links.of_port[port]).for_each(|port| changed.interface_mut(port).metric = metric);
     };
     let footprint = current.routing.footprint(flow);
     let port = troubled_port(current, flow, rng)?;

@@ -86,7 +86,7 @@ pub(super) fn pin(network: &mut Network, topology: &Topology, flow: FlowId, path
     largest.1 += rounding;
     let step = |&id: &PortId| {
         let port = &network.ports[id];
-        let has_twin = topology.leaving(port.from).any(|(to, edge)| to == port.to && edge.port != id);
+        let has_twin = topology.between(port.from, port.to).any(|edge| edge.port != id);
         Step { to: port.to, port: has_twin.then_some(id) }
     };
     let pinned = parts

@@ -8,6 +8,7 @@ use super::score::Score;
 use super::{OptimizeOptions, moves};
 use crate::Summary;
 use crate::evaluate::Solved;
+use crate::network::PortGroups;
 use crate::simulate::variates::Rng;
 
 /// The candidates tried side by side. It is fixed, so that the search is the same on any number of threads.
@@ -16,7 +17,13 @@ const BATCH: u64 = 4;
 const KICK: u64 = 12;
 const RETURN: u64 = 100;
 
-pub(super) fn refine(start: Solved, before: &Summary, options: &OptimizeOptions, budget: &mut Budget) -> Solved {
+pub(super) fn refine(
+    start: Solved,
+    links: &PortGroups,
+    before: &Summary,
+    options: &OptimizeOptions,
+    budget: &mut Budget,
+) -> Solved {
     let network = &start.network;
     let usual = budget.spent + (2e7 / network.evaluation_work() as f64).clamp(200.0, 6000.0) as u64;
     let score = |solved: &Solved| Score::new(solved, options.objective);
@@ -25,10 +32,12 @@ pub(super) fn refine(start: Solved, before: &Summary, options: &OptimizeOptions,
     let (mut current, mut best) = (start.clone(), start);
     let (mut since_gain, mut since_best) = (0, 0);
     while !best_score.is_perfect() && budget.take(BATCH, usual) {
-        let candidates: Vec<_> = (0..BATCH).filter_map(|_| moves::propose(&current, options, &mut rng)).collect();
+        let candidates: Vec<_> =
+            (0..BATCH).filter_map(|_| moves::propose(&current, links, options, &mut rng)).collect();
         let solved = candidates
             .into_par_iter()
-            .filter_map(|candidate| current.vary(candidate).ok())
+            .map(|candidate| current.vary(candidate))
+            .filter(|solved| solved.has_places() || !current.has_places())
             .map(|solved| (score(&solved), solved));
         let mut solved: Vec<(Score, Solved)> = solved.collect();
         (since_gain, since_best) = (since_gain + 1, since_best + 1);

@@ -1,71 +1,7 @@
-//! Delimited text as spreadsheets save it: any common separator, stray spaces, empty rows, decimal commas.
+//! Numbers with either decimal mark, and with or without thousands separators.
 
-use super::Source;
 use crate::error::{Error, Result, ensure};
 use crate::text::shorten;
-
-pub(crate) const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
-
-/// A row that is not empty, with its cells trimmed.
-pub(crate) struct Row {
-    cells: csv::StringRecord,
-    /// Where it starts in the text.
-    pub start: usize,
-}
-
-impl Row {
-    /// Empty past the end of the row.
-    pub fn cell(&self, column: usize) -> &str {
-        trim(self.cells.get(column).unwrap_or_default())
-    }
-
-    /// Without the empty cells at the end.
-    pub fn width(&self) -> usize {
-        (0..self.cells.len()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = &str> {
-        (0..self.width()).map(|column| self.cell(column))
-    }
-
-    /// The error, placed at a cell of this row.
-    pub fn blame(&self, source: &Source, column: usize, error: Error) -> Error {
-        let line = source.text.get(self.start..).and_then(|rest| rest.lines().next()).unwrap_or_default();
-        let skipped: usize = self.cells.iter().take(column).map(|cell| cell.len() + 1).sum();
-        let offset =
-            line.get(skipped..).and_then(|rest| rest.find(self.cell(column))).map_or(0, |found| skipped + found);
-        source.blame_at(error, self.start + offset..self.start + offset + self.cell(column).len())
-    }
-}
-
-/// Also takes off quotes that a space before them hid from the CSV reader.
-fn trim(cell: &str) -> &str {
-    let is_padding = |c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}';
-    let trimmed = cell.trim_matches(is_padding);
-    let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    unquoted.filter(|_| cell.starts_with(is_padding)).unwrap_or(trimmed)
-}
-
-pub(crate) fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
-    let reader =
-        csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    // Reading valid UTF-8 from memory, with rows of any length, cannot fail.
-    let rows = reader.into_records().map_while(std::result::Result::ok).map(|cells| {
-        let start = cells.position().map_or(0, |position| position.byte() as usize);
-        let blank_lines = text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
-        Row { cells, start: start + blank_lines }
-    });
-    rows.filter(|row| row.width() > 0)
-}
-
-/// Splits a heading such as "Rate (Mbps)" into its label, in lower case, and what stands in brackets.
-pub(crate) fn label_and_unit(heading: &str) -> (String, Option<&str>) {
-    let (label, unit) = match heading.split_once(['(', '[']) {
-        Some((label, rest)) => (label, rest.split([')', ']']).next().map(str::trim)),
-        None => (heading, None),
-    };
-    (label.trim().trim_start_matches('#').trim().to_lowercase().replace(['_', '-'], " "), unit)
-}
 
 /// Which decimal marks a sheet's numbers have shown beyond doubt.
 #[derive(Clone, Copy, Default)]
