@@ -12,7 +12,7 @@ enum Step {
     Simulate { first: u64, end: u64, packets: u64 },
     /// Fit the constants to such lines, write them to CONSTANTS, and print the errors on the cases held out
     Fit { measurements: PathBuf, constants: PathBuf, epochs: usize },
-    /// Print the errors of the built-in constants on such lines
+    /// Print the errors of this build on the cases held out among such lines
     Check { measurements: PathBuf },
     /// Print the network file of one case
     Show { seed: u64 },

@@ -55,7 +55,8 @@ fn by_name<S: serde::Serializer>(model: &Model, serializer: S) -> std::result::R
 pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Comparison> {
     let (simulation, simulation_time) = timed(|| simulate(network, options))?;
     let mut models = Vec::new();
-    for model in Model::ALL {
+    // The analysis is a part of `auto`, and no rival to it.
+    for model in Model::ALL.into_iter().filter(|&model| model != Model::Analysis) {
         let (evaluation, run_time) =
             timed(|| evaluate(network, &EvalOptions { model, percentiles: options.percentiles.clone() }))?;
         let links_solved =

@@ -24,3 +24,5 @@ pub(crate) const UTILIZATION: f64 = 5.0;
 pub(crate) const SCV: f64 = 1e4;
 pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e15;
 pub(crate) const SCALE: RangeInclusive<f64> = 1e-9..=1e9;
+/// Of self-similar traffic: its sources are then on for about a thousandth of the time.
+pub(crate) const AMPLITUDE: f64 = 20.0;

@@ -1,4 +1,4 @@
-//! One-dimensional root finding.
+//! Root finding, and the smooth steps that keep models continuous.
 
 /// The point in `low..=high` where a falling function crosses zero, or the end nearest to it, by the Illinois method.
 pub(crate) fn falling_root(mut function: impl FnMut(f64) -> f64, mut low: f64, mut high: f64, tolerance: f64) -> f64 {
@@ -27,4 +27,26 @@ pub(crate) fn falling_root(mut function: impl FnMut(f64) -> f64, mut low: f64, m
         (last, last_moved_low) = (next, Some(value > 0.0));
     }
     last
+}
+
+/// 0 up to `from`, 1 from `to` on, and a smooth step between. `to` may lie below `from`.
+pub(crate) fn ramp(value: f64, from: f64, to: f64) -> f64 {
+    let part = ((value - from) / (to - from)).clamp(0.0, 1.0);
+    part * part * (3.0 - 2.0 * part)
+}
+
+/// Follows `value` closely while it is small, and never passes `limit`.
+pub(crate) fn soft_min(value: f64, limit: f64) -> f64 {
+    let (lower, higher) = (value.min(limit), value.max(limit));
+    if lower > 0.0 { lower / (1.0 + (lower / higher).powi(4)).sqrt().sqrt() } else { lower }
+}
+
+/// From 0..∞ to 0..1, with 1 going to a half.
+pub(crate) fn squash(value: f64) -> f64 {
+    1.0 - 1.0 / (1.0 + value)
+}
+
+/// The point that is `part` of the way from one value to another.
+pub(crate) fn blend(from: f64, to: f64, part: f64) -> f64 {
+    from + part * (to - from)
 }

@@ -55,3 +55,16 @@ pub(crate) fn percent(fraction: f64) -> String {
 pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
+
+/// The words of a key or heading. It splits at marks, and where a capital follows two small letters, which leaves "MBps" whole.
+pub(crate) fn words_of(key: &str) -> Vec<&str> {
+    let mut words = Vec::new();
+    for part in key.split(|c: char| !c.is_alphanumeric() && c != '/').filter(|part| !part.is_empty()) {
+        let is_boundary = |three: &[u8]| three[..2].iter().all(u8::is_ascii_lowercase) && three[2].is_ascii_uppercase();
+        let starts =
+            part.as_bytes().windows(3).enumerate().filter(|(_, three)| is_boundary(three)).map(|(at, _)| at + 2);
+        let cuts: Vec<usize> = [0].into_iter().chain(starts).chain([part.len()]).collect();
+        words.extend(cuts.windows(2).map(|cut| &part[cut[0]..cut[1]]));
+    }
+    words
+}

@@ -1,21 +1,34 @@
 //! Pairs each simulated queue with its analytic draft, and scores a correction of it.
 
-use super::cases;
-use super::measure::{Measured, MeasuredClass};
-use crate::network::{ClassId, PortId};
-use crate::queue::auto::correction::{Correction, OUTPUTS, Output};
-use crate::queue::auto::features::Situation;
-use crate::queue::auto::{self, Draft};
-use crate::queue::{ClassDelay, Cumulants};
+use std::collections::HashMap;
+
+use super::cases::{self, Family};
+use super::fit::Example;
+use super::measure::{LEVELS, Measured, MeasuredClass};
+use super::streams::StreamSample;
+use crate::network::PortId;
+use crate::queue::auto::correction::perceptron::OUTPUTS;
+use crate::queue::auto::correction::{BOUNDS, Correction, Draft, Features, Output};
+use crate::queue::{Cumulants, Delay, auto};
 use crate::spec::Scheduler;
+use crate::{EvalOptions, Model};
 
 /// Fewer packets than this say too little.
 const LEAST_PACKETS: f64 = 200.0;
+/// A queue that has seen this many packets counts half.
+const HALF_WEIGHT_PACKETS: f64 = 2000.0;
+/// A queue that holds this part of all its packets has not reached a steady state.
+const UNSTEADY: f64 = 0.02;
 
 pub(super) struct Sample {
     pub seed: u64,
+    pub kind: usize,
     pub draft: Draft,
+    features: [f64; Features::NAMES.len()],
+    gate: f64,
     truth: Truth,
+    /// The upper percentiles of its flows' delays by the analysis and as simulated, with their transmission times.
+    pub percentiles: Vec<[f64; 3]>,
     /// Less than 1 where few packets were seen.
     pub weight: f64,
 }
@@ -30,38 +43,58 @@ struct Truth {
     packets: f64,
 }
 
-pub(super) fn samples(measured: &Measured) -> Vec<Sample> {
+pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
     let network = cases::case(measured.seed);
     // Upstream losses are taken from the simulation, so that each link is fitted to what really reached it.
     let survival = |class: &MeasuredClass| {
         let passed = if class.is_unstable { class.sent_bits } else { class.offered_bits - class.dropped_bits };
-        (PortId(class.port), ClassId(class.class), passed / class.offered_bits)
+        ((class.port, class.class), passed / class.offered_bits)
     };
-    let links = crate::evaluate::describe_links(&network, measured.classes.iter().map(survival));
-    let mut samples = Vec::new();
-    for (port, link) in links.entries() {
-        for (draft, class) in auto::drafts(link).into_iter().zip(&link.classes) {
-            let is_in_queue = |seen: &&MeasuredClass| {
-                seen.port == port.0 && (link.scheduler == Scheduler::Fifo || seen.class == class.class.0)
+    let survivals: HashMap<(u32, u32), f64> = measured.classes.iter().map(survival).collect();
+    let (links, types) = crate::evaluate::describe_links(&network, |port, class| {
+        survivals.get(&(port.0, class.0)).copied().unwrap_or(1.0)
+    });
+    let has_bursts = matches!(Family::of(measured.seed), Family::Bursty | Family::BurstyFinite | Family::Edge);
+    let analysed = has_bursts
+        .then(|| crate::evaluate(&network, &EvalOptions { model: Model::Analysis, percentiles: LEVELS.into() }).ok())
+        .flatten();
+    let passages = super::streams::Passages::new(&network, &types, measured);
+    let (mut samples, mut streams) = (Vec::new(), Vec::new());
+    for (port, link) in links.entries().filter(|(_, link)| !link.classes.is_empty()) {
+        for (queue, class) in auto::uncorrected(link).into_iter().zip(&link.classes) {
+            let is_in_queue = |other: u32| link.scheduler == Scheduler::Fifo || other == class.class.0;
+            let seen = measured.classes.iter().filter(|seen| PortId(seen.port) == port && is_in_queue(seen.class));
+            let seen = seen.fold(MeasuredClass::default(), MeasuredClass::plus);
+            let is_steady =
+                !seen.is_unstable && seen.waiting[1] / seen.offered * class.sizes.packets() < UNSTEADY * seen.sent;
+            let Some(situation) = queue.situation.as_ref().filter(|_| is_steady && seen.sent >= LEAST_PACKETS) else {
+                continue;
             };
-            let seen = measured.classes.iter().filter(is_in_queue).fold(MeasuredClass::default(), MeasuredClass::plus);
-            let in_queue = seen.waiting[1] / seen.offered * class.sizes.packets();
-            // A queue that holds a noticeable part of all its packets has not reached a steady state.
-            if draft.situation.is_some()
-                && !seen.is_unstable
-                && seen.sent >= LEAST_PACKETS
-                && in_queue < 0.02 * seen.sent
+            streams.extend(passages.samples(port, link, link.streams_of(class).start, &queue));
+            let mut percentiles = Vec::new();
+            let analysed = analysed.iter().filter(|_| queue.streams.iter().any(|(delay, _)| delay.histogram.is_some()));
+            for ((flow, result), truth) in
+                analysed.flat_map(|analysed| network.flows.iter().zip(analysed.flows()).zip(&measured.flows))
             {
-                samples.push(Sample {
-                    seed: measured.seed,
-                    truth: Truth::new(&seen, link.capacity),
-                    draft,
-                    weight: seen.sent / (seen.sent + 2000.0),
-                });
+                let transmission = network.size_laws[flow.size].mean() / link.capacity;
+                let pairs = LEVELS.iter().zip(&truth[3..]).filter(|_| is_in_queue(flow.class.0));
+                percentiles.extend(pairs.filter_map(|(&level, &truth)| {
+                    Some([result.percentile(level)?.seconds(), truth?.into(), transmission])
+                }));
             }
+            samples.push(Sample {
+                seed: measured.seed,
+                kind: situation.kind,
+                features: situation.features.values(),
+                gate: situation.gate,
+                truth: Truth::new(&seen, link.capacity),
+                percentiles,
+                draft: queue.draft,
+                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS),
+            });
         }
     }
-    samples
+    (samples, streams)
 }
 
 impl MeasuredClass {
@@ -100,17 +133,13 @@ impl Truth {
 }
 
 /// Nearly the absolute value, so that a noisy case cannot outweigh many good ones.
-fn robust(error: f64) -> f64 {
+pub(super) fn robust(error: f64) -> f64 {
     (error * error + 0.02 * 0.02).sqrt()
 }
 
 impl Sample {
-    pub fn situation(&self) -> &Situation {
-        self.draft.situation.as_ref().expect("only bounded queues are sampled")
-    }
-
     /// The relative errors of mean delay and of its deviation, and the error of loss.
-    pub fn errors(&self, delay: &ClassDelay) -> [f64; 3] {
+    pub fn errors(&self, delay: &Delay) -> [f64; 3] {
         let (service, truth) = (self.draft.service, &self.truth);
         let deviation = |waiting: Cumulants, slope: f64| {
             (waiting.variance + (1.0 + 2.0 * slope) * service.variance).max(0.01 * service.mean.powi(2)).sqrt()
@@ -132,7 +161,7 @@ impl Sample {
         let visible = truth.waiting.variance / (truth.waiting.variance + steady);
         let rarest = 3.0 / truth.packets + 1e-5;
         let loss_cost = |ours: f64, theirs: f64| {
-            robust(4.0 * (ours - theirs)) + 0.2 * robust(0.2 * log_ratio(ours, theirs, rarest))
+            robust(4.0 * (ours - theirs)) + 0.2 * robust(0.4 * log_ratio(ours, theirs, rarest))
         };
         let slope_error = (delay.waiting_per_bit * self.draft.capacity - truth.slope)
             * (service.variance / (service.variance + truth.waiting.variance + steady)).sqrt();
@@ -148,12 +177,30 @@ impl Sample {
         if self.draft.size_effect() > 1e-6 {
             costs[Output::PacketLoss as usize] = loss_cost(delay.packet_loss, truth.packet_loss);
         }
+        let factor = correction[Output::Tail].exp();
+        let tails = self
+            .percentiles
+            .iter()
+            .map(|&[ours, theirs, sent]| robust(log_ratio(factor * (ours - sent).max(0.0), theirs - sent, sent)));
+        costs[Output::Tail as usize] = 0.5 * tails.sum::<f64>() / self.percentiles.len().max(1) as f64;
         costs
     }
+}
 
-    /// The slope of the cost against each output. Each cost depends on its own output alone, except that the spread
+impl Example for Sample {
+    const BOUNDS: [f64; OUTPUTS] = BOUNDS;
+
+    fn features(&self) -> &[f64] {
+        &self.features
+    }
+
+    fn gate(&self) -> f64 {
+        self.gate
+    }
+
+    /// Each cost depends on its own output alone, except that the spread
     /// also moves with the scale, so one step in all of them together gives every slope.
-    pub fn gradient(&self, correction: &Correction) -> [f64; OUTPUTS] {
+    fn gradient(&self, correction: &Correction) -> [f64; OUTPUTS] {
         const STEP: f64 = 1e-5;
         let mut stepped = Correction(correction.0.map(|output| output + STEP));
         stepped.0[Output::Spread as usize] -= STEP;

@@ -61,7 +61,7 @@ pub(super) struct Optimize {
     /// The most time to take, such as 20s
     #[arg(long)]
     time: Option<Time>,
-    /// The most candidates to try; without this or --time, chosen from the network's size
+    /// The candidates to try, rounded up to a whole round; without this or --time, chosen from the network's size
     #[arg(long, value_name = "N", value_parser = whole_number)]
     iterations: Option<u64>,
     /// The seed of the search

@@ -1,127 +1,120 @@
 //! From the loads to the description of one link that a model takes.
 
-use super::loads::{Loads, Pass};
-use crate::network::{ClassId, Length, Place, PortId, SizeMoments};
-use crate::queue::{ClassLoad, Feed, LinkLoad};
+use wide::f64x4;
 
-/// A link's description with, for each turn onto it and each of its classes, that turn's [`Feed::relief`].
+use super::loads::{Loads, Pass};
+use super::turns::TurnId;
+use super::types::LANES;
+use crate::network::{ArrivalLaw, Length, PortId, SizeMoments, TypeId};
+use crate::queue::{ClassLoad, InputLink, LinkLoad, Stream, Traffic, auto, is_probe};
+
+/// Less than this is what rounding leaves of traffic that was starved upstream.
+const NOTHING_BPS: f64 = 1e-60;
+/// Further down a row of links, each adds the same.
+const LONGEST_TANDEM: usize = 256;
+
+/// A stream's turn, and its type's lane there.
+pub(super) type Lane = (TurnId, u8);
+
 #[derive(Clone, PartialEq)]
 pub(super) struct Description {
     pub link: LinkLoad,
-    pub reliefs: Vec<f64>,
+    /// By stream.
+    pub lanes: Vec<Lane>,
 }
 
-/// The load up to which a link upstream irons nothing out.
-const IRONING_FROM: f64 = 0.5;
-
 impl Pass<'_> {
-    pub fn describe(&self, loads: &Loads, port: PortId) -> Description {
-        let network = self.network;
+    /// `narrowest` is that of [`Pass::narrowest`].
+    pub fn describe(&self, loads: &Loads, narrowest: &[f64x4], port: PortId) -> Description {
+        let (network, types, turns) = (self.network, &self.layout.types, &self.layout.turns);
         let (capacity, profile) = (network.interface(port).capacity, network.profile_of(port));
-        let class_load = |class: ClassId| {
-            let (sizes, treatment) = (self.sizes(loads, port, class)?, profile.classes[class]);
-            Some(ClassLoad {
-                class,
-                place: treatment.place.unwrap_or(Place::Shared),
-                buffer: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
-                red: treatment.red.map(|rule| rule.map(|threshold| Length::of(threshold, capacity))),
-                sizes,
-                rhythm: loads
-                    .rhythms
-                    .as_ref()
-                    .map(|rhythms| rhythms.get(port.index(), class).clone())
-                    .unwrap_or_default(),
-                feed: Feed::default(),
-            })
-        };
-        let classes = network.classes.ids().filter_map(class_load).collect();
+        let (mut inputs, mut found) = (Vec::<InputLink>::new(), Vec::with_capacity(LANES * turns.onto(port).len()));
+        for (&id, turn) in turns.onto(port).iter().map(|id| (id, turns.get(*id))) {
+            for (lane, &rate) in
+                loads.turns[id as usize].as_array().iter().enumerate().filter(|&(_, &rate)| rate > NOTHING_BPS)
+            {
+                // What only flows of rate 0 bring makes no input of a link.
+                let input = turn.input.filter(|&input| !is_probe(loads.totals[input])).map(|input| {
+                    if inputs.last().is_none_or(|last| last.port != input) {
+                        inputs.push(self.input_link(loads, input, 0.0));
+                    }
+                    let place = inputs.len() - 1;
+                    inputs[place].onward += rate;
+                    place as u32
+                });
+                let type_id = TypeId::new(turn.block as usize * LANES + lane);
+                found.push(((types.list[type_id].class, type_id), Stream { input, rate }, (id, lane as u8)));
+            }
+        }
+        for input in inputs.iter_mut().filter(|input| auto::continuity(input, capacity, loads.totals[port]) > 0.0) {
+            input.tandem_length = self.tandem_length(loads, input.port);
+        }
+        found.sort_by_key(|&(key, ..)| key);
+        let (streams, lanes) = found.iter().map(|&(_, stream, lane)| (stream, lane)).unzip();
+        let quantum_per_weight = if found.is_empty() { 0.0 } else { profile.quantum_per_weight() };
         let mut link = LinkLoad {
             capacity,
             scheduler: profile.scheduler,
-            quantum_per_weight: profile.quantum_per_weight(),
-            classes,
+            quantum_per_weight,
+            classes: Vec::new(),
+            traffic: Vec::new(),
+            streams,
+            inputs,
         };
-        let reliefs = self.add_feeds(loads, port, &mut link);
-        Description { link, reliefs }
-    }
-
-    fn sizes(&self, loads: &Loads, port: PortId, class: ClassId) -> Option<SizeMoments> {
-        /// Less than this is what rounding leaves of traffic that was starved upstream.
-        const NOTHING_BPS: f64 = 1e-60;
-        let bits: f64 = self.turns.onto(port).map(|turn| loads.turns.get(turn, class)).sum();
-        let mut sizes = loads.own_sizes.as_ref().map(|own| *own.get(port.index(), class)).unwrap_or_default();
-        let inherited = bits - sizes.bits();
-        if inherited > 1e-12 * bits {
-            let law = &self.network.size_laws[self.network.classes[class].size];
-            sizes.add_scaled(&law.moments, inherited / law.mean());
-        }
-        (bits > NOTHING_BPS).then_some(sizes)
-    }
-
-    fn add_feeds(&self, loads: &Loads, port: PortId, link: &mut LinkLoad) -> Vec<f64> {
-        let network = self.network;
-        let class_count = link.classes.len();
-        let mut reliefs = vec![0.0; self.turns.onto(port).len() * class_count];
-        if class_count == 0 {
-            return reliefs;
-        }
-        let mut all_sizes = SizeMoments::default();
-        link.classes.iter().for_each(|class| all_sizes.add_scaled(&class.sizes, 1.0));
-        let earlier = all_sizes.two_points();
-        let later: Vec<_> = link.classes.iter().map(|class| class.sizes.two_points()).collect();
-        // Levels off below 1, where the formulas for a stable link end.
-        let load = (loads.totals[port] / link.capacity).min(0.98);
-        let sources = self.turns.ports_into(network.ports[port].from);
-        for (offset, &source) in (1..).zip(sources) {
-            let turn = self.turns.fresh(port) + offset;
-            let bits = loads.turns.total(turn);
-            if bits <= 0.0 {
-                continue;
+        let mut first_stream = 0;
+        for of_class in found.chunk_by(|a, b| a.0.0 == b.0.0) {
+            let (class, first_traffic, mut sizes) = (of_class[0].0.0, link.traffic.len(), SizeMoments::default());
+            for of_type in of_class.chunk_by(|a, b| a.0 == b.0) {
+                let (id, rate) = (of_type[0].0.1, of_type.iter().map(|(_, stream, _)| stream.rate).sum());
+                let limit = |&(.., (turn, lane)): &(_, _, Lane)| narrowest[turn as usize].as_array()[usize::from(lane)];
+                let single = types.list[id].flow.map(|flow| &network.flows[flow]);
+                let traffic = Traffic {
+                    id,
+                    sizes: *types.sizes_of(id),
+                    rate,
+                    arrivals: single.map_or(ArrivalLaw::Poisson, |flow| network.arrivals(flow).clone()),
+                    sources: single.map_or(1.0, |flow| flow.sources.into()),
+                    fraction: single.map_or(1.0, |flow| (rate / network.rate(flow)).min(1.0)),
+                    narrowest: single.map_or(f64::INFINITY, |_| of_type.iter().map(limit).sum()),
+                    streams: first_stream..first_stream + of_type.len(),
+                };
+                sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
+                first_stream = traffic.streams.end;
+                link.traffic.push(traffic);
             }
-            let source_capacity = network.interface(source).capacity;
-            let (share, speed_ratio) = ((bits / loads.totals[port]).min(1.0), link.capacity / source_capacity);
-            // The backlog that this stream would build here alone, over that of all the traffic.
-            let own_backlog = share * (1.0 - load) / (1.0 - load * share);
-            let fullness =
-                ((loads.totals[source] / source_capacity - IRONING_FROM) / (1.0 - IRONING_FROM)).clamp(0.0, 1.5);
-            let (paced, slack) =
-                (share * speed_ratio.min(1.0), (1.0 - loads.totals[port] / link.capacity).max(0.0) + 1e-4);
-            let common = Feed {
-                shelter: (paced * slack / (1.0 - paced + paced * slack)).powi(2),
-                concentration: share,
-                relief: 0.0,
-                burst_relief: own_backlog * speed_ratio.min(1.0).powi(2),
-                speed_up: share * (speed_ratio - 1.0) / (speed_ratio + 1.0),
-                ironing: 0.7 * (bits / source_capacity).min(1.0) * fullness.powi(4) / (0.5 + fullness.powi(4)) * load,
-            };
-            for (index, (class, later)) in link.classes.iter_mut().zip(&later).enumerate() {
-                let part = loads.turns.get(turn, class.class) / class.sizes.bits();
-                if part > 0.0 {
-                    let saved = 1.0 - waiting_behind_own_link(&earlier, later, speed_ratio);
-                    // Catching up is an effect of light load; it fades as queues grow.
-                    let relief = own_backlog * if saved < 0.0 { saved * (1.0 - load) } else { saved };
-                    reliefs[offset * class_count + index] = relief;
-                    class.feed.add_scaled(&Feed { relief, ..common }, part);
-                }
-            }
+            let treatment = profile.classes[class];
+            link.classes.push(ClassLoad {
+                class,
+                place: treatment.place,
+                buffer: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
+                red: treatment.red.map(|rule| rule.map(|threshold| Length::of(threshold, capacity))),
+                sizes,
+                traffic: first_traffic..link.traffic.len(),
+            });
         }
-        reliefs
+        Description { link, lanes }
     }
-}
 
-/// At light load, a packet's wait for the one before it from the same link, relative to Poisson arrivals.
-///
-/// The later packet needs `speed_ratio` times its size to arrive, during which the earlier one is being sent on. It
-/// either queued right behind that one upstream, or follows after a random gap. For exponential sizes on equal links
-/// this gives Pinedo and Wolff's (1982) ratio of 7/4, to within the two-point laws.
-fn waiting_behind_own_link(earlier: &[(f64, f64); 2], later: &[(f64, f64); 2], speed_ratio: f64) -> f64 {
-    let (mut waiting, mut poisson) = (0.0, 0.0);
-    for &(first, first_chance) in earlier {
-        poisson += first_chance * first * first / 2.0;
-        for &(second, second_chance) in later {
-            let left = (first - speed_ratio * second).max(0.0);
-            waiting += first_chance * second_chance * left * (speed_ratio * first + left / 2.0);
+    fn input_link(&self, loads: &Loads, port: PortId, onward: f64) -> InputLink {
+        InputLink {
+            port,
+            capacity: self.network.interface(port).capacity,
+            offered: loads.totals[port],
+            onward,
+            tandem_length: 1.0,
         }
     }
-    waiting / poisson
+
+    /// The links in a row that end with this one, each counted as far as it only carries on the traffic of the one before.
+    fn tandem_length(&self, loads: &Loads, last: PortId) -> f64 {
+        let before = |&(port, weight): &(PortId, f64)| {
+            let (input, onward) = loads.main_inputs[port]?;
+            let (input, capacity) = (self.input_link(loads, input, onward), self.network.interface(port).capacity);
+            // A faster link lets packets that had caught up draw apart again.
+            let weight =
+                weight * auto::continuity(&input, capacity, loads.totals[port]) * (input.capacity / capacity).min(1.0);
+            (weight > 0.0).then_some((input.port, weight))
+        };
+        std::iter::successors(Some((last, 1.0)), before).take(LONGEST_TANDEM).map(|(_, weight)| weight).sum()
+    }
 }

@@ -1,19 +1,19 @@
 //! Each flow's figures, from the crossings of its route.
 
-use std::collections::HashMap;
-
 use rayon::prelude::*;
 
-use super::along::{Crossing, Crossings, Sweep, turn_factor};
-use super::by_class::{block_and_lane, blocks_of};
-use super::links::{SolvedLink, SolvedLinks};
+use super::crossing::Crossing;
+use super::line_graph::LineGraph;
+use super::links::SolvedLinks;
+use super::loads::Pass;
 use super::mixture::Mixture;
-use super::moments::{DelaySum, Means, Moments, SizeSpread};
+use super::moments::{DelaySum, Means, Moments, sweep};
 use super::tail::Tail;
-use super::turns::Turns;
-use crate::network::{FlowId, IdVec, LawId, Network};
+use super::turns::JUNCTION;
+use super::types::{LANES, block_and_lane};
+use crate::network::FlowId;
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
-use crate::routing::{Route, Routing, Seated, Spreader};
+use crate::routing::{Route, Seated};
 use crate::spec::Sla;
 
 /// Which figures are worked out besides delay, loss and whatever an SLA bounds.
@@ -33,38 +33,32 @@ pub(super) struct Figures<Flows> {
 }
 
 #[derive(Default)]
-struct Scratch {
-    means: Vec<Means>,
-    moments: Vec<Moments>,
+struct Scratch<S> {
+    sums: Vec<S>,
     mixtures: Vec<Mixture>,
-    at_entry: Mixture,
     tail: Tail,
 }
 
-struct Summing<'a> {
-    network: &'a Network,
-    turns: &'a Turns,
-    crossings: Crossings,
-    sizes: IdVec<LawId, SizeSpread>,
+struct Summing<'a, S: DelaySum> {
+    pass: Pass<'a>,
+    /// By turn. The crossings are there only if percentiles are wanted.
+    terms: Vec<S::Terms>,
+    crossings: Vec<[Crossing<'a>; LANES]>,
     wanted: &'a Wanted,
 }
 
-pub(super) fn figures(
-    network: &Network,
-    routing: &Routing,
-    turns: &Turns,
-    links: &SolvedLinks,
-    wanted: &Wanted,
-) -> Figures<Seated<FlowFigures>> {
-    let sizes = network.size_laws.iter().map(|law| SizeSpread::from(&law.moments)).collect();
-    let summing = Summing { network, turns, crossings: Crossings::new(network, turns, links), sizes, wanted };
-    let by_route: Vec<_> =
-        routing.routes.par_iter().map_init(Scratch::default, |scratch, route| summing.route(route, scratch)).collect();
+pub(super) fn figures(pass: Pass, links: &SolvedLinks, wanted: &Wanted) -> Figures<Seated<FlowFigures>> {
+    let any_sla = pass.routing.routes.iter().fold(Sla::default(), |any, route| any.or(route.bundle.any_sla));
+    let needs_percentiles = !wanted.levels.is_empty() || any_sla.p99.is_some();
+    let by_route = match wanted.jitter || any_sla.jitter.is_some() {
+        true => Summing::<Moments>::new(pass, links, wanted, needs_percentiles).routes(),
+        false => Summing::<Means>::new(pass, links, wanted, needs_percentiles).routes(),
+    };
     let seats = || {
-        network
+        pass.network
             .flows
             .ids()
-            .map(|flow| routing.seat(flow))
+            .map(|flow| pass.routing.seat(flow))
             .map(|seat| (&by_route[seat.route as usize], seat.rider as usize))
     };
     Figures {
@@ -73,130 +67,133 @@ pub(super) fn figures(
             count => seats().flat_map(|(route, rider)| &route.quantiles[rider * count..][..count]).copied().collect(),
         },
         tally: by_route.iter().fold(Tally::default(), |sum, route| sum.plus(&route.tally)),
-        flows: routing.seated(by_route.into_iter().map(|route| route.flows).collect()),
+        flows: pass.routing.seated(by_route.into_iter().map(|route| route.flows).collect()),
     }
 }
 
-impl Summing<'_> {
+impl<'a, S: DelaySum> Summing<'a, S> {
+    fn new(pass: Pass<'a>, links: &'a SolvedLinks, wanted: &'a Wanted, needs_percentiles: bool) -> Self {
+        let turns = pass.layout.turns.count();
+        let mut terms = vec![S::Terms::default(); turns];
+        let mut crossings = vec![[Crossing::default(); LANES]; if needs_percentiles { turns } else { 0 }];
+        for (port, solved) in links.links.entries() {
+            for (stream, _, crossing) in solved.crossings(pass.network.interface(port)) {
+                let (turn, lane) = solved.description.lanes[stream];
+                S::set(&mut terms[turn as usize], lane.into(), &crossing);
+                crossings.get_mut(turn as usize).into_iter().for_each(|lanes| lanes[usize::from(lane)] = crossing);
+            }
+        }
+        Self { pass, terms, crossings, wanted }
+    }
+
+    fn routes(&self) -> Vec<Figures<Vec<FlowFigures>>> {
+        let routes = self.pass.routing.routes.par_iter().zip(&self.pass.layout.graphs);
+        routes.map_init(Scratch::default, |scratch, (route, graphs)| self.route(route, graphs, scratch)).collect()
+    }
+
     /// In the order of the route's riders.
-    fn route(&self, route: &Route, scratch: &mut Scratch) -> Figures<Vec<FlowFigures>> {
-        let (network, bundle) = (self.network, &*route.bundle);
-        let flows = match self.wanted.jitter || bundle.any_sla.jitter.is_some() {
-            true => self.read(route, &mut scratch.moments),
-            false => self.read(route, &mut scratch.means),
-        };
+    fn route(&self, route: &Route, graphs: &[LineGraph], scratch: &mut Scratch<S>) -> Figures<Vec<FlowFigures>> {
+        let (network, sizes, bundle) = (self.pass.network, &self.pass.layout.types.sizes, &*route.bundle);
         let mut figures = Figures {
-            quantiles: vec![f64::NAN; flows.len() * self.wanted.levels.len()],
-            flows,
+            flows: vec![FlowFigures::UNROUTED; bundle.riders.len()],
+            quantiles: vec![f64::NAN; bundle.riders.len() * self.wanted.levels.len()],
             tally: Tally::default(),
         };
-        if !self.wanted.levels.is_empty() || bundle.any_sla.p99.is_some() {
-            self.add_percentiles(route, scratch, &mut figures);
+        for graph in graphs {
+            sweep(graph, |turn| &self.terms[turn], &mut scratch.sums);
+            for entry in &graph.entries {
+                let size_variance = sizes[bundle.riders[entry.rider as usize].size].moments.variance();
+                let ([delay, jitter, loss], fell_back) =
+                    (scratch.sums[entry.vertex as usize].figures(entry.lane as usize, size_variance), route.fell_back);
+                figures.flows[entry.rider as usize] = match delay.is_finite() {
+                    true => FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: f64::NAN },
+                    false => FlowFigures { status: Status::Overloaded, fell_back, loss, ..FlowFigures::UNROUTED },
+                };
+            }
+            if !self.wanted.levels.is_empty() || bundle.any_sla.p99.is_some() {
+                (0..LANES).for_each(|lane| self.add_percentiles(route, graph, lane, scratch, &mut figures));
+            }
         }
         let has_slas = bundle.any_sla != Sla::default();
         for (rider, flow) in bundle.riders.iter().zip(&figures.flows) {
-            let packet_rate = rider.base_rate * network.growth[rider.class] / self.sizes[rider.size].mean;
+            let packet_rate = rider.base_rate * network.growth[rider.class] / sizes[rider.size].moments.bits();
             figures.tally.add(flow, packet_rate, has_slas.then(|| network.sla(&network.flows[rider.flow])));
         }
         figures
     }
 
-    fn read<S: DelaySum>(&self, route: &Route, after_hop: &mut Vec<S>) -> Vec<FlowFigures> {
-        let mut flows = vec![FlowFigures::UNROUTED; route.entries.len()];
-        for block in blocks_of(&route.bundle.classes) {
-            let (sweep, mut sum) =
-                (Sweep { turns: self.turns, dag: &route.dag, step: self.crossings.of_block(block) }, S::default());
-            sweep.run(after_hop);
-            for ((rider, entry), flow) in route.bundle.riders.iter().zip(&route.entries).zip(&mut flows) {
-                let ((own_block, lane), &Some(entry)) = (block_and_lane(rider.class), entry) else { continue };
-                if own_block == block {
-                    sweep.at_entry(entry, after_hop, &mut sum);
-                    let ([delay, jitter, loss], fell_back) =
-                        (sum.figures(lane, self.sizes[rider.size]), route.fell_back);
-                    *flow = match delay.is_finite() {
-                        true => FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: f64::NAN },
-                        false => FlowFigures { status: Status::Overloaded, fell_back, loss, ..FlowFigures::UNROUTED },
-                    };
-                }
+    fn add_percentiles(
+        &self,
+        route: &Route,
+        graph: &LineGraph,
+        lane: usize,
+        scratch: &mut Scratch<S>,
+        figures: &mut Figures<Vec<FlowFigures>>,
+    ) {
+        let (network, levels, mut has_run) = (self.pass.network, &self.wanted.levels, false);
+        for entry in graph.entries.iter().filter(|entry| entry.lane as usize == lane) {
+            let (rider, flow) = (&route.bundle.riders[entry.rider as usize], &mut figures.flows[entry.rider as usize]);
+            let bounds_p99 =
+                route.bundle.any_sla.p99.is_some() && network.sla(&network.flows[rider.flow]).p99.is_some();
+            if flow.status != Status::Ok || !bounds_p99 && levels.is_empty() {
+                continue;
             }
-        }
-        flows
-    }
-
-    fn add_percentiles(&self, route: &Route, scratch: &mut Scratch, figures: &mut Figures<Vec<FlowFigures>>) {
-        let (network, levels) = (self.network, &self.wanted.levels);
-        for &class in &route.bundle.classes {
-            let (sweep, mut has_run) =
-                (Sweep { turns: self.turns, dag: &route.dag, step: self.crossings.of_class(class) }, false);
-            for (seat, (rider, &entry)) in route
-                .bundle
-                .riders
-                .iter()
-                .zip(&route.entries)
-                .enumerate()
-                .filter(|(_, (rider, _))| rider.class == class)
-            {
-                let (flow, bounds_p99) = (
-                    &mut figures.flows[seat],
-                    route.bundle.any_sla.p99.is_some() && network.sla(&network.flows[rider.flow]).p99.is_some(),
-                );
-                let Some(entry) = entry.filter(|_| flow.status == Status::Ok && (bounds_p99 || !levels.is_empty()))
-                else {
-                    continue;
-                };
-                if !std::mem::replace(&mut has_run, true) {
-                    sweep.run(&mut scratch.mixtures);
-                }
-                sweep.at_entry(entry, &scratch.mixtures, &mut scratch.at_entry);
-                scratch.at_entry.distribution(&network.size_laws[rider.size], &mut scratch.tail);
-                let longest = scratch.at_entry.longest();
-                for (slot, level) in figures.quantiles[seat * levels.len()..].iter_mut().zip(levels) {
-                    *slot = scratch.tail.quantile(level / 100.0).min(longest);
-                }
-                if bounds_p99 {
-                    flow.p99 = scratch.tail.quantile(0.99).min(longest);
-                }
+            if !std::mem::replace(&mut has_run, true) {
+                sweep(graph, |turn| self.crossings[turn][lane], &mut scratch.mixtures);
+            }
+            let mixture = &scratch.mixtures[entry.vertex as usize];
+            mixture.distribution(&network.size_laws[rider.size], &mut scratch.tail);
+            let quantile = |level: f64| scratch.tail.quantile(level / 100.0).min(mixture.longest());
+            figures.quantiles[entry.rider as usize * levels.len()..]
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(slot, &level)| *slot = quantile(level));
+            if bounds_p99 {
+                flow.p99 = quantile(99.0);
             }
         }
     }
 }
 
 /// One flow on each port that it crosses.
-pub(super) fn hops(
-    network: &Network,
-    routing: &Routing,
-    turns: &Turns,
-    links: &SolvedLinks,
-    id: FlowId,
-) -> Vec<HopFigures> {
-    let (flow, (route, Some(entry))) = (&network.flows[id], routing.route_of(id)) else { return Vec::new() };
-    let (dag, size) = (&route.dag, network.size_laws[flow.size].mean());
-    // For each node, the turns by which the flow leaves it, as offsets with their parts of the flow.
-    let mut ways_in = HashMap::from([(entry, vec![(0, 1.0)])]);
+pub(super) fn hops(pass: Pass, links: &SolvedLinks, id: FlowId) -> Vec<HopFigures> {
+    let (seat, type_id) = (pass.routing.seat(id), pass.layout.types.of_flow[id]);
+    let (block, lane) = block_and_lane(type_id);
+    let Some(graph) = pass.layout.graphs[seat.route as usize].iter().find(|graph| graph.block == block) else {
+        return Vec::new();
+    };
+    let mut parts = vec![0.0; graph.shares.len()];
+    graph.entries.iter().filter(|entry| entry.rider == seat.rider).for_each(|entry| parts[entry.vertex as usize] = 1.0);
     let mut hops = Vec::new();
-    Spreader::default().spread(dag, entry, |hop, share| {
-        let SolvedLink { description, solution } = &*links.links[hop.port];
-        let classes = &description.link.classes;
-        let (crossing, factor) = match classes.iter().position(|class| class.class == flow.class) {
-            None => (Crossing::unopposed(network, hop.port), 1.0),
-            Some(index) => {
-                let (class, delay) = (&classes[index], &solution.classes[index]);
-                let factor =
-                    |offset: usize| turn_factor(class, delay, description.reliefs[offset * classes.len() + index]);
-                let weighted: f64 = ways_in[&hop.tail].iter().map(|&(offset, part)| part * factor(offset)).sum();
-                (Crossing::new(network, hop.port, class, delay), weighted * hop.share / share)
-            }
+    for steps in graph.steps.chunk_by(|a, b| a.to == b.to) {
+        let (vertex, turn) = (steps[0].to as usize, steps[0].turn);
+        let arriving: f64 = steps.iter().map(|step| parts[step.from as usize]).sum();
+        parts[vertex] = arriving * graph.shares[vertex];
+        if arriving == 0.0 || turn == JUNCTION {
+            continue;
+        }
+        let port = pass.layout.turns.get(turn).port;
+        let (solved, interface) = (&links.links[port], pass.network.interface(port));
+        let transmission = pass.layout.types.sizes_of(type_id).moments.mean() / interface.capacity;
+        let mut hop = HopFigures { port, share: parts[vertex], waiting: 0.0, transmission, loss: 0.0 };
+        let Some(traffic) = solved.description.link.traffic.iter().find(|traffic| traffic.id == type_id) else {
+            hops.push(hop);
+            continue;
         };
-        let waiting = factor * (crossing.waiting.mean + crossing.waiting_per_bit * (size - crossing.mean_size));
-        hops.push(HopFigures {
-            port: hop.port,
-            share,
-            waiting,
-            transmission: size * crossing.seconds_per_bit,
-            loss: crossing.loss,
-        });
-        ways_in.entry(hop.head).or_default().push((turns.offset_after(dag, hop), share));
-        share
-    });
+        for step in steps.iter().filter(|step| parts[step.from as usize] > 0.0) {
+            if let Some(stream) =
+                traffic.streams.clone().find(|&stream| solved.description.lanes[stream] == (step.turn, lane as u8))
+            {
+                let (crossing, weight) = (
+                    Crossing::new(interface, traffic, &solved.solution.streams[stream]),
+                    parts[step.from as usize] / arriving,
+                );
+                hop.waiting += weight * crossing.waiting.mean;
+                hop.transmission += weight * (crossing.transmission() - transmission);
+                hop.loss += weight * crossing.loss;
+            }
+        }
+        hops.push(hop);
+    }
     hops
 }

@@ -1,10 +1,11 @@
 //! Evaluation by model: routes, then the load on each link, then each link's model, then sums along the routes.
 
 mod acceleration;
-mod along;
-mod by_class;
+mod crossing;
 mod describe;
 mod flows;
+mod histogram;
+mod line_graph;
 mod links;
 mod loads;
 mod mixture;
@@ -12,12 +13,12 @@ mod moments;
 mod solved;
 mod tail;
 mod turns;
+mod types;
 
-use self::by_class::ByBlock;
 use self::flows::Wanted;
-use self::loads::without_probes;
+use self::line_graph::Layout;
+use self::loads::{Pass, without_probes};
 pub(crate) use self::solved::Solved;
-use self::turns::Turns;
 use crate::Result;
 use crate::network::{IdVec, Network, PortId};
 use crate::queue::Model;
@@ -56,22 +57,36 @@ pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> 
     Ok(Solved::from_scratch(network, options.model, Wanted { jitter: true, levels }).into_evaluation())
 }
 
-/// The description of every port, given the fraction of each class's bits that gets through each.
+/// The description of every port and the type of every flow, given the fraction of each class's bits that gets
+/// through a port.
 #[cfg(feature = "calibrate")]
 pub(crate) fn describe_links(
     network: &Network,
-    survivals: impl Iterator<Item = (PortId, crate::network::ClassId, f64)>,
-) -> IdVec<PortId, crate::queue::LinkLoad> {
-    let mut survival = ByBlock::filled(1.0, network.ports.len(), network.classes.len());
-    survivals.for_each(|(port, class, fraction)| *survival.get_mut(port.index(), class) = fraction);
-    let pass = loads::Pass { network, turns: &Turns::new(network), survival: &survival };
-    let loads = pass.loads(&Routing::new(network));
-    network.ports.ids().map(|port| pass.describe(&loads, port).link).collect()
+    survival: impl Fn(PortId, crate::network::ClassId) -> f64,
+) -> (IdVec<PortId, crate::queue::LinkLoad>, IdVec<crate::network::FlowId, crate::network::TypeId>) {
+    let routing = Routing::new(network);
+    let layout = Layout::new(network, &routing);
+    let pass = Pass { network, routing: &routing, layout: &layout };
+    let mut survivals = pass.lossless();
+    for (id, lanes) in (0..).zip(&mut survivals).skip(1) {
+        let turn = layout.turns.get(id);
+        let types = layout.types.list.iter().skip(turn.block as usize * types::LANES);
+        lanes
+            .as_mut_array()
+            .iter_mut()
+            .zip(types)
+            .for_each(|(lane, traffic)| *lane = survival(turn.port, traffic.class));
+    }
+    let (loads, narrowest) = (pass.loads(&survivals), pass.narrowest());
+    (
+        network.ports.ids().map(|port| pass.describe(&loads, &narrowest, port).link).collect(),
+        layout.types.of_flow.clone(),
+    )
 }
 
 /// What routing would put on each port if nothing were lost.
 pub(crate) fn demands(network: &Network) -> IdVec<PortId, f64> {
-    let survival = ByBlock::filled(1.0, network.ports.len(), network.classes.len());
-    let loads = loads::Pass { network, turns: &Turns::new(network), survival: &survival }.loads(&Routing::new(network));
-    loads.totals.iter().copied().map(without_probes).collect()
+    let routing = Routing::new(network);
+    let pass = Pass { network, routing: &routing, layout: &Layout::new(network, &routing) };
+    pass.loads(&pass.lossless()).totals.iter().copied().map(without_probes).collect()
 }

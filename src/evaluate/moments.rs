@@ -1,158 +1,155 @@
-//! The mean and variance of end-to-end delay, for a block of classes at once.
+//! The mean and variance of end-to-end delay, for a block of types at once, by passes backwards from the destination.
 //!
-//! A packet keeps its size L, so its delay on a path is A + B·L with A and B summed over the hops. Both vary between
-//! paths, and A with the queues; the hops' waits are taken as independent given L.
+//! A packet keeps its size, so its delay on a path is A + B·L, where L is its size less the mean and A and B are summed
+//! over the hops. Both vary between paths, and A with the queues; given L, a wait is correlated only with the one before it.
 
 use wide::f64x4;
 
-use super::along::{Crossing, PathSum};
-use crate::network::SizeMoments;
+use super::crossing::Crossing;
+use super::line_graph::LineGraph;
 
-/// The parts of a [`Crossing`] that these sums need.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Terms {
-    loss: f64x4,
-    seconds_per_bit: f64x4,
-    /// The waiting of a packet of size 0, and its slope and variance.
-    waiting: f64x4,
-    waiting_per_bit: f64x4,
-    variance: f64x4,
-    propagation: f64,
-}
+/// Something known of the rest of the way from a point, that can be built up step by step. The default is that of no packets.
+pub(super) trait PathSum<Terms>: Default {
+    /// That of a packet at its destination.
+    fn arrived() -> Self;
 
-impl Terms {
-    pub fn set(&mut self, lane: usize, crossing: &Crossing) {
-        self.loss.as_mut_array()[lane] = crossing.loss;
-        self.seconds_per_bit.as_mut_array()[lane] = crossing.seconds_per_bit;
-        self.waiting.as_mut_array()[lane] = crossing.waiting.mean - crossing.waiting_per_bit * crossing.mean_size;
-        self.waiting_per_bit.as_mut_array()[lane] = crossing.waiting_per_bit;
-        self.variance.as_mut_array()[lane] = crossing.waiting.variance;
-        self.propagation = crossing.propagation;
-    }
-}
+    /// Adds the `share` of packets that take a step with these terms, and then go on as `rest`.
+    fn add(&mut self, share: f64, terms: Terms, rest: &Self);
 
-/// The means of A and B over the packets that are delivered.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Means {
-    delivered: f64x4,
-    lost: f64x4,
-    base: f64x4,
-    slope: f64x4,
-}
-
-/// With their central second moments, which keep the digits that propagation would cancel.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Moments {
-    means: Means,
-    base_variance: f64x4,
-    slope_variance: f64x4,
-    covariance: f64x4,
-}
-
-/// A port's terms, and the factors of the turn onto it.
-pub(super) type Step<'a> = (&'a Terms, f64x4);
-
-impl Means {
-    #[inline(always)]
-    fn before(&self, share: f64, (terms, factor): Step) -> Self {
-        let (share, dropped) = (f64x4::splat(share), f64x4::splat(share) * terms.loss);
-        Self {
-            delivered: (share - dropped) * self.delivered,
-            lost: dropped + (share - dropped) * self.lost,
-            base: self.base + (f64x4::splat(terms.propagation) + factor * terms.waiting),
-            slope: self.slope + (terms.seconds_per_bit + factor * terms.waiting_per_bit),
-        }
-    }
-
-    /// Takes in the packets of other paths, and returns their part of all that are delivered.
-    #[inline(always)]
-    fn join(&mut self, other: &Self) -> f64x4 {
-        self.delivered += other.delivered;
-        self.lost += other.lost;
-        let part = other.delivered / self.delivered;
-        self.base += part * (other.base - self.base);
-        self.slope += part * (other.slope - self.slope);
-        part
-    }
-}
-
-impl PathSum<Step<'_>> for Means {
-    #[inline(always)]
-    fn arrive(&mut self) {
-        *self = Self { delivered: f64x4::ONE, ..Self::default() };
-    }
-
-    #[inline(always)]
-    fn add(&mut self, is_first: bool, share: f64, step: Step, rest: &Self) {
-        if is_first { *self = rest.before(share, step) } else { _ = self.join(&rest.before(share, step)) }
-    }
-}
-
-impl PathSum<Step<'_>> for Moments {
-    #[inline(always)]
-    fn arrive(&mut self) {
+    fn clear(&mut self) {
         *self = Self::default();
-        self.means.arrive();
-    }
-
-    #[inline(always)]
-    fn add(&mut self, is_first: bool, share: f64, step: Step, rest: &Self) {
-        let path = Self {
-            means: rest.means.before(share, step),
-            base_variance: rest.base_variance + step.1 * step.0.variance,
-            ..*rest
-        };
-        if is_first {
-            *self = path;
-            return;
-        }
-        let (base_gap, slope_gap) = (path.means.base - self.means.base, path.means.slope - self.means.slope);
-        let new = self.means.join(&path.means);
-        let old = f64x4::ONE - new;
-        self.base_variance = old * self.base_variance + new * (path.base_variance + old * base_gap * base_gap);
-        self.slope_variance = old * self.slope_variance + new * (path.slope_variance + old * slope_gap * slope_gap);
-        self.covariance = old * self.covariance + new * (path.covariance + old * base_gap * slope_gap);
     }
 }
 
-/// The mean and variance of a flow's packet size.
-#[derive(Clone, Copy)]
-pub(super) struct SizeSpread {
-    pub mean: f64,
-    variance: f64,
-}
-
-impl From<&SizeMoments> for SizeSpread {
-    fn from(sizes: &SizeMoments) -> Self {
-        Self { mean: sizes.mean(), variance: sizes.variance() }
+/// Fills `sums` with the sum from each vertex on. `terms` gives those of a turn.
+#[inline]
+pub(super) fn sweep<Terms, S: PathSum<Terms>>(graph: &LineGraph, terms: impl Fn(usize) -> Terms, sums: &mut Vec<S>) {
+    sums.iter_mut().take(graph.shares.len()).for_each(S::clear);
+    sums.resize_with(sums.len().max(graph.shares.len()), S::default);
+    graph.exits.iter().for_each(|&exit| sums[exit as usize] = S::arrived());
+    for step in graph.steps.iter().rev() {
+        let (earlier, later) = sums.split_at_mut(step.to as usize);
+        earlier[step.from as usize].add(graph.shares[step.to as usize], terms(step.turn as usize), &later[0]);
     }
 }
 
 /// A sum from which a flow's figures can be read.
-pub(super) trait DelaySum: for<'a> PathSum<Step<'a>> {
+pub(super) trait DelaySum: for<'a> PathSum<&'a Self::Terms> {
+    /// The parts of a turn's crossings that it needs.
+    type Terms: Clone + Default + Sync;
+
+    fn set(terms: &mut Self::Terms, lane: usize, crossing: &Crossing);
+
     /// Mean delay, jitter and loss. The delay is not finite if a queue on the way is overloaded.
-    fn figures(&self, lane: usize, size: SizeSpread) -> [f64; 3];
+    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 3];
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct MeanTerms {
+    loss: f64x4,
+    delay: f64x4,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Means {
+    delivered: f64x4,
+    lost: f64x4,
+    /// The mean of A, times the part that is delivered.
+    delay: f64x4,
+}
+
+impl PathSum<&MeanTerms> for Means {
+    fn arrived() -> Self {
+        Self { delivered: f64x4::ONE, ..Self::default() }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, share: f64, terms: &MeanTerms, rest: &Self) {
+        let dropped = terms.loss * share;
+        let passed = f64x4::splat(share) - dropped;
+        self.delivered += passed * rest.delivered;
+        self.lost += dropped + passed * rest.lost;
+        self.delay += passed * (rest.delay + terms.delay * rest.delivered);
+    }
 }
 
 impl DelaySum for Means {
+    type Terms = MeanTerms;
+
     #[inline]
-    fn figures(&self, lane: usize, size: SizeSpread) -> [f64; 3] {
-        [
-            self.base.as_array()[lane] + self.slope.as_array()[lane] * size.mean,
-            f64::NAN,
-            self.lost.as_array()[lane].min(1.0),
-        ]
+    fn set(terms: &mut MeanTerms, lane: usize, crossing: &Crossing) {
+        terms.loss.as_mut_array()[lane] = crossing.loss;
+        terms.delay.as_mut_array()[lane] = crossing.propagation + crossing.transmission() + crossing.waiting.mean;
+    }
+
+    #[inline]
+    fn figures(&self, lane: usize, _: f64) -> [f64; 3] {
+        [self.delay.as_array()[lane] / self.delivered.as_array()[lane], f64::NAN, self.lost.as_array()[lane].min(1.0)]
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct MomentTerms {
+    mean: MeanTerms,
+    slope: f64x4,
+    variance: f64x4,
+    twice_deviation: f64x4,
+    coupling: f64x4,
+}
+
+/// The moments are central, which keeps the digits that propagation would cancel.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moments {
+    means: Means,
+    /// The means of A and B, and the variance of A and the mean square of B.
+    delay: f64x4,
+    slope: f64x4,
+    variance: f64x4,
+    slope_square: f64x4,
+    /// That of the first hop.
+    coupling: f64x4,
+}
+
+impl PathSum<&MomentTerms> for Moments {
+    fn arrived() -> Self {
+        Self { means: Means::arrived(), ..Self::default() }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, share: f64, terms: &MomentTerms, rest: &Self) {
+        let before = self.means.delivered;
+        self.means.add(share, &terms.mean, &rest.means);
+        let old = before / self.means.delivered;
+        let (new, gap) = (f64x4::ONE - old, rest.delay + terms.mean.delay - self.delay);
+        let slope_square = rest.slope_square + terms.slope * (rest.slope + rest.slope + terms.slope);
+        self.delay += new * gap;
+        self.slope = old * self.slope + new * (rest.slope + terms.slope);
+        let variance = rest.variance + terms.variance + terms.twice_deviation * rest.coupling;
+        self.variance = old * self.variance + new * (variance + old * gap * gap);
+        self.coupling = old * self.coupling + new * terms.coupling;
+        self.slope_square = old * self.slope_square + new * slope_square;
     }
 }
 
 impl DelaySum for Moments {
+    type Terms = MomentTerms;
+
     #[inline]
-    fn figures(&self, lane: usize, size: SizeSpread) -> [f64; 3] {
-        let [slope, base_variance, slope_variance, covariance] =
-            [&self.means.slope, &self.base_variance, &self.slope_variance, &self.covariance]
-                .map(|sum| sum.as_array()[lane]);
-        let between_paths = 2.0 * covariance * size.mean + slope_variance * (size.variance + size.mean * size.mean);
-        let [delay, _, loss] = self.means.figures(lane, size);
-        [delay, (base_variance + between_paths + slope * slope * size.variance).max(0.0).sqrt(), loss]
+    fn set(terms: &mut MomentTerms, lane: usize, crossing: &Crossing) {
+        Means::set(&mut terms.mean, lane, crossing);
+        terms.slope.as_mut_array()[lane] = crossing.seconds_per_bit + crossing.waiting_per_bit;
+        terms.variance.as_mut_array()[lane] = crossing.waiting.variance;
+        terms.twice_deviation.as_mut_array()[lane] = 2.0 * crossing.waiting.variance.sqrt();
+        terms.coupling.as_mut_array()[lane] = crossing.coupling;
+    }
+
+    #[inline]
+    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 3] {
+        let [delay, _, loss] = self.means.figures(lane, size_variance);
+        [
+            delay,
+            (self.variance.as_array()[lane] + self.slope_square.as_array()[lane] * size_variance).max(0.0).sqrt(),
+            loss,
+        ]
     }
 }

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::along::Crossing;
+use super::crossing::Crossing;
 use super::flows::{self, Figures, Wanted};
+use super::line_graph::Layout;
 use super::links::{self, SolvedLink, SolvedLinks};
-use super::loads::without_probes;
-use super::turns::Turns;
+use super::loads::{Pass, without_probes};
 use crate::network::{FlowId, IdVec, Network, PortId};
-use crate::queue::{Caveat, ClassDelay, ClassLoad, LinkLoad, LinkSolution, Model};
+use crate::queue::{Caveat, ClassLoad, Cumulants, LinkLoad, LinkSolution, Model};
 use crate::result::{
     ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Summary, Tally,
 };
@@ -24,7 +24,7 @@ pub(crate) struct Solved {
     pub flows: Seated<FlowFigures>,
     pub tally: Tally,
     model: Model,
-    turns: Arc<Turns>,
+    layout: Layout,
     links: SolvedLinks,
     levels: Vec<f64>,
     quantiles: Vec<f64>,
@@ -37,29 +37,31 @@ impl Solved {
     }
 
     pub(super) fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Self {
-        Self::on_routes(network.clone(), Routing::new(network), Arc::new(Turns::new(network)), model, wanted, &[])
+        let routing = Routing::new(network);
+        let layout = Layout::new(network, &routing);
+        Self::on_routes(network.clone(), routing, layout, model, wanted, &[])
     }
 
     /// Evaluates a variation of this network, to the figures of [`Solved::new`]. Routes and link solutions that the
     /// change does not touch are kept.
     pub fn vary(&self, network: Network) -> Self {
         let routing = self.routing.updated(&self.network, &network);
-        let has_same_ports = Arc::ptr_eq(&self.network.ports, &network.ports);
-        let turns = if has_same_ports { Arc::clone(&self.turns) } else { Arc::new(Turns::new(&network)) };
-        Self::on_routes(network, routing, turns, self.model, Wanted::default(), &self.links.links)
+        let layout = self.layout.updated((&self.network, &self.routing), &network, &routing);
+        Self::on_routes(network, routing, layout, self.model, Wanted::default(), &self.links.links)
     }
 
     fn on_routes(
         network: Network,
         routing: Routing,
-        turns: Arc<Turns>,
+        layout: Layout,
         model: Model,
         wanted: Wanted,
         known: &[Arc<SolvedLink>],
     ) -> Self {
-        let links = links::solve(&network, &routing, &turns, model, known);
-        let Figures { flows, quantiles, tally } = flows::figures(&network, &routing, &turns, &links, &wanted);
-        Self { network, routing, flows, tally, model, turns, links, levels: wanted.levels, quantiles }
+        let pass = Pass { network: &network, routing: &routing, layout: &layout };
+        let links = links::solve(pass, model, known);
+        let Figures { flows, quantiles, tally } = flows::figures(pass, &links, &wanted);
+        Self { network, routing, flows, tally, model, layout, links, levels: wanted.levels, quantiles }
     }
 
     /// Whether every class has a place on each link that it crosses.
@@ -87,11 +89,11 @@ impl Solved {
 
     /// One flow on each port that it crosses.
     pub fn hops(&self, flow: FlowId) -> Vec<HopFigures> {
-        flows::hops(&self.network, &self.routing, &self.turns, &self.links, flow)
+        flows::hops(Pass { network: &self.network, routing: &self.routing, layout: &self.layout }, &self.links, flow)
     }
 
     /// One warning for each thing that the models have to say, with the links of which they say it.
-    pub fn model_warnings(&self) -> Vec<String> {
+    fn model_warnings(&self) -> Vec<String> {
         let mut by_caveat: BTreeMap<(Caveat, &str), Vec<&str>> = BTreeMap::new();
         for (port, solved) in self.links.links.entries() {
             for &caveat in &solved.solution.caveats {
@@ -118,13 +120,29 @@ impl Solved {
         by_caveat.into_iter().map(warning).chain(unsettled).collect()
     }
 
+    /// The same, after that of classes that have no place on a link.
+    pub fn warnings(&self) -> Vec<String> {
+        let unplaced = self.links.links.entries().flat_map(|(port, solved)| {
+            solved
+                .description
+                .link
+                .classes
+                .iter()
+                .filter(|class| class.place.is_none())
+                .map(move |class| (port, class.class))
+        });
+        self.network.unplaced_warning(unplaced).into_iter().chain(self.model_warnings()).collect()
+    }
+
     pub fn into_evaluation(self) -> Evaluation {
         let ports = || self.network.ports.ids().map(|port| self.port_figures(port)).collect();
         let (flows, (ports, summary, warnings)) =
             rayon::join(|| self.flows.iter().copied().collect(), || (ports(), self.summary(), self.model_warnings()));
-        let Self { network, routing, turns, links, levels, quantiles, .. } = self;
+        let Self { network, routing, layout, links, levels, quantiles, .. } = self;
         let owned = network.clone();
-        let breakdown = Arc::new(move |flow| flows::hops(&owned, &routing, &turns, &links, flow));
+        let breakdown = Arc::new(move |flow| {
+            flows::hops(Pass { network: &owned, routing: &routing, layout: &layout }, &links, flow)
+        });
         Evaluation {
             network,
             summary,
@@ -142,31 +160,55 @@ impl Solved {
 
     fn port_figures(&self, port: PortId) -> PortFigures {
         let (link, solution) = self.link(port);
-        let class_figures = |(index, (class, delay)): (usize, (&ClassLoad, &ClassDelay))| {
-            let crossing = Crossing::new(&self.network, port, class, delay);
-            let mean = delay.waiting.mean + class.sizes.mean() * crossing.seconds_per_bit;
-            let offered = without_probes(class.sizes.bits());
-            let bin = |(length, &probability)| QueueBin { from_packets: length, to_packets: length, probability };
-            let queue = solution.chain.as_ref().map(|chain| (0..).zip(&chain.queue_lengths[index]).map(bin).collect());
+        let class_figures = |class: &ClassLoad| {
+            let (mut sent, mut lost, mut carried, mut delay) = (0.0, 0.0, 0.0, Cumulants::default());
+            for (traffic, stream) in link
+                .traffic_of(class)
+                .iter()
+                .flat_map(|traffic| traffic.streams.clone().map(move |stream| (traffic, stream)))
+            {
+                let (crossing, rate) = (
+                    Crossing::new(self.network.interface(port), traffic, &solution.streams[stream]),
+                    link.streams[stream].rate,
+                );
+                let (packets, by_size) =
+                    (rate / crossing.mean_size, (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2));
+                let variance = crossing.waiting.variance + by_size * traffic.sizes.moments.variance();
+                let own = Cumulants { mean: crossing.waiting.mean + crossing.transmission(), variance, third: 0.0 };
+                (sent, lost) = (sent + packets * (1.0 - crossing.loss), lost + packets * crossing.loss);
+                carried += rate * (1.0 - solution.streams[stream].bit_loss);
+                delay = if own.mean.is_finite() {
+                    delay.mixed(own, packets * (1.0 - crossing.loss) / sent.max(1e-300))
+                } else {
+                    own
+                };
+            }
+            let (offered, bin) = (without_probes(class.sizes.bits()), |(length, &probability)| QueueBin {
+                from_packets: length,
+                to_packets: length,
+                probability,
+            });
+            let lengths =
+                solution.chain.iter().flat_map(|chain| &chain.queue_lengths).find(|(other, _)| *other == class.class);
             ClassFigures {
                 class: class.class,
                 offered,
-                carried: offered * (1.0 - delay.bit_loss),
-                occupancy: offered / class.sizes.mean() * (1.0 - delay.packet_loss) * mean,
-                delay: mean,
-                jitter: (crossing.waiting.variance
-                    + (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2) * class.sizes.variance())
-                .sqrt(),
-                loss: delay.packet_loss,
+                carried: carried.min(offered),
+                occupancy: f64::from(offered > 0.0) * sent * delay.mean,
+                delay: delay.mean,
+                jitter: delay.variance.sqrt(),
+                loss: lost / (sent + lost),
                 margins: None,
-                distributions: queue.map(|queue| Box::new(Distributions { delay: Vec::new(), queue })),
+                distributions: lengths.map(|(_, lengths)| {
+                    Box::new(Distributions { delay: Vec::new(), queue: (0..).zip(lengths).map(bin).collect() })
+                }),
             }
         };
         PortFigures {
             demand: self.demand(port),
             model: solution.model.name(),
             truncation_error: solution.chain.as_ref().map(|chain| chain.truncation_error),
-            classes: link.classes.iter().zip(&solution.classes).enumerate().map(class_figures).collect(),
+            classes: link.classes.iter().map(class_figures).collect(),
         }
     }
 }

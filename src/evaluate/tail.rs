@@ -49,6 +49,10 @@ pub(super) struct Piece {
     power: f64,
 }
 
+/// The scv of a wait that not every packet has.
+const LEAST_SCV: f64 = 0.05;
+/// The skewness of a wait is at most 1 plus this times its coefficient of variation; that of an exponential law is 2.
+const MOST_SKEW_PER_SPREAD: f64 = 2.5;
 /// The exponent at which a tail no longer counts.
 const NEGLIGIBLE: f64 = 36.0;
 
@@ -59,11 +63,11 @@ impl Piece {
             return Self { weight, start, waiting_weight: 0.0, origin: start, scale: 1.0, power: 1.0 };
         }
         // Those who wait must be enough to leave their wait some spread.
-        let chance = chance_of_waiting.max(first * first / second * 1.05).min(1.0);
+        let chance = chance_of_waiting.max(first * first / second * (1.0 + LEAST_SCV)).min(1.0);
         let wait = Cumulants::from_moments([first / chance, second / chance, third / chance]);
         let deviation = wait.variance.sqrt().max(1e-9 * wait.mean);
         // More skew would lift the shortest waits far above zero.
-        let shape = Shape::with_skewness(wait.skewness().min(1.0 + 2.5 * deviation / wait.mean));
+        let shape = Shape::with_skewness(wait.skewness().min(1.0 + MOST_SKEW_PER_SPREAD * deviation / wait.mean));
         let scale = deviation / shape.deviation;
         Self {
             weight,

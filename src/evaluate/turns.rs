@@ -1,65 +1,79 @@
-//! A numbering of turns: pairs of the link by which a packet reaches a router and the link by which it leaves.
+//! A numbering of the turns that traffic takes: from the link by which a block of types reaches a router, to the link by
+//! which it leaves. Only turns that have been used have a number, so no table grows with idle links or unused classes.
 
-use crate::network::{IdVec, Network, PortId, RouterId};
-use crate::routing::{Dag, Hop};
+use foldhash::HashMap;
 
-/// A router with more links than this, times classes, is taken to mix its traffic thoroughly.
-const MOST_TURNS_AT_A_ROUTER: usize = 1 << 14;
-/// So is one that splits a route over more links than this.
-const MOST_NEXT_HOPS: usize = 8;
+use crate::network::PortId;
 
-/// Each port has a run of turns. The first is for traffic that counts as fresh; then comes one for each port into its
-/// router.
+pub(super) type TurnId = u32;
+
+/// The turn that crosses no link, by which the ways into a router with very many ways out are joined.
+pub(super) const JUNCTION: TurnId = 0;
+
+/// In their order, the turns onto a port are next to each other.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Turn {
+    pub port: PortId,
+    /// None for traffic that starts at the router.
+    pub input: Option<PortId>,
+    pub block: u32,
+}
+
+/// Numbers are only ever added, so that they hold for every variation of a network. No result depends on them.
+#[derive(Clone)]
 pub(super) struct Turns {
-    first: Vec<u32>,
-    /// A port's place among those into its far router, from 1; 0 if that router mixes.
-    rank: IdVec<PortId, u32>,
-    into: IdVec<RouterId, Vec<PortId>>,
+    ids: HashMap<Turn, TurnId>,
+    by_id: Vec<Turn>,
+    /// All but the junction and those since the last [`Turns::sort`], in order.
+    sorted: Vec<TurnId>,
+    /// By port, where its turns start among those.
+    starts: Vec<u32>,
+}
+
+impl Default for Turns {
+    fn default() -> Self {
+        let junction = Turn { port: PortId(u32::MAX), input: None, block: 0 };
+        Self { ids: HashMap::default(), by_id: vec![junction], sorted: Vec::new(), starts: Vec::new() }
+    }
 }
 
 impl Turns {
-    pub fn new(network: &Network) -> Self {
-        let mut into = IdVec::<RouterId, Vec<PortId>>::filled(Vec::new(), network.routers.len());
-        let mut leaving = IdVec::<RouterId, usize>::filled(0, network.routers.len());
-        for (id, port) in network.ports.entries() {
-            into[port.to].push(id);
-            leaving[port.from] += 1;
-        }
-        let mut rank = IdVec::filled(0, network.ports.len());
-        for router in network.routers.ids() {
-            if into[router].len() * leaving[router] * network.classes.len() > MOST_TURNS_AT_A_ROUTER {
-                into[router].clear();
-            }
-            (1..).zip(&into[router]).for_each(|(place, &port)| rank[port] = place);
-        }
-        let mut first = vec![0];
-        for port in network.ports.iter() {
-            first.push(first[first.len() - 1] + 1 + into[port.from].len() as u32);
-        }
-        Self { first, rank, into }
-    }
-
     pub fn count(&self) -> usize {
-        self.first[self.first.len() - 1] as usize
+        self.by_id.len()
+    }
+
+    pub fn get(&self, id: TurnId) -> Turn {
+        self.by_id[id as usize]
     }
 
     #[inline]
-    pub fn fresh(&self, port: PortId) -> usize {
-        self.first[port.index()] as usize
+    pub fn find(&self, turn: &Turn) -> Option<TurnId> {
+        self.ids.get(turn).copied()
     }
 
-    pub fn onto(&self, port: PortId) -> std::ops::Range<usize> {
-        self.fresh(port)..self.first[port.index() + 1] as usize
+    pub fn add(&mut self, turn: Turn) -> TurnId {
+        *self.ids.entry(turn).or_insert_with(|| {
+            self.by_id.push(turn);
+            self.by_id.len() as TurnId - 1
+        })
     }
 
-    /// What to add to [`Turns::fresh`] of each hop that follows `hop`.
-    #[inline]
-    pub fn offset_after(&self, dag: &Dag, hop: &Hop) -> usize {
-        if dag.leaving(hop.head).len() > MOST_NEXT_HOPS { 0 } else { self.rank[hop.port] as usize }
+    pub fn is_sorted(&self) -> bool {
+        self.sorted.len() + 1 == self.by_id.len()
     }
 
-    /// The ports of the turns after the fresh one, at the router that `router` names.
-    pub fn ports_into(&self, router: RouterId) -> &[PortId] {
-        &self.into[router]
+    pub fn sort(&mut self) {
+        self.sorted.extend(self.sorted.len() as TurnId + 1..self.by_id.len() as TurnId);
+        // The stable sort is quick on a list that is mostly in order.
+        self.sorted.sort_by_key(|&id| self.by_id[id as usize]);
+        self.starts.clear();
+        for (place, &id) in (0..).zip(&self.sorted) {
+            self.starts.resize(self.by_id[id as usize].port.index() + 1, place);
+        }
+    }
+
+    pub fn onto(&self, port: PortId) -> &[TurnId] {
+        let start = |index: usize| self.starts.get(index).map_or(self.sorted.len(), |&start| start as usize);
+        &self.sorted[start(port.index())..start(port.index() + 1)]
     }
 }

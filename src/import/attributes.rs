@@ -3,9 +3,11 @@
 
 use super::raw::{Amount, Edge, Node, Notes, Way, amount, signed};
 use crate::error::{Error, Result, ensure};
+use crate::text::words_of;
 use crate::units::split_quantity;
 use crate::{Rate, Time};
 
+pub(super) const BY_IGNORE: &str = "by --ignore";
 /// How programs write a value that is not there.
 const MISSING: [&str; 6] = ["", "nan", "none", "null", "na", "?"];
 const KILOMETRES_PER_MILE: f64 = 1.609_344;
@@ -27,8 +29,10 @@ const METRIC: [&[&str]; 2] = [
     &["cost", "weight"],
 ];
 const DELAY: [&[&str]; 1] = [&["delay", "latency", "propagation", "propagation delay", "prop delay"]];
+const DEMAND: [&str; 3] = ["demand", "traffic", "rate"];
 const LENGTH: [&[&str]; 1] = [&["dist", "distance", "length", "km"]];
 
+#[derive(Clone)]
 struct Attribute {
     key: String,
     /// The key's words in lower case, without a leading "link", and its last word as it was written.
@@ -41,17 +45,34 @@ struct Attribute {
 #[derive(Default)]
 pub(super) struct Attributes(Vec<Attribute>);
 
-/// Splits at marks, and where a capital follows two small letters, which leaves "MBps" whole.
-fn words_of(key: &str) -> Vec<&str> {
-    let mut words = Vec::new();
-    for part in key.split(|c: char| !c.is_alphanumeric() && c != '/').filter(|part| !part.is_empty()) {
-        let is_boundary = |three: &[u8]| three[..2].iter().all(u8::is_ascii_lowercase) && three[2].is_ascii_uppercase();
-        let starts =
-            part.as_bytes().windows(3).enumerate().filter(|(_, three)| is_boundary(three)).map(|(at, _)| at + 2);
-        let cuts: Vec<usize> = [0].into_iter().chain(starts).chain([part.len()]).collect();
-        words.extend(cuts.windows(2).map(|cut| &part[cut[0]..cut[1]]));
+/// What holds for all of a graph's edges.
+#[derive(Default)]
+pub(super) struct EdgeContext<'a> {
+    pub ignored: &'a [String],
+    /// The graph's attributes that state a unit.
+    pub units: Attributes,
+}
+
+type UnitReader = fn(&str) -> Option<f64>;
+
+impl Attribute {
+    /// For a key such as `capacity_unit`, what it is the unit of; empty for a plain `unit`.
+    fn unit_of(&self) -> Option<&str> {
+        let rest = ["unit", "units"].into_iter().find_map(|word| self.words.strip_suffix(word))?;
+        if rest.is_empty() { Some(rest) } else { rest.strip_suffix(' ') }
     }
-    words
+
+    /// The unit that this states for a quantity of these names.
+    fn unit_for(&self, names: &[&str], unit_in: UnitReader) -> Result<Option<f64>> {
+        match self.unit_of() {
+            Some("") => Ok(unit_in(&self.value)),
+            Some(name) if names.contains(&name) => unit_in(&self.value).map(Some).ok_or_else(|| {
+                Error::new(format!("unknown unit `{}` in `{}`", self.value, self.key))
+                    .cure(format!("write a unit such as Mbps, ms or km, or use --ignore {}", self.key))
+            }),
+            _ => Ok(None),
+        }
+    }
 }
 
 fn is_infinite(text: &str) -> bool {
@@ -109,7 +130,7 @@ impl Attributes {
 
     /// Whether any reader here could use a key of these words.
     pub fn could_use(key: &str) -> bool {
-        let others: &[&str] = &["label", "name", "network", "lon", "lng", "lat"];
+        let others: &[&str] = &["unit", "label", "name", "network", "lon", "lng", "lat"];
         let (words, tables) =
             (key.to_lowercase(), CAPACITY.into_iter().chain(METRIC).chain(DELAY).chain(LENGTH).chain([others]));
         tables.flatten().any(|known| words.contains(known))
@@ -138,7 +159,41 @@ impl Attributes {
 
     fn drop_ignored(&mut self, ignored: &[String], notes: &mut Notes) {
         let is_ignored = |attribute: &mut Attribute| ignored.iter().any(|key| key.eq_ignore_ascii_case(&attribute.key));
-        self.0.extract_if(.., is_ignored).for_each(|attribute| notes.leave_out("by --ignore", &attribute.key));
+        self.0.extract_if(.., is_ignored).for_each(|attribute| notes.leave_out(BY_IGNORE, &attribute.key));
+    }
+
+    /// Takes a graph's units for its edges, and gives the one for its demands.
+    pub fn take_units<'a>(
+        &mut self,
+        ignored: &'a [String],
+        notes: &mut Notes,
+    ) -> Result<(EdgeContext<'a>, Option<Rate>)> {
+        self.drop_ignored(ignored, notes);
+        let demands =
+            self.0.iter().map(|each| each.unit_for(&DEMAND, bps_in)).find_map(Result::transpose).transpose()?;
+        let is_unit = |each: &mut Attribute| {
+            let names = || CAPACITY.into_iter().chain(DELAY).chain(LENGTH).chain([&DEMAND[..]]).flatten();
+            match each.unit_of() {
+                Some("") => [bps_in, seconds_in, kilometres_in].iter().any(|read| read(&each.value).is_some()),
+                of => of.is_some_and(|of| names().any(|name| *name == of)),
+            }
+        };
+        let units: Vec<Attribute> = self.0.extract_if(.., is_unit).collect();
+        units
+            .iter()
+            .for_each(|unit| notes.say(format!("took the graph's `{}` for numbers that name no unit", unit.key)));
+        Ok((EdgeContext { ignored, units: Attributes(units) }, demands.map(Rate::from_bps)))
+    }
+
+    /// The unit that a key beside the value states.
+    fn take_unit(&mut self, names: &[&str], unit_in: UnitReader) -> Result<Option<f64>> {
+        for attribute in self.0.iter_mut().filter(|attribute| !attribute.is_used) {
+            if let Some(unit) = attribute.unit_for(names, unit_in)? {
+                attribute.is_used = true;
+                return Ok(Some(unit));
+            }
+        }
+        Ok(None)
     }
 
     /// The one value that the keys for a quantity give. `read` gets a value and the factor of its key's unit, and gives
@@ -147,10 +202,13 @@ impl Attributes {
         &mut self,
         noun: &str,
         tiers: &[&[&str]],
-        unit_in: fn(&str) -> Option<f64>,
+        (unit_in, graph): (UnitReader, &Attributes),
         mut read: impl FnMut(&Attribute, Option<f64>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
         for names in tiers {
+            let beside = self.take_unit(names, unit_in)?;
+            let inherited = graph.0.iter().map(|unit| unit.unit_for(names, unit_in)).find_map(Result::transpose);
+            let inherited = inherited.transpose()?;
             let mut found: Option<(T, &str)> = None;
             for attribute in self.0.iter_mut().filter(|attribute| !attribute.is_used) {
                 let stem = attribute.words.rsplit_once(' ').map(|(stem, _)| stem.trim_end_matches(" in"));
@@ -159,10 +217,15 @@ impl Attributes {
                     continue;
                 }
                 attribute.is_used = true;
-                let Some(value) = read(attribute, unit).map_err(|error| error.context(&attribute.key))? else {
+                ensure!(unit.zip(beside).is_none_or(|(own, beside)| own == beside),
+                    "`{}` has one unit in its key and another beside it", attribute.key; "keep one");
+                let Some(value) =
+                    read(attribute, unit.or(beside).or(inherited)).map_err(|error| error.context(&attribute.key))?
+                else {
                     continue;
                 };
                 if let Some((earlier, key)) = &found {
+                    ensure!(*earlier == value || *key != attribute.key, "`{key}` is given twice"; "keep one");
                     ensure!(*earlier == value, "both `{key}` and `{}` could be the {noun}, and they differ", attribute.key;
                         "leave one out, as in --ignore {}", attribute.key);
                 }
@@ -178,12 +241,9 @@ impl Attributes {
     pub fn node(mut self, id: &str, place: usize, ignored: &[String], notes: &mut Notes) -> Result<Node> {
         self.drop_ignored(ignored, notes);
         let mut degrees = |noun, keys: &[&str]| {
-            self.quantity(
-                noun,
-                &[keys],
-                |_| None,
-                |attribute, _| (!is_infinite(&attribute.value)).then(|| signed(&attribute.value)).transpose(),
-            )
+            self.quantity(noun, &[keys], (|_| None, &Attributes::default()), |attribute, _| {
+                (!is_infinite(&attribute.value)).then(|| signed(&attribute.value)).transpose()
+            })
         };
         let (lon, lat) =
             (degrees("longitude", &["longitude", "lon", "lng", "long"])?, degrees("latitude", &["latitude", "lat"])?);
@@ -200,21 +260,18 @@ impl Attributes {
         [from, to]: [String; 2],
         direction: Way,
         place: usize,
-        ignored: &[String],
+        EdgeContext { ignored, units }: &EdgeContext,
         notes: &mut Notes,
     ) -> Result<Edge> {
         self.drop_ignored(ignored, notes);
-        let capacity = self.capacity(notes)?;
-        let metric = self.quantity(
-            "metric",
-            &METRIC,
-            |_| None,
-            |attribute, _| match is_infinite(&attribute.value) {
+        let capacity = self.capacity(units, notes)?;
+        let has_igp_metric = self.0.iter().any(|attribute| METRIC[0].contains(&attribute.words.as_str()));
+        let metric =
+            self.quantity("metric", &METRIC, (|_| None, units), |attribute, _| match is_infinite(&attribute.value) {
                 true => Ok(Some(f64::INFINITY)),
                 false => amount(&attribute.value).map(Some),
-            },
-        )?;
-        let delay = self.quantity("delay", &DELAY, seconds_in, |attribute, unit| {
+            })?;
+        let delay = self.quantity("delay", &DELAY, (seconds_in, units), |attribute, unit| {
             match (attribute.value.parse::<f64>(), unit) {
                 (Err(_), _) => attribute.value.parse().map(Some),
                 (Ok(number), Some(unit)) if number.is_finite() => {
@@ -229,7 +286,7 @@ impl Attributes {
                 }
             }
         })?;
-        let kilometres = self.quantity("length", &LENGTH, kilometres_in, |attribute, unit| {
+        let kilometres = self.quantity("length", &LENGTH, (kilometres_in, units), |attribute, unit| {
             if is_infinite(&attribute.value) {
                 return Ok(None);
             }
@@ -245,15 +302,15 @@ impl Attributes {
             )))
         })?;
         self.finish("these attributes of edges", notes);
-        Ok(Edge { from, to, direction, capacity, metric, delay, kilometres, place, ..Edge::default() })
+        Ok(Edge { from, to, direction, capacity, metric, has_igp_metric, delay, kilometres, place, ..Edge::default() })
     }
 
-    fn capacity(&mut self, notes: &mut Notes) -> Result<Option<Amount>> {
+    fn capacity(&mut self, units: &Attributes, notes: &mut Notes) -> Result<Option<Amount>> {
         // The Topology Zoo gives a number and its prefix apart, and mostly the same in bits as well.
         let prefixed = self
             .take(&["linkspeedunits"])
             .and_then(|prefix| Some(format!("{} {prefix}bps", self.take(&["linkspeed"])?)));
-        let stated = self.quantity("capacity", &CAPACITY, bps_in, |attribute, unit| {
+        let stated = self.quantity("capacity", &CAPACITY, (bps_in, units), |attribute, unit| {
             let unit = if attribute.words == "speed raw" { Some(1.0) } else { unit };
             Ok(match (attribute.value.parse::<f64>(), unit) {
                 (Err(_), _) => Some(Amount::Rate(attribute.value.parse()?)),

@@ -2,7 +2,7 @@
 
 use html_escape::decode_html_entities;
 
-use super::attributes::{Attributes, by_arrows};
+use super::attributes::{Attributes, EdgeContext, by_arrows};
 use super::raw::{Raw, Way, truth};
 use crate::error::{Error, Result, ensure};
 use crate::input::Source;
@@ -102,7 +102,9 @@ pub(super) fn read(source: &Source, ignored: &[String]) -> Result<Raw> {
     top.finish("these keys outside the graph", &mut raw.notes);
     let Some(List { key, attributes: mut graph }) = graphs.pop() else { return Ok(raw) };
     let blame = |key| move |error| source.blame_at(error, source.span_of(key));
-    let reader = Reader { source, ignored, is_drawing, way: way_of(&mut graph, Way::Both).map_err(blame(key))? };
+    let context;
+    (context, raw.demand_unit) = graph.take_units(ignored, &mut raw.notes).map_err(blame(key))?;
+    let reader = Reader { source, context, is_drawing, way: way_of(&mut graph, Way::Both).map_err(blame(key))? };
     raw.name = graph.take(&["label", "name", "network"]);
     graph.take(&["multigraph"]);
     graph.finish("these attributes of the graph", &mut raw.notes);
@@ -120,7 +122,7 @@ fn way_of(attributes: &mut Attributes, default: Way) -> Result<Way> {
 
 struct Reader<'a> {
     source: &'a Source,
-    ignored: &'a [String],
+    context: EdgeContext<'a>,
     /// Whether yEd wrote the file.
     is_drawing: bool,
     way: Way,
@@ -138,7 +140,7 @@ impl Reader<'_> {
             let id = needed("id")?;
             match attributes.take(&["isgroup"]).map(|value| truth(&value)).transpose()? {
                 Some(true) => _ = raw.groups.insert(id),
-                _ => raw.nodes.push(attributes.node(&id, place, self.ignored, &mut raw.notes)?),
+                _ => raw.nodes.push(attributes.node(&id, place, self.context.ignored, &mut raw.notes)?),
             }
             return Ok(());
         }
@@ -149,7 +151,7 @@ impl Reader<'_> {
         };
         let arrows = self.is_drawing.then(|| [is_at(&at_source, "first"), is_at(&at_target, "last")]);
         let (ends, way) = by_arrows(ends, way_of(&mut attributes, self.way)?, arrows);
-        raw.edges.push(attributes.edge(ends, way, place, self.ignored, &mut raw.notes)?);
+        raw.edges.push(attributes.edge(ends, way, place, &self.context, &mut raw.notes)?);
         Ok(())
     }
 }

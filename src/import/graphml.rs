@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 use roxmltree::{Document, Node};
 
-use super::attributes::{Attributes, by_arrows};
+use super::attributes::{Attributes, EdgeContext, by_arrows};
 use super::raw::{Notes, Raw, Way, truth};
 use super::xml::{children, named, required, text_of};
 use crate::error::{Error, Result};
@@ -69,10 +69,12 @@ pub(super) fn read(source: &Source, document: &Document, ignored: &[String]) -> 
     if let Some(second) = children(root, "graph").nth(1) {
         return Err(blame(second)(Error::new("this is a second graph").cure("keep one in the file")));
     }
+    let mut context = EdgeContext::default();
     for graph in named(root, "graph") {
         let mut attributes = keys.attributes_of(graph);
         if graph.parent() == Some(root) {
             raw.name = attributes.take(&["label", "name", "network"]);
+            (context, raw.demand_unit) = attributes.take_units(ignored, &mut raw.notes).map_err(blame(graph))?;
         }
         attributes.finish("these attributes of the graph", &mut raw.notes);
         let is_directed = graph.ancestors().find_map(|graph| graph.attribute("edgedefault")) == Some("directed");
@@ -97,7 +99,7 @@ pub(super) fn read(source: &Source, document: &Document, ignored: &[String]) -> 
                 .next()
                 .map(|arrows| ["source", "target"].map(|end| arrows.attribute(end) != Some("none")));
             let (ends, way) = by_arrows([from?, to?], if is_directed { Way::One } else { Way::Both }, arrows);
-            let read = keys.attributes_of(edge).edge(ends, way, edge.range().start, ignored, &mut raw.notes);
+            let read = keys.attributes_of(edge).edge(ends, way, edge.range().start, &context, &mut raw.notes);
             raw.edges.push(read.map_err(blame(edge))?);
         }
     }

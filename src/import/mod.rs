@@ -75,6 +75,11 @@ pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &Impo
     let (format, mut raw) =
         read(&source, options).unwrap_or_else(|| Err(unknown_format(&source))).map_err(|error| source.blame(error))?;
     raw.name = raw.name.or_else(|| Some(topology.as_ref().file_stem()?.to_string_lossy().into_owned()));
+    for key in &options.ignore {
+        if !raw.notes.has_left_out(attributes::BY_IGNORE, key) {
+            raw.notes.say(format!("found no attribute `{key}` to ignore"));
+        }
+    }
     let (own_demands, unit) = (std::mem::take(&mut raw.demands), raw.demand_unit);
     let mut tidier = Tidier::new(raw, &source, options).map_err(|error| source.blame(error))?;
     source.assumption.iter().for_each(|note| tidier.notes.say(note));

@@ -3,17 +3,44 @@
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
-use serde::Deserialize;
+use serde::de::{self, MapAccess};
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::value::RawValue;
+use serde_untagged::UntaggedEnumVisitor;
 
-use super::attributes::Attributes;
+use super::attributes::{Attributes, EdgeContext};
 use super::raw::{Demand, Raw, Way, amount, at, truth};
 use crate::error::{Error, Result, ensure};
 use crate::input::Source;
+use crate::text::shorten;
 
 /// Values stay as slices of the text, so that an error in one has a place.
 type Object<'a> = IndexMap<String, &'a RawValue>;
+
+const REPEATED: &str = "is given twice";
+
+/// Any JSON in which no object repeats a key, of which readers would keep only one value.
+struct NoRepeatedKeys;
+
+impl<'de> Deserialize<'de> for NoRepeatedKeys {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let scalars = UntaggedEnumVisitor::new().unit(|| Ok(Self)).bool(|_| Ok(Self)).string(|_| Ok(Self));
+        let numbers = scalars.i64(|_| Ok(Self)).u64(|_| Ok(Self)).f64(|_| Ok(Self));
+        let lists = numbers.seq(|list| list.deserialize::<Vec<Self>>().map(|_| Self));
+        let all = lists.map(|mut object| {
+            let mut keys = HashSet::new();
+            while let Some(key) = object.next_key::<String>()? {
+                if let Some(key) = keys.replace(key) {
+                    return Err(de::Error::custom(format!("the key `{}` {REPEATED}", shorten(&key))));
+                }
+                object.next_value::<Self>()?;
+            }
+            Ok(Self)
+        });
+        all.deserialize(deserializer)
+    }
+}
 
 fn text_of(value: &Value) -> String {
     match value {
@@ -43,12 +70,13 @@ fn parse<'a, T: Deserialize<'a>>(source: &Source, text: &'a str) -> Result<T> {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or(text);
         let start = source.span_of(line).start + error.column().saturating_sub(1).min(line.len());
         let cause = error.to_string();
-        let problem =
-            Error::new(format!("this is not node-link JSON: {}", cause.split(" at line").next().unwrap_or_default()));
-        source.blame_at(
-            problem.cure("it needs `nodes`, and `links` or `edges`, as networkx's node_link_data writes them"),
-            start..start + 1,
-        )
+        let cause = cause.split(" at line").next().unwrap_or_default();
+        let problem = match cause.ends_with(REPEATED) {
+            true => Error::new(cause).cure("keep one, or merge them"),
+            false => Error::new(format!("this is not node-link JSON: {cause}"))
+                .cure("it needs `nodes`, and `links` or `edges`, as networkx's node_link_data writes them"),
+        };
+        source.blame_at(problem, start..start + 1)
     })
 }
 
@@ -74,14 +102,15 @@ fn attributes_of(object: &IndexMap<String, Value>) -> Attributes {
 
 struct Reader<'a> {
     source: &'a Source,
-    ignored: &'a [String],
+    context: EdgeContext<'a>,
     raw: Raw,
 }
 
 pub(super) fn read(source: &Source, ignored: &[String]) -> Result<Raw> {
     let source = &Source { text: with_numbers_quoted(&source.text), ..source.clone() };
     let mut file: Object = parse(source, &source.text)?;
-    let mut reader = Reader { source, ignored, raw: Raw::default() };
+    parse::<NoRepeatedKeys>(source, &source.text)?;
+    let mut reader = Reader { source, context: EdgeContext { ignored, ..EdgeContext::default() }, raw: Raw::default() };
     let is_directed =
         file.shift_remove("directed").map(|value| at(source, value.get().trim_matches('"'), truth)).transpose()?;
     let way = if is_directed == Some(true) { Way::One } else { Way::Both };
@@ -92,6 +121,7 @@ pub(super) fn read(source: &Source, ignored: &[String]) -> Result<Raw> {
             .cure("it needs `nodes`, and one of `links`, `edges` and `adjacency`");
         return Err(source.blame_at(problem, 0..1));
     };
+    file.shift_remove("graph").map(|graph| reader.add_graph(graph)).transpose()?;
     let names = reader.add_nodes(nodes)?;
     if key == "adjacency" {
         reader.add_adjacency(links, way)?;
@@ -101,7 +131,6 @@ pub(super) fn read(source: &Source, ignored: &[String]) -> Result<Raw> {
             .try_for_each(|link| reader.add_link(link, None, way))?;
         reader.resolve_ends(&names);
     }
-    file.shift_remove("graph").map(|graph| reader.add_graph(graph)).transpose()?;
     file.keys()
         .filter(|key| *key != "multigraph")
         .for_each(|key| reader.raw.notes.leave_out("these keys of the file", key));
@@ -121,7 +150,8 @@ impl Reader<'_> {
             let mut attributes = attributes_of(&object);
             // Without ids, as D3 has it, links count the nodes.
             let id = attributes.take(&["id"]).unwrap_or_else(|| names.len().to_string());
-            let node = attributes.node(&id, self.source.span_of(item.get()).start, self.ignored, &mut self.raw.notes);
+            let node =
+                attributes.node(&id, self.source.span_of(item.get()).start, self.context.ignored, &mut self.raw.notes);
             self.raw.nodes.push(node.map_err(|error| self.blame(item, error))?);
             names.push(object.get("name").or(object.get("label")).map(text_of).unwrap_or_default());
         }
@@ -140,7 +170,7 @@ impl Reader<'_> {
         // It only numbers parallel links.
         attributes.take(&["key"]);
         let place = self.source.span_of(item.get()).start;
-        let edge = ends.and_then(|ends| attributes.edge(ends, way, place, self.ignored, &mut self.raw.notes));
+        let edge = ends.and_then(|ends| attributes.edge(ends, way, place, &self.context, &mut self.raw.notes));
         self.raw.edges.push(edge.map_err(|error| self.blame(item, error))?);
         Ok(())
     }
@@ -191,6 +221,7 @@ impl Reader<'_> {
             Some('[') => parse(source, graph.get())?,
             _ => Vec::new(),
         };
+        let mut others = Attributes::default();
         for (key, value) in entries {
             match key.as_str() {
                 "name" => raw.name = Some(text_of(&parse(source, value.get())?)).filter(|name| !name.is_empty()),
@@ -202,9 +233,15 @@ impl Reader<'_> {
                         }
                     }
                 }
-                _ => raw.notes.leave_out("these attributes of the graph", &key),
+                _ => match parse(source, value.get())? {
+                    Value::String(text) if !text.is_empty() => others.add(&key, &text),
+                    _ => others.add_unreadable(&key),
+                },
             }
         }
+        let units = others.take_units(self.context.ignored, &mut raw.notes);
+        (self.context, raw.demand_unit) = units.map_err(|error| source.blame_at(error, source.span_of(graph.get())))?;
+        others.finish("these attributes of the graph", &mut raw.notes);
         Ok(())
     }
 }

@@ -47,6 +47,10 @@ impl Notes {
         }
     }
 
+    pub fn has_left_out(&self, kind: &str, name: &str) -> bool {
+        self.unread.get(kind).is_some_and(|names| names.iter().any(|known| known.eq_ignore_ascii_case(name)))
+    }
+
     pub fn into_sentences(self) -> Vec<String> {
         /// More than any real file has.
         const MOST_NAMES: usize = 200;
@@ -84,6 +88,8 @@ pub(super) struct Edge {
     pub name: Option<String>,
     pub capacity: Option<Amount>,
     pub metric: Option<f64>,
+    /// Whether the metric's key calls it one, and not a cost or weight of any kind.
+    pub has_igp_metric: bool,
     pub delay: Option<Time>,
     pub kilometres: Option<f64>,
     pub place: usize,

@@ -61,7 +61,28 @@ impl SizeMoments {
     }
 }
 
+/// What the link models know of a law of sizes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SizeSummary {
+    /// Of one packet.
+    pub moments: SizeMoments,
+    pub largest: f64,
+    /// Sizes in rising order with their probabilities: the law itself if it has so few, or else two that stand for it.
+    pub points: [(f64, f64); 3],
+}
+
 impl SizeLaw {
+    pub fn summary(&self) -> SizeSummary {
+        let stand_ins = self.moments.two_points();
+        let points = match &self.shape {
+            SizeShape::Discrete(sizes) if sizes.len() <= 3 => &sizes[..],
+            _ => &stand_ins,
+        };
+        let points =
+            std::array::from_fn(|index| points.get(index).copied().unwrap_or((points[points.len() - 1].0, 0.0)));
+        SizeSummary { moments: self.moments, largest: self.largest(), points }
+    }
+
     /// From sizes and their relative frequencies.
     pub fn discrete(mut sizes: Vec<(f64, f64)>) -> Self {
         sizes.retain(|&(_, frequency)| frequency > 0.0);
@@ -113,7 +134,7 @@ pub(crate) enum ArrivalLaw {
 pub(crate) struct OnOff {
     /// This source's part of the flow's rate.
     pub share: f64,
-    /// Mean periods in seconds.
+    /// Mean periods in seconds. One that is never off is a Poisson source.
     pub on: f64,
     pub off: f64,
 }
@@ -131,9 +152,10 @@ impl OnOff {
 
 impl ArrivalLaw {
     /// On-off sources whose memories rise geometrically from `shortest` to `longest`, with rate variances that
-    /// fall as memory^(2H − 2), after Andersen and Nielsen (1998).
-    pub fn self_similar(hurst: f64, shortest: f64, longest: f64) -> Self {
-        if hurst <= 0.5 {
+    /// fall as memory^(2H − 2), after Andersen and Nielsen (1998). Each is on half of the time, unless the `amplitude`
+    /// needs rarer and higher bursts. A lower one leaves part of the rate steady.
+    pub fn self_similar(hurst: f64, shortest: f64, longest: f64, amplitude: Option<f64>) -> Self {
+        if hurst <= 0.5 || amplitude.is_some_and(|amplitude| amplitude < 1e-9) {
             return Self::Poisson;
         }
         let steps = (longest / shortest).log(5.0).ceil().max(1.0) as usize;
@@ -148,10 +170,32 @@ impl ArrivalLaw {
             ratio.powf(step as f64 * (hurst - 1.0)) / (1.0 - beyond).sqrt()
         };
         let total: f64 = (0..=steps).map(deviation).sum();
+        let usual = (0..=steps).map(|step| deviation(step).powi(2)).sum::<f64>().sqrt() / total;
+        let gain = amplitude.map_or(1.0, |amplitude| amplitude / usual);
+        let (varying, off_over_on) = (gain.min(1.0), gain.max(1.0).powi(2));
         let source = |step: usize| {
-            let period = 2.0 * shortest * ratio.powi(step as i32);
-            OnOff { share: deviation(step) / total, on: period, off: period }
+            let off = (1.0 + off_over_on) * shortest * ratio.powi(step as i32);
+            OnOff { share: varying * deviation(step) / total, on: off / off_over_on, off }
         };
-        Self::Modulated((0..=steps).map(source).collect())
+        let steady = (varying < 1.0).then_some(OnOff { share: 1.0 - varying, on: shortest, off: 0.0 });
+        Self::Modulated((0..=steps).map(source).chain(steady).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_amplitude_is_the_rates_deviation() {
+        for amplitude in [0.1, 0.5, 3.0] {
+            let ArrivalLaw::Modulated(parts) = ArrivalLaw::self_similar(0.8, 0.01, 10.0, Some(amplitude)) else {
+                panic!("not modulated")
+            };
+            let variance: f64 = parts.iter().map(|part| part.share.powi(2) * part.off / part.on).sum();
+            assert!((variance.sqrt() - amplitude).abs() < 1e-12);
+            assert!((parts.iter().map(|part| part.share).sum::<f64>() - 1.0).abs() < 1e-12);
+            assert!((parts[0].memory() - 0.01).abs() < 1e-12);
+        }
     }
 }

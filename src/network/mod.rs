@@ -12,8 +12,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use groups::PortGroups;
-pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId};
-pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape};
+pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId, TypeId};
+pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape, SizeSummary};
 pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
 pub(crate) use scenario::Scenario;
 pub(crate) use validate::{check_scale, check_utilization, check_version};
@@ -223,9 +223,12 @@ impl Network {
 
     /// Says that these classes have traffic on these ports, whose profiles have no place for them.
     pub(crate) fn unplaced_warning(&self, unplaced: impl Iterator<Item = (PortId, ClassId)>) -> Option<String> {
-        let cases = unplaced.map(|(port, class)| format!("`{}` on {}", self.classes[class].name, self.ports[port].name()));
+        let cases =
+            unplaced.map(|(port, class)| format!("`{}` on {}", self.classes[class].name, self.ports[port].name()));
         let cases = Some(crate::text::list_some(cases, 3)).filter(|cases| !cases.is_empty())?;
-        Some(format!("a class that has no place in a link's profile is never served there: {cases}; add it to `weights` or `priority`"))
+        Some(format!(
+            "a class that has no place in a link's profile is never served there: {cases}; add it to `weights` or `priority`"
+        ))
     }
 
     /// The work of one evaluation, counted in flows. A port costs about as much as twenty.

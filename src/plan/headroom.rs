@@ -34,7 +34,7 @@ pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<
     let unlimited = Headroom {
         capacity_factor,
         flows_with_sla: summary.flows_with_sla,
-        warnings: base.model_warnings(),
+        warnings: base.warnings(),
         ..Headroom::default()
     };
     if summary.flows_with_sla == 0 {
@@ -69,5 +69,5 @@ pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<
         .zip(missing.flows.iter())
         .find_map(|(flow, figures)| Some((flow.name.to_string(), figures.missed(network.sla(flow)).next()?)));
     let (flow, bound) = first.unzip();
-    Ok(Headroom { factor: Some(met), flow, bound, warnings: missing.model_warnings(), ..unlimited })
+    Ok(Headroom { factor: Some(met), flow, bound, warnings: missing.warnings(), ..unlimited })
 }

@@ -157,7 +157,7 @@ pub fn sweep(
         progress.report(done.fetch_add(1, Ordering::Relaxed) as f64 / values.len() as f64);
         Ok((
             SweepPoint { value: values[index], summary: solved.summary(), classes: by_class(&solved) },
-            solved.model_warnings(),
+            solved.warnings(),
         ))
     })?;
     let mut warned = results.iter().filter(|(_, warnings)| !warnings.is_empty());

@@ -146,7 +146,7 @@ struct Baseline<'a> {
 
 impl<'a> Baseline<'a> {
     fn new(solved: Solved, options: &'a WhatIfOptions) -> Self {
-        Self { warnings: solved.model_warnings(), solved, options }
+        Self { warnings: solved.warnings(), solved, options }
     }
 
     /// Visits each flow of the scenario, in any order, with its seat there, its figures and its seat in the base.
@@ -209,7 +209,7 @@ impl<'a> Baseline<'a> {
             newly_hot: hot.len(),
             newly_hot_links: hot.iter().take(most_names).map(hot_link).collect(),
             fell_back: solved.routing.routes.iter().filter(|route| route.fell_back).count(),
-            warnings: solved.model_warnings().into_iter().filter(|warning| !self.warnings.contains(warning)).collect(),
+            warnings: solved.warnings().into_iter().filter(|warning| !self.warnings.contains(warning)).collect(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Bockstal, Garcia and Brun's approximation of GPS and WFQ: waiting is linear in the weights, between the corners at
 //! which one class holds them all. See `docs/models/linear.md`.
 
-use super::{Attempt, ClassDelay, ClassLoad, Cumulants, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model, auto};
+use super::{Attempt, ClassLoad, Cumulants, Delay, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model, auto};
 use crate::spec::Scheduler;
 
 /// Above this load the method's error passes about 10%.
@@ -47,20 +47,17 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
 
     // The paper gives no second moment, so the spread is scaled from that of the default model's closed forms.
-    let shapes = auto::solve(&link.idealized()).classes;
-    let delay = |(class, shape): (&ClassLoad, ClassDelay)| {
+    let shapes = auto::by_class(&link.idealized());
+    let delay = |(class, shape): (&ClassLoad, Delay)| {
         let scale = if class.weight().is_some() && shape.waiting.mean > 0.0 {
             waiting(class) / shape.waiting.mean
         } else {
             1.0
         };
-        ClassDelay {
-            contention: shape.contention,
-            ..ClassDelay::lossless(Cumulants::scaled(shape.waiting, scale), load)
-        }
+        Delay { contention: shape.contention, ..Delay::lossless(Cumulants::scaled(shape.waiting, scale), load) }
     };
     let has_rivals = link.classes.iter().filter(|class| weight(class) > 0.0).count() > 1;
-    Ok(LinkSolution::new(Model::Linear, link.classes.iter().zip(shapes).map(delay).collect())
+    Ok(LinkSolution::by_class(Model::Linear, link, link.classes.iter().zip(shapes).map(delay).collect())
         .stretched_if(has_rivals && load > LIGHT_LOAD, "holds only at light load, and may be far off above 40%")
         .stretched_if(!link.is_poisson(), "takes all arrivals as Poisson")
         .stretched_if(link.classes.iter().any(ClassLoad::can_drop), IGNORES_BUFFERS))

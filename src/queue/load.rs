@@ -1,7 +1,10 @@
 //! What a link model is told about one output link.
+//!
+//! A class holds types of traffic, and each type arrives in streams: one for each link by which it reaches the router.
 
-use super::Rhythm;
-use crate::network::{ClassId, Length, Place, RedRule, SizeMoments};
+use std::ops::Range;
+
+use crate::network::{ArrivalLaw, ClassId, Length, OnOff, Place, PortId, RedRule, SizeMoments, SizeSummary, TypeId};
 use crate::spec::Scheduler;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -12,55 +15,101 @@ pub(crate) struct LinkLoad {
     pub quantum_per_weight: f64,
     /// The classes that have traffic.
     pub classes: Vec<ClassLoad>,
+    pub traffic: Vec<Traffic>,
+    pub streams: Vec<Stream>,
+    pub inputs: Vec<InputLink>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ClassLoad {
     pub class: ClassId,
-    pub place: Place,
+    /// None if the link never serves it.
+    pub place: Option<Place>,
     pub buffer: Option<Length>,
     pub red: Option<RedRule<Length>>,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
-    pub rhythm: Rhythm,
-    pub feed: Feed,
+    pub traffic: Range<usize>,
 }
 
-/// How upstream links have ordered a class's packets. All zero for traffic that starts at this router.
-///
-/// Each figure is a mean over the class's bits of a property of the link by which they came.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Feed {
-    /// That link's share of all traffic here.
-    pub concentration: f64,
-    /// The part of the waiting that is saved because packets from one link have already queued behind each other.
-    /// It is negative where small packets catch up with large ones.
-    pub relief: f64,
-    /// The same for bursts, which are too long for packet sizes to matter.
-    pub burst_relief: f64,
-    /// The concentration times a measure, from -1 to 1, of how much faster this link is than that one.
-    pub speed_up: f64,
-    /// The part of the traffic's randomness that a nearly full link upstream has ironed out.
-    pub ironing: f64,
-    /// 1 where all traffic comes by one link that is no faster than this one, and so cannot overload it.
-    pub shelter: f64,
+/// The Poisson flows of one class and law of sizes together, or one flow with other arrivals.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Traffic {
+    pub id: TypeId,
+    pub sizes: SizeSummary,
+    /// Bits a second, as they arrive here.
+    pub rate: f64,
+    pub arrivals: ArrivalLaw,
+    pub sources: f64,
+    /// The part of each source's packets that get here, each at random.
+    pub fraction: f64,
+    /// The capacity that has limited its peaks on the way; infinite on its first link.
+    pub narrowest: f64,
+    pub streams: Range<usize>,
 }
 
-impl Feed {
-    pub fn add_scaled(&mut self, other: &Feed, weight: f64) {
-        self.concentration += weight * other.concentration;
-        self.relief += weight * other.relief;
-        self.burst_relief += weight * other.burst_relief;
-        self.speed_up += weight * other.speed_up;
-        self.ironing += weight * other.ironing;
-        self.shelter += weight * other.shelter;
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stream {
+    /// A place in [`LinkLoad::inputs`]; none for traffic that starts at this router.
+    pub input: Option<u32>,
+    pub rate: f64,
+}
+
+/// A link by which traffic reaches this one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct InputLink {
+    pub port: PortId,
+    pub capacity: f64,
+    /// All that it is offered, and the part of that which goes on here, in bits a second.
+    pub offered: f64,
+    pub onward: f64,
+    /// The equal links in a row, itself included, that have carried this same traffic and no other.
+    pub tandem_length: f64,
+}
+
+impl Traffic {
+    pub fn packet_rate(&self) -> f64 {
+        self.rate / self.sizes.moments.mean()
+    }
+
+    /// The packets a second of one source, before any are split off or lost.
+    pub fn source_packet_rate(&self) -> f64 {
+        self.packet_rate() / (self.sources * self.fraction)
+    }
+
+    /// The on-off parts of one source. Gaps by the two-phase law are those of an on-off source too.
+    pub fn on_off_parts(&self) -> impl Iterator<Item = OnOff> {
+        let (parts, renewal) = match self.arrivals {
+            ArrivalLaw::Modulated(ref parts) => (&parts[..], None),
+            ArrivalLaw::Renewal(scv) if scv > 1.0 => {
+                let (memory, off_over_on) = (scv / (2.0 * self.source_packet_rate()), 1.0 - 1.0 / scv);
+                let off = memory * (1.0 + off_over_on);
+                (&[][..], Some(OnOff { share: 1.0, on: off / off_over_on, off }))
+            }
+            _ => (&[][..], None),
+        };
+        parts.iter().copied().filter(|part| part.off > 0.0).chain(renewal)
+    }
+
+    /// The part of a Poisson stream's variance that even gaps take away. Random splitting brings it back.
+    pub fn regularity(&self) -> f64 {
+        match self.arrivals {
+            ArrivalLaw::Renewal(scv) if scv < 1.0 => self.fraction * (1.0 - scv),
+            _ => 0.0,
+        }
+    }
+
+    /// The variance of its count over the mean, in the long run.
+    fn dispersion(&self) -> f64 {
+        let bursts = self.on_off_parts().map(|part| 2.0 * part.share.powi(2) * part.off / part.on * part.memory());
+        1.0 - self.regularity() + bursts.sum::<f64>() * self.packet_rate() / self.sources
     }
 }
 
 impl ClassLoad {
     pub fn weight(&self) -> Option<f64> {
         match self.place {
-            Place::Weighted(weight) => Some(weight),
+            Some(Place::Weighted(weight)) => Some(weight),
             _ => None,
         }
     }
@@ -79,6 +128,14 @@ impl LinkLoad {
         self.classes.iter().map(|class| self.load_of(class)).sum()
     }
 
+    pub fn traffic_of(&self, class: &ClassLoad) -> &[Traffic] {
+        &self.traffic[class.traffic.clone()]
+    }
+
+    pub fn streams_of(&self, class: &ClassLoad) -> Range<usize> {
+        self.traffic[class.traffic.start].streams.start..self.traffic[class.traffic.end - 1].streams.end
+    }
+
     /// The class's part of W0, the mean time left of the packet in transmission.
     pub fn residual_of(&self, class: &ClassLoad) -> f64 {
         class.sizes.0[2] / (2.0 * self.capacity * self.capacity)
@@ -90,19 +147,88 @@ impl LinkLoad {
         super::Cumulants::from_moments(moments).scaled(1.0 / self.capacity)
     }
 
-    /// The same link with Poisson arrivals, no buffer limits and nothing upstream.
-    pub fn idealized(&self) -> Self {
-        let ideal = |class: &ClassLoad| ClassLoad {
-            buffer: None,
-            red: None,
-            rhythm: Rhythm::default(),
-            feed: Feed::default(),
-            ..*class
-        };
-        Self { classes: self.classes.iter().map(ideal).collect(), ..*self }
+    /// The scv of the renewal stream that varies as much as the class in the long run.
+    pub fn arrival_scv(&self, class: &ClassLoad) -> f64 {
+        let variances =
+            self.traffic_of(class).iter().map(|traffic| traffic.packet_rate() * (traffic.dispersion() - 1.0));
+        (1.0 + variances.sum::<f64>() / class.sizes.packets()).max(0.0)
     }
 
     pub fn is_poisson(&self) -> bool {
-        self.classes.iter().all(|class| class.rhythm == Rhythm::default())
+        self.traffic.iter().all(|traffic| traffic.arrivals == ArrivalLaw::Poisson)
+    }
+
+    /// The same link with Poisson arrivals, no buffer limits and nothing upstream.
+    pub fn idealized(&self) -> Self {
+        let mut link = self.clone();
+        link.classes.iter_mut().for_each(|class| (class.buffer, class.red) = (None, None));
+        link.traffic.iter_mut().for_each(|traffic| traffic.arrivals = ArrivalLaw::Poisson);
+        link.streams.iter_mut().for_each(|stream| stream.input = None);
+        link.inputs.clear();
+        link
+    }
+
+    /// The same link with only some of its classes.
+    pub fn with_classes(&self, is_kept: impl Fn(&ClassLoad) -> bool) -> Self {
+        let mut link = Self {
+            classes: Vec::new(),
+            traffic: Vec::new(),
+            streams: Vec::new(),
+            inputs: self.inputs.clone(),
+            ..*self
+        };
+        for class in self.classes.iter().filter(|class| is_kept(class)) {
+            let first = link.traffic.len();
+            for traffic in self.traffic_of(class) {
+                let start = link.streams.len();
+                link.streams.extend(&self.streams[traffic.streams.clone()]);
+                link.traffic.push(Traffic { streams: start..link.streams.len(), ..traffic.clone() });
+            }
+            link.classes.push(ClassLoad { traffic: first..link.traffic.len(), ..*class });
+        }
+        link
+    }
+}
+
+#[cfg(test)]
+impl LinkLoad {
+    /// A link of capacity 1 with a class for each place, law of arrivals, number of sources, load and fixed size.
+    pub fn of_sources(scheduler: Scheduler, classes: &[(Place, ArrivalLaw, f64, f64, f64)]) -> Self {
+        let mut link = Self {
+            capacity: 1.0,
+            scheduler,
+            quantum_per_weight: 1.0,
+            classes: vec![],
+            traffic: vec![],
+            streams: vec![],
+            inputs: vec![],
+        };
+        for (index, (place, arrivals, sources, rate, size)) in classes.iter().cloned().enumerate() {
+            let (summary, mut sizes) =
+                (crate::network::SizeLaw::with_moments(size, 0.0).summary(), SizeMoments::default());
+            sizes.add_scaled(&summary.moments, rate / size);
+            let (class, only) = (ClassId::new(index), index..index + 1);
+            link.classes.push(ClassLoad {
+                class,
+                place: Some(place),
+                buffer: None,
+                red: None,
+                sizes,
+                traffic: only.clone(),
+            });
+            let (id, narrowest) = (TypeId::new(index), f64::INFINITY);
+            link.traffic.push(Traffic {
+                id,
+                sizes: summary,
+                rate,
+                arrivals,
+                sources,
+                fraction: 1.0,
+                narrowest,
+                streams: only,
+            });
+            link.streams.push(Stream { input: None, rate });
+        }
+        link
     }
 }

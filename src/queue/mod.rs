@@ -1,25 +1,33 @@
-//! Link models: a description of one output link in, figures for each class out.
+//! Link models: a description of one output link in, figures for each stream of packets out.
 
 pub(crate) mod auto;
+mod bound;
 mod cumulants;
 mod exact;
 mod linear;
 mod load;
 mod qbd;
 pub(crate) mod red_average;
-mod rhythm;
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 pub(crate) use cumulants::Cumulants;
-pub(crate) use load::{ClassLoad, Feed, LinkLoad};
-pub(crate) use rhythm::{Contribution, Rhythm};
+pub(crate) use load::{ClassLoad, InputLink, LinkLoad, Stream, Traffic};
 
 use crate::error::Error;
 
 /// A load this close to what a queue can carry counts as reaching it.
 pub(crate) const FULL: f64 = 1.0 - 1e-9;
+
+/// The rate at which a flow of rate 0 is followed, so that it gets the delay that one of its packets would have.
+pub(crate) const PROBE_BPS: f64 = 1e-20;
+
+/// Whether a rate is no more than flows of rate 0 add up to.
+pub(crate) fn is_probe(bps: f64) -> bool {
+    bps < PROBE_BPS * crate::limits::FLOWS as f64
+}
 
 /// The queueing model that solves each link.
 ///
@@ -36,15 +44,18 @@ pub enum Model {
     Qbd,
     /// The Markov chain of a GPS or priority link: up to three classes, Poisson arrivals, exponential sizes.
     Exact,
+    /// The analysis of [`Model::Auto`], without its fitted correction.
+    Analysis,
 }
 
 impl Model {
-    pub(crate) const ALL: [Model; 4] = [Model::Auto, Model::Linear, Model::Qbd, Model::Exact];
+    pub(crate) const ALL: [Model; 5] = [Model::Auto, Model::Analysis, Model::Linear, Model::Qbd, Model::Exact];
 
     /// The name that `--model` takes.
     pub fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
+            Self::Analysis => "analysis",
             Self::Linear => "linear",
             Self::Qbd => "qbd",
             Self::Exact => "exact",
@@ -70,8 +81,8 @@ impl FromStr for Model {
 #[derive(Clone, Debug)]
 pub(crate) struct LinkSolution {
     pub model: Model,
-    /// In the order of [`LinkLoad::classes`].
-    pub classes: Vec<ClassDelay>,
+    /// In the order of [`LinkLoad::streams`].
+    pub streams: Vec<Delay>,
     pub caveats: Vec<Caveat>,
     pub chain: Option<Box<ChainDetail>>,
 }
@@ -81,29 +92,51 @@ pub(crate) struct LinkSolution {
 pub(crate) struct ChainDetail {
     pub truncation_error: f64,
     /// For each class, the probability of each number of its packets at the link.
-    pub queue_lengths: Vec<Vec<f64>>,
+    pub queue_lengths: Vec<(crate::network::ClassId, Vec<f64>)>,
 }
 
-/// The fate of one class's packets. Waiting is the time at the link beyond transmission at full capacity.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct ClassDelay {
+/// The fate of some packets. Waiting is the time at the link beyond transmission at full capacity.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Delay {
     /// Unbounded in overload.
     pub waiting: Cumulants,
     /// Minus the logarithm of the chance of no waiting at all.
     pub contention: f64,
     /// The slope of waiting against a packet's own size, in seconds a bit.
     pub waiting_per_bit: f64,
+    /// The correlation of the waiting with that at the link before.
+    pub correlation: f64,
     pub packet_loss: f64,
     pub bit_loss: f64,
-    /// The relative change in waiting for a packet whose [`Feed::relief`] is one less than the class's.
-    pub feed_sensitivity: f64,
+    /// What buffers keep waiting and transmission within; infinite where no bound is known.
+    pub longest: f64,
+    /// Where bursts give waiting a law that three cumulants cannot hold: that law, in units of the mean.
+    pub histogram: Option<Arc<[Bin]>>,
 }
 
-impl ClassDelay {
+/// A part of a law of waiting.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Bin {
+    pub probability: f64,
+    pub waiting: Cumulants,
+    /// The chance of no waiting at all.
+    pub idle: f64,
+}
+
+impl Delay {
     /// For models that know no loss, no upstream links and no effect of a packet's own size.
     fn lossless(waiting: Cumulants, busy: f64) -> Self {
-        let contention = -(-busy).ln_1p();
-        Self { waiting, contention, waiting_per_bit: 0.0, packet_loss: 0.0, bit_loss: 0.0, feed_sensitivity: 0.0 }
+        Self { waiting, contention: -(-busy).ln_1p(), ..Self::default() }
+    }
+
+    fn never_served() -> Self {
+        Self {
+            waiting: Cumulants::UNBOUNDED,
+            packet_loss: 1.0,
+            bit_loss: 1.0,
+            longest: f64::INFINITY,
+            ..Self::default()
+        }
     }
 }
 
@@ -120,8 +153,18 @@ pub(crate) enum Caveat {
 type Attempt = Result<LinkSolution, &'static str>;
 
 impl LinkSolution {
-    fn new(model: Model, classes: Vec<ClassDelay>) -> Self {
-        Self { model, classes, caveats: Vec::new(), chain: None }
+    fn new(model: Model, streams: Vec<Delay>) -> Self {
+        Self { model, streams, caveats: Vec::new(), chain: None }
+    }
+
+    /// For a model that does not tell a class's streams apart.
+    fn by_class(model: Model, link: &LinkLoad, classes: Vec<Delay>) -> Self {
+        let streams = link
+            .classes
+            .iter()
+            .zip(classes)
+            .flat_map(|(class, delay)| std::iter::repeat_n(delay, link.streams_of(class).len()));
+        Self::new(model, streams.collect())
     }
 
     fn stretched_if(mut self, applies: bool, how: &'static str) -> Self {
@@ -130,18 +173,47 @@ impl LinkSolution {
     }
 }
 
+/// Classes that the link never serves take no part. Nor do those that only probe it; each gets a solution of its own.
 pub(crate) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
+    let takes_part = |class: &ClassLoad| class.place.is_some() && !is_probe(class.sizes.bits());
+    if link.classes.iter().all(takes_part) {
+        return solve_all(link, model);
+    }
+    let mut solution = solve_all(&link.with_classes(takes_part), model);
+    let mut found = std::mem::take(&mut solution.streams).into_iter();
+    for (index, class) in link.classes.iter().enumerate() {
+        let count = link.streams_of(class).len();
+        if takes_part(class) {
+            solution.streams.extend(found.by_ref().take(count));
+        } else if class.place.is_none() {
+            solution.streams.extend(std::iter::repeat_n(Delay::never_served(), count));
+        } else {
+            let before = link.classes[..index]
+                .iter()
+                .filter(|other| takes_part(other))
+                .map(|other| link.streams_of(other).len());
+            let probed = solve_all(&link.with_classes(|other| takes_part(other) || other.class == class.class), model);
+            solution.streams.extend(probed.streams.into_iter().skip(before.sum()).take(count));
+        }
+    }
+    solution
+}
+
+fn solve_all(link: &LinkLoad, model: Model) -> LinkSolution {
     let attempt = match model {
-        Model::Auto => return auto::solve(link),
+        _ if link.classes.is_empty() => return LinkSolution::new(model, Vec::new()),
+        Model::Auto | Model::Analysis => Ok(auto::solve(link, model)),
         Model::Linear => linear::solve(link),
         Model::Qbd => qbd::solve(link),
         Model::Exact => exact::solve(link),
     };
-    attempt.unwrap_or_else(|reason| {
-        let mut solution = auto::solve(link);
-        solution.caveats.extend((!link.classes.is_empty()).then_some(Caveat::FellBack(reason)));
+    let mut solution = attempt.unwrap_or_else(|reason| {
+        let mut solution = auto::solve(link, Model::Auto);
+        solution.caveats.push(Caveat::FellBack(reason));
         solution
-    })
+    });
+    bound::apply(link, &mut solution);
+    solution
 }
 
 /// The conditions that the two published methods share.

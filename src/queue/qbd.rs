@@ -3,7 +3,7 @@
 
 use nalgebra::stack;
 
-use super::{Attempt, ClassDelay, ClassLoad, Cumulants, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model};
+use super::{Attempt, ClassLoad, Cumulants, Delay, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model};
 use crate::markov::phase::{Matrix, PhaseType, identity, kronecker_sum, ones};
 use crate::markov::qbd::{Blocks, BusyPeriod, Stationary, busy_period};
 use crate::spec::Scheduler;
@@ -33,7 +33,7 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     let unit = link.load() / link.classes.iter().map(|class| class.sizes.packets()).sum::<f64>();
     let class = |(class, weight): (&ClassLoad, &f64)| Class {
         rate: class.sizes.packets() * unit,
-        arrival_scv: class.rhythm.arrival_scv(class.sizes.packets()),
+        arrival_scv: link.arrival_scv(class),
         service: link.transmission_of(class).mean / unit,
         service_scv: class.sizes.scv(),
         share: weight / weights.iter().sum::<f64>(),
@@ -56,15 +56,15 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
             0.0
         };
         let variance = ((square - mean * mean) * unit * unit - sent.variance).max(0.0) + blocked_variance;
-        Some(ClassDelay::lossless(
+        Some(Delay::lossless(
             Cumulants::gamma_like((mean * unit - sent.mean).max(0.0) + blocked, variance),
             link.load(),
         ))
     };
     let delays =
         (0..classes.len()).map(delay).collect::<Option<_>>().ok_or("its matrix equations have no stable solution")?;
-    let has_long_bursts = |class: &ClassLoad| class.rhythm.arrival_scv(class.sizes.packets()) > 20.0;
-    Ok(LinkSolution::new(Model::Qbd, delays)
+    let has_long_bursts = |class: &ClassLoad| link.arrival_scv(class) > 20.0;
+    Ok(LinkSolution::by_class(Model::Qbd, link, delays)
         .stretched_if(
             link.classes.iter().any(has_long_bursts),
             "takes long bursts as renewal arrivals, which overstates delay",

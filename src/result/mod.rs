@@ -138,7 +138,8 @@ impl Evaluation {
                 list_some(names, 3)
             ));
         }
-        let has_no_place = |port: PortId, class: &&ClassFigures| network.profile_of(port).classes[class.class].place.is_none();
+        let has_no_place =
+            |port: PortId, class: &&ClassFigures| network.profile_of(port).classes[class.class].place.is_none();
         let unplaced = self.ports.entries().flat_map(|(port, figures)| {
             figures.classes.iter().filter(move |class| has_no_place(port, class)).map(move |class| (port, class.class))
         });

@@ -20,7 +20,7 @@ pub(crate) use topology::Topology;
 use self::steered::Legs;
 
 use crate::error::{Error, Result};
-use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
+use crate::network::{ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
 use crate::spec::Sla;
 
 /// Flows that share a graph, whatever the state of the links.
@@ -30,9 +30,6 @@ pub(crate) struct Bundle {
     /// The classes among the flows, in order.
     pub classes: Vec<ClassId>,
     pub riders: Vec<Rider>,
-    /// Whether any flow's sizes differ from its class's.
-    pub has_own_sizes: bool,
-    pub is_all_poisson: bool,
     /// Has each kind of bound that any flow has.
     pub any_sla: Sla,
 }
@@ -67,14 +64,8 @@ pub(crate) struct Routing {
 impl Bundle {
     fn new(network: &Network, flows: &[FlowId]) -> Self {
         let destination = network.flows[flows[0]].to;
-        let mut bundle = Self {
-            destination,
-            classes: Vec::new(),
-            riders: Vec::with_capacity(flows.len()),
-            has_own_sizes: false,
-            is_all_poisson: true,
-            any_sla: Sla::default(),
-        };
+        let mut bundle =
+            Self { destination, classes: Vec::new(), riders: Vec::with_capacity(flows.len()), any_sla: Sla::default() };
         for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
             if let Err(place) = bundle.classes.binary_search(&flow.class) {
                 bundle.classes.insert(place, flow.class);
@@ -86,8 +77,6 @@ impl Bundle {
                 size: flow.size,
                 base_rate: flow.base_rate,
             });
-            bundle.has_own_sizes |= flow.size != network.classes[flow.class].size;
-            bundle.is_all_poisson &= matches!(network.arrivals(flow), ArrivalLaw::Poisson);
             bundle.any_sla = bundle.any_sla.or(*network.sla(flow));
         }
         bundle

@@ -127,7 +127,9 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
             _ => is_never_empty && treatment.red.is_none(),
         };
         let is_starved = is_never_empty && total.delivered == 0.0;
-        let is_unstable = record.hit_memory_cap || treatment.place.is_none() || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
+        let is_unstable = record.hit_memory_cap
+            || treatment.place.is_none()
+            || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
         let if_stable = |figure: f64| if is_unstable { f64::NAN } else { figure };
         let loss = if is_unstable { estimate.shortfall } else { estimate.loss };
         let figures = ClassFigures {

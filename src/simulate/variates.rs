@@ -67,6 +67,9 @@ impl Variate {
     /// The gaps of an on-off source with this mean packet rate. They are independent and hyperexponential
     /// (Kuczura, 1973), so a packet costs the same however often the source switches.
     pub fn of_on_off(source: &OnOff, packet_rate: f64) -> Self {
+        if source.off == 0.0 {
+            return Self::Exponential(1.0 / packet_rate);
+        }
         let (peak, stops, starts) = (packet_rate / source.on_fraction(), 1.0 / source.on, 1.0 / source.off);
         let spread = ((peak + stops - starts).powi(2) + 4.0 * stops * starts).sqrt();
         let fast = (peak + stops + starts + spread) / 2.0;

@@ -111,9 +111,18 @@ pub enum Arrivals {
         /// The shortest and longest time scale at which the traffic is self-similar; 10 ms and 10 s by default.
         time_scales: Option<(Time, Time)>,
     },
+    /// The same, with bursts of a given size.
+    ScaledHurst {
+        /// The Hurst parameter.
+        hurst: f64,
+        /// The shortest and longest time scale.
+        time_scales: Option<(Time, Time)>,
+        /// The standard deviation of the rate over its mean.
+        amplitude: f64,
+    },
 }
 
-/// One of `scv`; `on` with `off`; `hurst` with optional `time_scales`.
+/// One of `scv`; `on` with `off`; `hurst` with optional `time_scales` and `amplitude`.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct ArrivalsTable {
@@ -127,6 +136,8 @@ struct ArrivalsTable {
     hurst: Option<f64>,
     /// The shortest and longest time scale at which the traffic is self-similar.
     time_scales: Option<(Time, Time)>,
+    /// The standard deviation of self-similar traffic's rate over its mean.
+    amplitude: Option<f64>,
 }
 
 impl Serialize for Arrivals {
@@ -138,6 +149,9 @@ impl Serialize for Arrivals {
             Self::Renewal { scv } => ArrivalsTable { scv: Some(scv), ..none },
             Self::OnOff { on, off } => ArrivalsTable { on: Some(on), off: Some(off), ..none },
             Self::Hurst { hurst, time_scales } => ArrivalsTable { hurst: Some(hurst), time_scales, ..none },
+            Self::ScaledHurst { hurst, time_scales, amplitude } => {
+                ArrivalsTable { hurst: Some(hurst), time_scales, amplitude: Some(amplitude), ..none }
+            }
         };
         table.serialize(serializer)
     }
@@ -152,10 +166,20 @@ impl<'de> Deserialize<'de> for Arrivals {
                 "cbr" => Ok(Self::Cbr),
                 _ => Err(Error::unknown("arrival law", text, ["poisson", "cbr"])),
             },
-            table: |ArrivalsTable { scv, on, off, hurst, time_scales }| match (scv, on, off, hurst, time_scales) {
-                (Some(scv), None, None, None, None) => Ok(Self::Renewal { scv }),
-                (None, Some(on), Some(off), None, None) => Ok(Self::OnOff { on, off }),
-                (None, None, None, Some(hurst), _) => Ok(Self::Hurst { hurst, time_scales }),
+            table: |ArrivalsTable { scv, on, off, hurst, time_scales, amplitude }| match (
+                scv,
+                on,
+                off,
+                hurst,
+                time_scales,
+                amplitude,
+            ) {
+                (Some(scv), None, None, None, None, None) => Ok(Self::Renewal { scv }),
+                (None, Some(on), Some(off), None, None, None) => Ok(Self::OnOff { on, off }),
+                (None, None, None, Some(hurst), _, None) => Ok(Self::Hurst { hurst, time_scales }),
+                (None, None, None, Some(hurst), _, Some(amplitude)) => {
+                    Ok(Self::ScaledHurst { hurst, time_scales, amplitude })
+                }
                 _ => Err(Error::new("these keys do not make one arrival law")
                     .cure(r#"write { scv = 2 }, { on = "5 s", off = "5 s" } or { hurst = 0.8 }"#)),
             },

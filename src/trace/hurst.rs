@@ -14,8 +14,15 @@ struct Scale {
     weight: f64,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Estimate {
+    pub hurst: f64,
+    /// Whether bursts of one time scale explain the variances better than the power law does.
+    pub has_one_time_scale: bool,
+}
+
 /// None if the range holds too few block lengths. Times start at 0 and are in order.
-pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<f64> {
+pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<Estimate> {
     let lengths =
         std::iter::successors(Some(shortest), |length| Some(length * STEP)).take_while(|&length| length <= longest);
     let scales: Vec<Scale> = lengths.map(|length| scale(times, length)).collect();
@@ -25,9 +32,26 @@ pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<f64
     let plain = line(&scales, 0.0);
     // Packets that are Poisson within their bursts add 1 at every scale, which hides part of the slope.
     let beyond_poisson = scales.iter().all(|scale| scale.dispersion > 1.15).then(|| line(&scales, 1.0));
-    let (slope, _) =
+    let (slope, misfit) =
         beyond_poisson.filter(|&(_, misfit)| misfit < 2.0 * plain.1 || scales[0].dispersion < 3.0).unwrap_or(plain);
-    Some(((1.0 + slope) / 2.0).clamp(0.0, 1.0))
+    let memories = (-30..=2 * scales.len() as i32).map(|step| shortest * STEP.sqrt().powi(step));
+    let has_one_time_scale = memories.into_iter().any(|memory| misfit_of_on_off(&scales, memory) < misfit);
+    Some(Estimate { hurst: ((1.0 + slope) / 2.0).clamp(0.0, 1.0), has_one_time_scale })
+}
+
+/// What is left unexplained of log(dispersion) by a rate whose correlation fades exponentially with this `memory`.
+fn misfit_of_on_off(scales: &[Scale], memory: f64) -> f64 {
+    let shape = |scale: &Scale| {
+        let span = scale.log_length.exp() / memory;
+        (1.0 - (3.0 - 4.0 * (-span).exp() + (-2.0 * span).exp()) / (2.0 * span)).max(1e-12)
+    };
+    let height = mean(scales, |scale| ((scale.dispersion - 1.0).max(0.01) / shape(scale)).ln()).exp();
+    mean(scales, |scale| ((1.0 + height * shape(scale)) / scale.dispersion.max(1e-12)).ln().powi(2))
+}
+
+fn mean(scales: &[Scale], of: impl Fn(&Scale) -> f64) -> f64 {
+    scales.iter().map(|scale| scale.weight * of(scale)).sum::<f64>()
+        / scales.iter().map(|scale| scale.weight).sum::<f64>()
 }
 
 fn scale(times: &[f64], length: f64) -> Scale {
@@ -53,10 +77,7 @@ fn scale(times: &[f64], length: f64) -> Scale {
 /// The weighted least-squares slope of log(dispersion − floor), and what is left unexplained of log(dispersion).
 fn line(scales: &[Scale], floor: f64) -> (f64, f64) {
     let height = |scale: &Scale| (scale.dispersion - floor).max(1e-12).ln();
-    let mean = |of: &dyn Fn(&Scale) -> f64| {
-        scales.iter().map(|scale| scale.weight * of(scale)).sum::<f64>()
-            / scales.iter().map(|scale| scale.weight).sum::<f64>()
-    };
+    let mean = |of: &dyn Fn(&Scale) -> f64| mean(scales, of);
     let (x, y) = (mean(&|scale| scale.log_length), mean(&height));
     let slope =
         mean(&|scale| (scale.log_length - x) * (height(scale) - y)) / mean(&|scale| (scale.log_length - x).powi(2));

@@ -1,5 +1,6 @@
 //! Traffic settings from a trace of packet times and sizes.
 
+mod arrivals;
 mod hurst;
 mod read;
 
@@ -18,8 +19,6 @@ use crate::{Rate, Size, Time};
 /// More distinct sizes than this are gathered into this many.
 const MOST_SIZES: usize = 8;
 const LEAST_PACKETS: usize = 10;
-/// From this Hurst parameter up, a trace is taken as self-similar.
-const SELF_SIMILAR_FROM: f64 = 0.56;
 
 /// Settings for [`fit_trace`].
 #[derive(Clone, Debug, Default)]
@@ -117,25 +116,17 @@ fn fit(packets: &[(f64, f64)], options: &FitOptions, mut warnings: Vec<String>) 
     if 10 * times.windows(2).filter(|pair| pair[0] == pair[1]).count() > times.len() {
         warnings.push("many packets share their time; if the clock is that coarse, the arrival scv is too high".into());
     }
-    let time = |seconds| Time::from_seconds(rounded(seconds, 2));
-    let arrivals = match hurst.map(|hurst| rounded(hurst, 2)) {
-        Some(hurst @ SELF_SIMILAR_FROM..) => {
-            warnings.push("`hurst` sets how slowly bursts average out, and not how large they are; compare a simulation with measured delays".into());
-            Arrivals::Hurst { hurst: hurst.min(0.99), time_scales: Some((time(shortest), time(longest))) }
-        }
-        _ if arrival_scv < 1e-3 => Arrivals::Cbr,
-        // Three standard errors of a Poisson stream's scv.
-        _ if (arrival_scv - 1.0).abs() < 0.02 + 6.0 / gaps.sqrt() => Arrivals::Poisson,
-        _ => Arrivals::Renewal { scv: rounded(arrival_scv.min(crate::limits::SCV), 3) },
-    };
     let mean_size = packets.iter().map(|&(_, bits)| bits).sum::<f64>() / packets.len() as f64;
+    let (rate, packet_size) = (Rate::from_bps(mean_size / mean_gap), size_mix(packets));
+    let replay = arrivals::Replay { rate, packet_size: &packet_size, mean_gap, packets };
+    let arrivals = replay.best_law(arrival_scv, hurst, (shortest, longest), &mut warnings);
     Ok(TrafficFit {
         packets: packets.len(),
         duration: Time::from_seconds(duration),
-        rate: Rate::from_bps(mean_size / mean_gap),
+        rate,
         arrival_scv,
-        hurst,
-        packet_size: size_mix(packets),
+        hurst: hurst.map(|found| found.hurst),
+        packet_size,
         arrivals,
         time_column: String::new(),
         size_column: String::new(),
@@ -198,13 +189,13 @@ mod tests {
     #[test]
     fn the_hurst_parameter_of_generated_traffic_is_recovered() {
         for (hurst, seed) in [0.6, 0.7, 0.8, 0.9].into_iter().flat_map(|hurst| [(hurst, 1), (hurst, 2)]) {
-            let ArrivalLaw::Modulated(parts) = ArrivalLaw::self_similar(hurst, 0.01, 10.0) else {
+            let ArrivalLaw::Modulated(parts) = ArrivalLaw::self_similar(hurst, 0.01, 10.0, None) else {
                 panic!("not modulated")
             };
             let found =
                 generated(parts.iter().map(|part| Variate::of_on_off(part, 1000.0 * part.share)).collect(), seed);
             assert!((found.hurst.unwrap() - hurst).abs() < 0.05, "{hurst}: {:?}", found.hurst);
-            assert!(matches!(found.arrivals, Arrivals::Hurst { .. }));
+            assert!(matches!(found.arrivals, Arrivals::ScaledHurst { .. }), "{hurst}: {found:?}");
         }
     }
 

@@ -3,8 +3,8 @@
 use super::FitOptions;
 use crate::error::{Error, Result, ensure};
 use crate::input::Source;
-use crate::input::sheet::{self, HEADER_WITHIN_ROWS, Row, SEPARATORS, Sheet, label_and_unit};
-use crate::text::{count, list_some};
+use crate::input::sheet::{self, HEADER_WITHIN_ROWS, Row, SEPARATORS, Sheet, heads_units, label_and_unit};
+use crate::text::{count, list_some, words_of};
 use crate::{Size, Time, limits};
 
 /// What is needed to find and read one of the two columns.
@@ -39,7 +39,8 @@ const SIZE: Quantity = Quantity {
 const GAP_WORDS: &[&str] = &["delta", "gap", "iat", "interarrival", "inter", "diff", "previous"];
 
 fn has_any(heading: &str, words: &[&str]) -> bool {
-    label_and_unit(heading).0.split([' ', '.']).any(|word| words.contains(&word))
+    let label = heading.split(['(', '[']).next().unwrap_or_default();
+    words_of(label).iter().any(|word| words.iter().any(|known| word.eq_ignore_ascii_case(known)))
 }
 
 pub(super) struct Trace {
@@ -57,7 +58,7 @@ impl Quantity {
             Some(chosen) => {
                 heading.eq_ignore_ascii_case(chosen) && !is_number(heading) || chosen.parse() == Ok(column + 1)
             }
-            None => has_any(heading, self.words) && !has_any(heading, self.other_words),
+            None => has_any(heading, self.words) && !has_any(heading, self.other_words) && !heads_units(heading),
         };
         header.cells().enumerate().filter(is_it).map(|(column, _)| column).collect()
     }
@@ -72,7 +73,7 @@ impl Quantity {
         let worst = |column: &usize| (is_text(column), has_any(heading(*column), GAP_WORDS));
         let best = columns.iter().map(worst).min();
         columns.retain(|column| Some(worst(column)) == best);
-        let (values, has_assumed) = self.values(sheet, columns[0], unit)?;
+        let (values, note) = self.values(sheet, columns[0], unit)?;
         for &other in &columns[1..] {
             if !self.values(sheet, other, unit).is_ok_and(|(others, _)| self.agree(&values, &others)) {
                 let names = list_some(columns.iter().map(|&column| format!("`{}`", heading(column))), 8);
@@ -81,7 +82,7 @@ impl Quantity {
                 return Err(sheet.top[sheet.top.len() - 1].blame(sheet.source, other, problem));
             }
         }
-        sheet.notes.extend(has_assumed.then(|| self.assumed.1.to_owned()));
+        sheet.notes.extend(note);
         Ok((values, columns[0]))
     }
 
@@ -91,28 +92,68 @@ impl Quantity {
         ours.iter().zip(theirs).all(|(a, b)| (a - b - offset).abs() < 4e-6)
     }
 
-    /// With whether a unit had to be assumed.
-    fn values(&self, sheet: &Sheet, column: usize, given: Option<f64>) -> Result<(Vec<f64>, bool)> {
-        let heading = sheet.header().map_or("", |header| header.cell(column));
-        let last_word = heading.rsplit(['_', ' ', '.']).next().filter(|word| (self.unit)(word).is_ok());
-        let named = label_and_unit(heading).1.or(last_word).map(self.unit).transpose();
-        let unit = named.map_err(|error| sheet.top[sheet.top.len() - 1].blame(sheet.source, column, error))?.or(given);
+    /// The one unit that the heading, the titles and the remarks name, as in "Times in ms".
+    fn stated_unit(&self, sheet: &Sheet, column: usize) -> Result<Option<f64>> {
+        let Some(header) = sheet.header() else { return self.unit_in_texts(sheet, None) };
+        let heading = header.cell(column);
+        let last_word =
+            words_of(heading).pop().map(|word| if word.len() > 1 { word.to_lowercase() } else { word.into() });
+        let named = label_and_unit(heading).1.or(last_word.as_deref().filter(|word| (self.unit)(word).is_ok()));
+        let named = named.map(self.unit).transpose().map_err(|error| header.blame(sheet.source, column, error))?;
+        self.unit_in_texts(sheet, named)
+    }
+
+    fn unit_in_texts(&self, sheet: &Sheet, mut found: Option<f64>) -> Result<Option<f64>> {
+        let remarks: Vec<Row> = sheet.body().filter(is_remark).collect();
+        for row in sheet.titles().chain(&remarks) {
+            let text = row.cells().collect::<Vec<_>>().join(" ");
+            let is_lead =
+                |word: &str| has_any(word.trim_end_matches('s'), self.words) || has_any(word, &["in", "unit", "units"]);
+            let words = words_of(&text);
+            for unit in words.windows(2).filter(|pair| is_lead(pair[0])).filter_map(|pair| (self.unit)(pair[1]).ok()) {
+                if *found.get_or_insert(unit) != unit {
+                    let problem = Error::new(format!("this gives the {}s a second unit", self.noun)).cure("keep one");
+                    return Err(row.blame(sheet.source, 0, problem));
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// With a note where the unit was assumed, or is not the `given` one.
+    fn values(&self, sheet: &Sheet, column: usize, given: Option<f64>) -> Result<(Vec<f64>, Option<String>)> {
+        let stated = self.stated_unit(sheet, column)?;
+        let (unit, unit_columns) = (stated.or(given), unit_columns(sheet));
         let (notation, mut has_assumed) = (sheet.notation(column..column + 1), false);
-        let mut value = |cell: &str| {
+        let noun = self.noun;
+        let mut value = |row: &Row| {
+            let cell = row.cell(column);
+            ensure!(!cell.contains(':'), "`{cell}` is a time of day or a date"; "give the {noun}s as plain numbers, such as seconds since the start");
             let (number, own_unit) = notation.read(cell)?;
-            has_assumed |= own_unit.is_empty() && unit.is_none();
-            let value =
-                number * if own_unit.is_empty() { unit.unwrap_or(self.assumed.0) } else { (self.unit)(own_unit)? };
-            ensure!((self.is_in_range)(value), "`{cell}` is out of range"; "check the number and its unit");
+            let beside = unit_columns.iter().find_map(|&column| (self.unit)(row.cell(column)).ok());
+            let own = (!own_unit.is_empty()).then(|| (self.unit)(own_unit)).transpose()?;
+            ensure!(own.or(stated).zip(beside).is_none_or(|(one, other)| one == other), "this {noun} has two units"; "keep one");
+            let unit = own.or(beside).or(unit);
+            has_assumed |= unit.is_none();
+            let value = number * unit.unwrap_or(self.assumed.0);
+            ensure!((self.is_in_range)(value), "`{cell}` is out of range"; "check the number, and give its unit in the heading or with --{noun}-unit");
             Ok(value)
         };
         let rows = sheet.body().filter(|row| !is_remark(row));
         let values = rows.map(|row| {
             sheet.check_width(&row)?;
-            value(row.cell(column)).map_err(|error| row.blame(sheet.source, column, error))
+            value(&row).map_err(|error| row.blame(sheet.source, column, error))
         });
-        Ok((values.collect::<Result<_>>()?, has_assumed))
+        let values = values.collect::<Result<_>>()?;
+        let overruled = stated.zip(given).filter(|(stated, given)| stated != given);
+        let overruled = overruled.map(|_| format!("took the file's own unit for the {noun}s, and not --{noun}-unit"));
+        Ok((values, overruled.or(has_assumed.then(|| self.assumed.1.to_owned()))))
     }
+}
+
+fn unit_columns(sheet: &Sheet) -> Vec<usize> {
+    let headings = sheet.header().into_iter().flat_map(|header| header.cells().enumerate());
+    headings.filter(|(_, heading)| heads_units(heading)).map(|(column, _)| column).collect()
 }
 
 fn is_number(cell: &str) -> bool {
@@ -120,7 +161,7 @@ fn is_number(cell: &str) -> bool {
 }
 
 fn is_remark(row: &Row) -> bool {
-    row.cell(0).starts_with('#')
+    row.is_comment() || row.width() == 1 && row.cell(0).contains(' ') && row.cell(0).starts_with(char::is_alphabetic)
 }
 
 /// The sheet, with the candidates for times and for sizes.
@@ -144,8 +185,15 @@ fn open<'a>(source: &'a Source, options: &FitOptions) -> Result<(Sheet<'a>, [Vec
             columns.iter().all(|candidates| !candidates.is_empty()).then_some((separator, columns))
         });
     let (separator, columns) = columns.ok_or_else(|| {
-        let problem = Error::new("the columns of times and sizes cannot be told")
-            .cure("head them `time (s)` and `size (B)`, or choose them with --time-column and --size-column");
+        let problem = match chosen {
+            [None, None] => Error::new("the columns of times and sizes cannot be told")
+                .cure("head them `time (s)` and `size (B)`, or choose them with --time-column and --size-column"),
+            _ => Error::new(format!(
+                "no header has both the times and the sizes, with `{}` chosen",
+                chosen.into_iter().flatten().collect::<Vec<_>>().join("` and `")
+            ))
+            .cure("give --time-column and --size-column each a heading as the file has it, or a number from 1"),
+        };
         source.blame_at(problem, 0..usize::MAX)
     })?;
     Ok((Sheet::new(source, separator, 0)?, columns))
@@ -174,6 +222,7 @@ pub(super) fn trace(source: &Source, options: &FitOptions) -> Result<Trace> {
     }
     let remarks = sheet.body().filter(is_remark).count();
     sheet.notes.extend((remarks > 0).then(|| format!("left out {} of remarks", count(remarks, "row"))));
-    sheet.note_unused_columns(|column| [time_column, size_column].contains(&column));
+    let used = [vec![time_column, size_column], unit_columns(&sheet)].concat();
+    sheet.note_unused_columns(|column| used.contains(&column));
     Ok(Trace { packets: times.into_iter().zip(sizes).collect(), columns, warnings: sheet.notes })
 }

@@ -3,8 +3,8 @@
 use super::TransientPoint;
 use crate::error::{Result, ensure};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, Length, Network, PortId, RedRule, SizeMoments};
-use crate::queue::{FULL, Rhythm, auto, red_average};
+use crate::network::{ArrivalLaw, ClassId, Length, Network, PortId, RedRule, SizeMoments};
+use crate::queue::{FULL, auto, red_average};
 use crate::spec::Scheduler;
 use crate::text::percent;
 use crate::{Model, QueueBin, Time};
@@ -73,11 +73,9 @@ impl Queue {
         } else {
             loads.iter().map(|(_, load)| load.class).collect()
         };
-        let (mut arriving, mut rhythm) = (SizeMoments::default(), Rhythm::default());
-        for (_, load) in &loads {
-            arriving.add_scaled(&load.sizes, 1.0);
-            rhythm.merge(&load.rhythm);
-        }
+        let mut arriving = SizeMoments::default();
+        loads.iter().for_each(|(_, load)| arriving.add_scaled(&load.sizes, 1.0));
+        let variance: f64 = loads.iter().map(|(_, load)| load.sizes.packets() * link.arrival_scv(load)).sum();
         let sizes =
             if loads.is_empty() { network.size_laws[network.classes[members[0]].size].moments } else { arriving };
         let share = match loads[..] {
@@ -104,10 +102,15 @@ impl Queue {
         {
             warnings.push("the buffer is taken as a number of packets of mean size".to_owned());
         }
-        if rhythm != Rhythm::default() {
+        if loads
+            .iter()
+            .flat_map(|(_, load)| link.traffic_of(load))
+            .any(|traffic| traffic.arrivals != ArrivalLaw::Poisson)
+        {
             warnings.push("arrivals are taken as one renewal stream that varies as much in the long run; for on-off and self-similar traffic that overstates the queue".to_owned());
         }
-        if loads.iter().any(|(_, load)| load.feed.concentration > 0.0) {
+        if loads.iter().flat_map(|(_, load)| &link.streams[link.streams_of(load)]).any(|stream| stream.input.is_some())
+        {
             warnings.push("links upstream are taken to change at once, and not to smooth the traffic".to_owned());
         }
         let name = |class: ClassId| &network.classes[class].name;
@@ -119,7 +122,7 @@ impl Queue {
         };
         let queue = Queue {
             arrival_rate: arriving.packets(),
-            arrival_scv: if loads.is_empty() { 1.0 } else { rhythm.arrival_scv(arriving.packets()) },
+            arrival_scv: if loads.is_empty() { 1.0 } else { variance / arriving.packets() },
             service_rate: share * link.capacity / sizes.mean(),
             service_scv: sizes.scv(),
             places: (room + f64::from(link.scheduler != Scheduler::Gps)).max(1.0),

@@ -8,9 +8,7 @@ use crate::common::*;
 fn mean_errors(networks: impl Iterator<Item = Network>, packets: u64) -> [f64; 4] {
     let mut errors = Vec::new();
     for network in networks {
-        for (ours, truth) in eval(&network)
-            .flows()
-            .zip(sim(&network, packets).flows())
+        for (ours, truth) in pairs(eval(&network).flows(), sim(&network, packets).flows())
             .filter(|(_, truth)| truth.status == Status::Ok && truth.loss < Some(0.9))
         {
             let relative = |ours, truth| (seconds(ours) / seconds(truth) - 1.0).abs();

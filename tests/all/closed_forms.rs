@@ -53,7 +53,7 @@ fn priority_has_the_jitter_of_the_exact_chain() {
     ] {
         let [auto, exact] = [Model::Auto, Model::Exact].map(|model| eval_with(&one_link(profile, &classes), model));
         assert_eq!(exact.links().next().unwrap().model, "exact");
-        for (ours, truth) in auto.flows().zip(exact.flows()) {
+        for (ours, truth) in pairs(auto.flows(), exact.flows()) {
             assert_all_near(&[ours.delay, ours.jitter].map(seconds), &[truth.delay, truth.jitter].map(seconds), 1e-5);
         }
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use linkwise::spec::{
-    Arrivals, Buffer, ClassSpec, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla,
+    Arrivals, Buffer, ClassSpec, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, QosSpec, Red, Scheduler, Sla,
 };
 use linkwise::{EvalOptions, Evaluation, Model, Network, Rate, SimulateOptions, Size, Time, evaluate, simulate};
 use rand::seq::IndexedRandom;
@@ -79,10 +79,31 @@ pub fn assert_near(found: f64, expected: f64, relative: f64) {
 
 #[track_caller]
 pub fn assert_all_near(found: &[f64], expected: &[f64], relative: f64) {
-    assert_eq!(found.len(), expected.len());
+    assert!(
+        !expected.is_empty() && !expected.iter().any(|value| value.is_nan()),
+        "nothing to compare with: {expected:?}"
+    );
+    assert_all_near_or_missing(found, expected, relative);
+}
+
+/// For lists in which overloaded flows have NaN, at the same places.
+#[track_caller]
+pub fn assert_all_near_or_missing(found: &[f64], expected: &[f64], relative: f64) {
+    assert!(expected.iter().any(|value| value.is_finite()), "nothing to compare with: {expected:?}");
     let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= relative * b.abs() || a.is_nan() && b.is_nan();
-    let far: Vec<_> = found.iter().zip(expected).enumerate().filter(|&(_, pair)| !is_near(pair)).collect();
+    let far: Vec<_> = pairs(found, expected).enumerate().filter(|&(_, pair)| !is_near(pair)).collect();
     assert!(far.is_empty(), "not within {relative}, as (index, (found, expected)): {far:?}");
+}
+
+/// Zips two lists that must be equally long, and not empty.
+#[track_caller]
+pub fn pairs<A, B>(
+    ours: impl IntoIterator<Item = A>,
+    theirs: impl IntoIterator<Item = B>,
+) -> impl Iterator<Item = (A, B)> {
+    let (ours, theirs) = (Vec::from_iter(ours), Vec::from_iter(theirs));
+    assert!(ours.len() == theirs.len() && !ours.is_empty(), "lists of {} and {}", ours.len(), theirs.len());
+    ours.into_iter().zip(theirs)
 }
 
 #[track_caller]
@@ -191,22 +212,51 @@ pub fn random_spec(seed: u64, routers: usize, mix: Mix) -> NetworkSpec {
         (flow.name, flow.class) = (Some(format!("f{index}")), Some(format!("c{}", index % 3)));
         spec.flows.push(flow);
     }
-    let factor = mix.utilization / eval(&Network::new(&spec).unwrap()).summary().max_utilization;
+    at_utilization(spec, mix.utilization)
+}
+
+fn at_utilization(mut spec: NetworkSpec, utilization: f64) -> NetworkSpec {
+    let factor = utilization / eval(&Network::new(&spec).unwrap()).summary().max_utilization;
     spec.flows.iter_mut().for_each(|flow| flow.rate = Rate::from_bps(flow.rate.bps() * factor));
     spec
 }
 
-/// From light load to overload, with and without buffers and bursts.
+/// Gives some flows their own sizes, on-off sources, a count or no rate; some queues bytes or RED; and the network
+/// one-way links and a hub.
+fn add_oddities(spec: &mut NetworkSpec, rng: &mut Rng, routers: usize, mix: Mix) {
+    for flow in spec.flows.iter_mut().skip(1) {
+        flow.packet_size = rng.random_bool(0.2).then(|| random_size(rng));
+        let [on, off] = [(); 2].map(|()| Time::from_seconds(rng.random_range(0.01..0.5)));
+        flow.arrivals = (mix.bursts && rng.random_bool(0.2)).then_some(Arrivals::OnOff { on, off });
+        flow.count = rng.random_bool(0.1).then(|| rng.random_range(2..5));
+        if rng.random_bool(0.08) {
+            flow.rate = Rate::default();
+        }
+    }
+    for profile in spec.qos.values_mut().filter(|_| mix.buffers) {
+        let packets = rng.random_range(5..20);
+        match rng.random_range(0..6) {
+            0 | 1 => profile.buffer = Some(PerClass::All(Buffer::Size(Size::from_bits(rng.random_range(6e4..6e5))))),
+            2 => profile.red = Some(PerClass::All(Red::new(Buffer::Packets(packets), Buffer::Packets(3 * packets)))),
+            _ => {}
+        }
+    }
+    let spokes = (0..routers).filter(|_| routers > 2).map(|router| ("rhub".to_owned(), router));
+    for (index, (from, to)) in [("r1".to_owned(), 0)].into_iter().chain(spokes).enumerate() {
+        let mut link = LinkSpec::new(from, format!("r{to}"), Rate::from_bps(1e6));
+        (link.name, link.qos) = (Some(format!("extra{index}")), Some("q0".into()));
+        (link.metric, link.duplex) = (Some(rng.random_range(1..5)), (index == 0).then_some(false));
+        spec.links.push(link);
+    }
+}
+
+/// From light load to overload, with and without buffers and bursts, and with every oddity.
 pub fn varied_spec(seed: u64, routers: usize) -> NetworkSpec {
-    random_spec(
-        seed,
-        routers,
-        Mix {
-            buffers: seed % 2 == 1,
-            bursts: seed % 4 >= 2,
-            utilization: [0.3, 0.7, 0.93, 1.3, 2.0][seed as usize % 5],
-        },
-    )
+    let utilization = [0.3, 0.7, 0.93, 1.3, 2.0][seed as usize % 5];
+    let mix = Mix { buffers: seed % 2 == 1, bursts: seed % 4 >= 2, utilization };
+    let mut spec = random_spec(seed, routers, mix);
+    add_oddities(&mut spec, &mut rng(!seed), routers, mix);
+    at_utilization(spec, utilization)
 }
 
 /// A folder for files that lasts as long as the test.

@@ -45,7 +45,7 @@ fn each_format_gives_its_capacities_and_traffic() {
         ("node-link JSON", 3, &[2.0, 2.0, 7.0, 7.0], &[0.3, 0.1]),
         ("pyNTM", 4, &[2.0, 2.0, 1.0, 1.0], &[0.3, 0.1]),
     ];
-    for (name, (format, routers, capacities, rates)) in SAMPLES.into_iter().zip(expected) {
+    for (name, (format, routers, capacities, rates)) in pairs(SAMPLES, expected) {
         let (import, gigabits) = (imported(name), |rate: Rate| rate.bps() / 1e9);
         let result = evaluated(&import);
         assert_eq!((import.format, result.network().router_count(), result.summary().unrouted), (format, routers, 0));
@@ -132,7 +132,10 @@ fn entities_and_deep_nesting_are_refused() {
         ("<!DOCTYPE g [<!ENTITY a 'aaaa'>]><graphml>&a;</graphml>".to_owned(), "entities"),
         (format!("<graphml>{}", "<a b='/>'>".repeat(100_000)), "nest"),
         (format!("graph [ {}", "a [ ".repeat(100_000)), "nest"),
-        (format!("{{\"links\": [], \"nodes\": [{{\"id\": {}{}}}]}}", "[".repeat(100_000), "]".repeat(100_000)), "recursion"),
+        (
+            format!("{{\"links\": [], \"nodes\": [{{\"id\": {}{}}}]}}", "[".repeat(100_000), "]".repeat(100_000)),
+            "recursion",
+        ),
     ];
     for (text, words) in cases {
         let error = import(folder.write("file", text), None, &with_capacity_and_unit()).unwrap_err();

@@ -193,3 +193,36 @@ fn a_title_gives_a_unit_only_beyond_doubt() {
     assert!(rate("Gbps links; kbps traffic", &ImportOptions::default()).unwrap_err().message().contains("could mean"));
     assert!(rate("Traffic in kbps", &with_capacity_and_unit()).unwrap_err().message().contains("could mean"));
 }
+
+#[test]
+fn a_unit_beside_a_number_or_on_the_graph_is_used() {
+    let files = [
+        gml(r#"edge [ source 1 target 2 bw 2 unit "Gbps" length 400000 length_unit "m" ]"#),
+        gml(r#"bw_unit "Gbps" delay_unit "ms" edge [ source 1 target 2 bw 2 delay 2 ]"#),
+        r#"{ "nodes": [{ "id": "p" }, { "id": "q" }], "graph": { "capacity_unit": "Gbps" },
+             "links": [{ "source": "p", "target": "q", "capacity": 2, "delay": "2 ms" }] }"#
+            .to_owned(),
+    ];
+    for import in files.iter().map(|file| read(file)) {
+        assert_eq!(directions(&import), "p>q 2000, q>p 2000");
+        assert_near(seconds(import.spec.links[0].delay), 0.002, 1e-9);
+    }
+    assert_refused(&gml(r#"edge [ source 1 target 2 bw_mbps 2 unit "Gbps" ]"#), "another beside it");
+}
+
+#[test]
+fn repeated_keys_and_mixed_kinds_of_metric_are_refused() {
+    assert_refused(r#"{ "nodes": [{ "id": 1, "id": 2 }], "links": [] }"#, "given twice");
+    assert_refused(&gml("edge [ source 1 target 2 bw 1 bw 2 ]"), "given twice");
+    assert_refused(
+        &gml("edge [ source 1 target 2 metric 5 ] edge [ source 2 target 3 weight 7 ]"),
+        "others have a metric",
+    );
+}
+
+#[test]
+fn parallel_edges_pair_by_capacity_before_order() {
+    let edges = [(1, 2, 10, 1), (1, 2, 40, 2), (2, 1, 40, 3), (2, 1, 10, 4)]
+        .map(|(from, to, bw, cost)| format!("edge [ source {from} target {to} bw {bw} cost {cost} ]"));
+    assert_eq!(directions(&read(&gml(&format!("directed 1 {}", edges.concat())))), "p>q 10, q>p 10, p>q 40, q>p 40");
+}

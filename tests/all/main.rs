@@ -16,6 +16,7 @@ mod properties;
 mod published;
 mod routing;
 mod simulation;
+mod sources;
 mod spreadsheets;
 mod traces;
 mod transient;

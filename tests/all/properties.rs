@@ -1,6 +1,8 @@
 //! Laws that hold on every network, tried on seeded random ones.
 
-use linkwise::spec::{NetworkSpec, PacketSize};
+use linkwise::spec::{
+    Arrivals, Buffer, ClassSpec, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, QosSpec, Scheduler,
+};
 use linkwise::{Evaluation, Model, Network, Rate, Size, Status, Time};
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -114,7 +116,11 @@ fn names_and_order_change_nothing() {
         shuffled.flows.shuffle(&mut rng);
         shuffled.links.shuffle(&mut rng);
         shuffled.classes.shuffle(&mut rng);
-        assert_all_near(&figures(&built(&shuffled), names(&spec)), &figures(&built(&spec), names(&spec)), 1e-6);
+        assert_all_near_or_missing(
+            &figures(&built(&shuffled), names(&spec)),
+            &figures(&built(&spec), names(&spec)),
+            1e-6,
+        );
     }
 }
 
@@ -127,10 +133,15 @@ fn a_change_of_units_scales_every_delay() {
             link.capacity = link.capacity.map(|capacity| Rate::from_bps(capacity.bps() * 1000.0));
             link.delay = link.delay.map(|delay| Time::from_seconds(delay.seconds() / 1000.0));
         }
-        faster.flows.iter_mut().for_each(|flow| flow.rate = Rate::from_bps(flow.rate.bps() * 1000.0));
+        for flow in &mut faster.flows {
+            flow.rate = Rate::from_bps(flow.rate.bps() * 1000.0);
+            if let Some(Arrivals::OnOff { on, off }) = &mut flow.arrivals {
+                [*on, *off] = [*on, *off].map(|period| Time::from_seconds(period.seconds() / 1000.0));
+            }
+        }
         let mut expected = figures(&built(&spec), names(&spec));
         expected.chunks_mut(4).for_each(|flow| flow[..3].iter_mut().for_each(|time| *time /= 1000.0));
-        assert_all_near(&figures(&built(&faster), names(&spec)), &expected, 1e-6);
+        assert_all_near_or_missing(&figures(&built(&faster), names(&spec)), &expected, 1e-6);
     }
     assert_eq!(
         ("125 kB".parse::<Size>().unwrap(), "1 MB/s".parse::<Rate>().unwrap()),
@@ -151,7 +162,13 @@ fn largest_jump(curve: impl Fn(f64) -> Vec<f64>, mut from: f64, mut to: f64) -> 
         let points: Vec<(f64, Vec<f64>)> =
             (0..=12).map(|step| from + (to - from) * f64::from(step) / 12.0).map(|x| (x, curve(x))).collect();
         let change = |pair: &[(f64, Vec<f64>)]| {
-            pair[0].1.iter().zip(&pair[1].1).map(|(a, b)| (a / b).ln().abs()).fold(0.0, f64::max)
+            pair[0]
+                .1
+                .iter()
+                .zip(&pair[1].1)
+                .map(|(a, b)| (a / b).ln().abs())
+                .inspect(|step| assert!(step.is_finite()))
+                .fold(0.0, f64::max)
         };
         let steepest = points.windows(2).max_by(|a, b| change(a).total_cmp(&change(b))).unwrap();
         (from, to, jump) = (steepest[0].0, steepest[1].0, change(steepest));
@@ -195,5 +212,112 @@ fn sixty_four_equal_classes_share_the_mm1_delay() {
         let network =
             one_link(&(weighted(scheduler, &[1.0; 64]) + "buffer = '1000000 packets'"), &[poisson(0.8 / 64.0); 64]);
         assert_all_near(&delays(&eval(&network)), &[5.0; 64], 1e-4);
+    }
+}
+
+#[test]
+fn idle_links_unused_classes_and_flows_of_no_rate_change_nothing() {
+    for seed in 0..30 {
+        let spec = varied_spec(seed, 6);
+        let mut padded = spec.clone();
+        padded.classes.insert(0, ClassSpec::new("unused"));
+        let stub = |index| LinkSpec::new("r0", format!("stub{index}"), Rate::from_bps(1e9));
+        padded.links.extend((0..60).map(stub));
+        for (index, flow) in spec.flows.iter().enumerate() {
+            let mut probe = FlowSpec::new(&flow.to, &flow.from, Rate::default());
+            (probe.name, probe.class) = (Some(format!("probe{index}")), flow.class.clone());
+            (probe.packet_size, probe.arrivals) = (Some(PacketSize::Fixed(Size::from_bits(72e3))), Some(Arrivals::Cbr));
+            padded.flows.push(probe);
+        }
+        let sending = || names(&spec).zip(&spec.flows).filter(|(_, flow)| flow.rate.bps() > 0.0).map(|(name, _)| name);
+        assert_all_near_or_missing(&figures(&built(&padded), sending()), &figures(&built(&spec), sending()), 1e-6);
+    }
+}
+
+/// One link with this profile, and the flows of a random one.
+fn lone_link(seed: u64, utilization: f64, profile: impl Fn(&QosSpec) -> QosSpec) -> NetworkSpec {
+    let mut spec = varied_spec(seed, 2);
+    spec.qos["q0"] = profile(&spec.qos["q0"]);
+    let factor = utilization / built(&spec).summary().max_utilization;
+    spec.flows.iter_mut().for_each(|flow| flow.rate = Rate::from_bps(flow.rate.bps() * factor));
+    spec
+}
+
+#[test]
+fn by_the_flows_own_figures_no_link_carries_more_than_its_capacity() {
+    for seed in 0..200 {
+        let mut spec = lone_link(seed, 0.9 + 0.011 * seed as f64, QosSpec::clone);
+        // With one size to a flow, its loss of packets is its loss of bits.
+        for (flow, bits) in spec.flows.iter_mut().zip([800.0, 12e3, 4e3]) {
+            flow.packet_size = Some(PacketSize::Fixed(Size::from_bits(bits)));
+        }
+        let result = built(&spec);
+        let carried: f64 = result.flows().map(|flow| flow.rate.bps() * (1.0 - flow.loss.unwrap())).sum();
+        let link = result.links().next().unwrap();
+        assert!(carried <= link.capacity.bps() * (1.0 + 1e-6), "seed {seed}: {carried}");
+        assert_near(carried, link.carried.bps(), 1e-6);
+    }
+}
+
+#[test]
+fn no_percentile_passes_what_a_buffer_allows() {
+    let mut options = linkwise::EvalOptions::default();
+    options.percentiles = vec![99.9999];
+    for seed in 0..100 {
+        let mut fifo = QosSpec::new(Scheduler::Fifo);
+        fifo.buffer = Some(PerClass::All(Buffer::Size(Size::from_bits(1e5))));
+        let mut spec = lone_link(seed, 0.5 + 0.01 * seed as f64, |_| fifo.clone());
+        spec.flows.iter_mut().for_each(|flow| flow.packet_size = Some(PacketSize::Imix));
+        let result = linkwise::evaluate(&Network::new(&spec).unwrap(), &options).unwrap();
+        let longest = (1e5 + 2.0 * 12e3) / spec.links[0].capacity.unwrap().bps();
+        assert!(result.flows().all(|flow| seconds(flow.percentile(99.9999)) <= longest * (1.0 + 1e-9)), "seed {seed}");
+    }
+}
+
+#[test]
+fn one_more_flow_never_shortens_the_wait_on_a_fifo_link() {
+    let mut rng = rng(5);
+    for seed in 0..400 {
+        let mut spec = lone_link(seed, rng.random_range(0.1..0.9), |_| QosSpec::new(Scheduler::Fifo));
+        let (before, mut more) = (delays(&built(&spec)), varied_spec(1000 + seed / 2 * 4 + 2, 2).flows.remove(1));
+        let load = 10_f64.powf(rng.random_range(-3.0..-1.1));
+        (more.name, more.count) = (Some("more".into()), None);
+        more.rate = Rate::from_bps(load * spec.links[0].capacity.unwrap().bps());
+        more.arrivals = more.arrivals.or((seed % 2 == 0).then_some(Arrivals::Cbr));
+        spec.flows.push(more);
+        for (before, after) in pairs(before, &delays(&built(&spec))[..3]) {
+            assert!(*after >= before * (1.0 - 1e-9), "seed {seed}: from {before} to {after}");
+        }
+    }
+}
+
+#[test]
+fn delay_and_loss_are_continuous_in_the_length_and_load_of_bursts() {
+    let profiles =
+        ["", "buffer = '40 packets'", "scheduler = 'wfq'\nweights = { c0 = 1, c1 = 2 }\nbuffer = '40 packets'"];
+    for profile in profiles {
+        let curve = |load: f64, on: f64| {
+            let result = eval(&network(&format!(
+                "links = [{{ from = 'a', to = 'b', capacity = '1 kbps', qos = 'q' }}]
+                 classes = [{{ name = 'c0', packet_size = '1000 bit' }}, {{ name = 'c1', packet_size = '500 bit' }}]
+                 flows = [{{ from = 'a', to = 'b', class = 'c0', rate = '{load} kbps', count = 3, arrivals = {{ on = '{on} s', off = '{} s' }} }},
+                          {{ from = 'a', to = 'b', class = 'c1', rate = '0.2 kbps', arrivals = {{ on = '30 s', off = '20 s' }} }},
+                          {{ from = 'a', to = 'b', class = 'c1', rate = '0.02 kbps', count = 5, arrivals = 'cbr' }}]
+                 [qos.q]\n{profile}",
+                3.0 * on
+            )));
+            let of_flow =
+                |flow: linkwise::FlowResult| [seconds(flow.delay), seconds(flow.jitter), 0.01 + flow.loss.unwrap()];
+            result.flows().flat_map(of_flow).collect::<Vec<f64>>()
+        };
+        for (from, to) in [(0.001, 0.07), (0.07, 0.14), (0.14, 0.21)] {
+            assert!(largest_jump(|load| curve(load, 20.0), from, to) < 1e-5, "{profile}: loads from {from}");
+        }
+        for (from, to) in [(-5.0, 0.0), (0.0, 4.0), (4.0, 9.0)] {
+            assert!(
+                largest_jump(|log: f64| curve(0.15, log.exp()), from, to) < 1e-5,
+                "{profile}: periods from e^{from}"
+            );
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::common::*;
 #[track_caller]
 fn assert_digits(found: &[f64], expected: &[f64], last_place: f64) {
     assert!(
-        found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 0.6 * last_place),
+        pairs(found, expected).all(|(a, b)| (a - b).abs() <= 0.6 * last_place),
         "found {found:?}, expected {expected:?}"
     );
 }
@@ -112,7 +112,7 @@ fn exact_solves_three_classes_and_buffers_as_the_simulator_does() {
             &format!("{profile}buffer = '6 packets'"),
             &[(0.3, 1.0, 1.0, 1.0), (0.2, 1.0, 2.0, 1.0), (0.8, 1.0, 0.5, 1.0)],
         );
-        for (exact, simulated) in eval_with(&network, Model::Exact).flows().zip(sim(&network, 1_000_000).flows()) {
+        for (exact, simulated) in pairs(eval_with(&network, Model::Exact).flows(), sim(&network, 1_000_000).flows()) {
             assert_all_near(
                 &[exact.delay, exact.jitter].map(seconds),
                 &[simulated.delay, simulated.jitter].map(seconds),

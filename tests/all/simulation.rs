@@ -7,7 +7,7 @@ use crate::common::*;
 /// Within one and a half 95% intervals, which must be tight enough to mean something.
 #[track_caller]
 fn assert_in_intervals(result: &Evaluation, expected: &[f64]) {
-    for (flow, expected) in result.flows().zip(expected) {
+    for (flow, expected) in pairs(result.flows(), expected) {
         let (delay, margin) = (seconds(flow.delay), seconds(flow.delay_margin));
         assert!(
             (delay - expected).abs() <= 1.5 * margin && margin < 0.04 * expected,

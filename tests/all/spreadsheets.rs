@@ -29,6 +29,9 @@ fn lists_and_matrices_read_alike_however_they_are_laid_out() {
         ",Orléans,Lyon\rOrléans,0,1.5 Mbps\rLyon,2 Gbps,0\r",
         "Mbps,ORLÉANS,LYON,Grand Total\norléans,,1.5,1.5\nLyon,2000,,2000\nGrand Total,2000,1.5,2001.5",
         "Source,Target,Gbit/s\nOrléans,lyon,0.0015\nLyon,Orléans,2\nTotal,,2.0015",
+        "from,to,rate,rate unit\nOrléans,Lyon,1.5,Mbps\nLyon,Orléans,2,Gbps",
+        "from,to,rate\nOrléans,Lyon,0.0015\nLyon,Orléans,2\nAll rates in Gbps",
+        ",Orléans,Lyon\nOrléans,,1.5\nLyon,2000,0\n# in Mbps",
         "from,to,rate,unit\nOrléans,Lyon,1.5,Mbps\nLyon,Orléans,2,Gbps",
         "from,to,rate (Mbps),count,note\nOrléans,Lyon,0.5,3,\"two\nlines\"\nLyon,Orléans,2000,,a 19\" rack",
     ];
@@ -69,6 +72,11 @@ fn a_doubtful_sheet_is_refused_at_its_place() {
         ("src,origin,to,Mbps\nOrléans,Lyon,Lyon,2\n", (1, 5), "second column of senders"),
         ("Orléans,Lyon,1 Mbps\nLyon,Orléans,2 Mbps\n", (1, 1), "starts with a router"),
         ("to \\ from,Lyon,Orléans\nLyon,,1 Mbps\n", (1, 1), "rows are the receivers"),
+        ("dst,Lyon,Orléans\nLyon,,1 Mbps\n", (1, 1), "rows are the receivers"),
+        ("Mbps,Lyon,Orléans\nLyon,,1\nAll others,2,3\n", (3, 1), "unknown router `All others`"),
+        ("Mbps,Lyon,Orléans\n,,1\nOrléans,2,\n", (2, 1), "unknown router"),
+        ("from,to,rate (Mbps),unit\nOrléans,Lyon,1,Gbps\n", (2, 14), "two units"),
+        ("from,to,rate (Mbps)\nOrléans,Lyon,1\nRates in Gbps\n", (3, 1), "could mean"),
         ("one,two\n1,2\n", (1, 1), "neither a list"),
     ];
     for (sheet, position, message) in cases {

@@ -160,7 +160,7 @@ fn wred_drops_by_class_in_one_queue_or_in_several() {
         [(String::new(), 0.1, 0.012), (weighted("wfq", &[1.0, 1.0]), 0.15, 0.025)]
     {
         let network = one_link(&format!("{scheduler}{wred}"), &[0.52, 0.58].map(poisson));
-        for (ours, truth) in eval(&network).flows().zip(sim(&network, 2_000_000).flows()) {
+        for (ours, truth) in pairs(eval(&network).flows(), sim(&network, 2_000_000).flows()) {
             assert_near(seconds(ours.delay), seconds(truth.delay), delay_error);
             assert!((ours.loss.unwrap() - truth.loss.unwrap()).abs() < loss_error, "{ours:?} {truth:?}");
         }

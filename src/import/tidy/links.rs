@@ -28,6 +28,12 @@ struct Line<'a> {
 
 impl Tidier<'_> {
     pub(super) fn links(&mut self, edges: &[Edge], unit: Option<Rate>, source: &Source) -> Result<Vec<LinkSpec>> {
+        let only_weighted = edges.iter().find(|edge| edge.metric.is_some() && !edge.has_igp_metric);
+        if let Some(edge) = only_weighted.filter(|_| edges.iter().any(|edge| edge.has_igp_metric)) {
+            let problem = Error::new("this edge has a cost or weight, where others have a metric")
+                .cure("give all edges the same key, or leave one out, as in --ignore weight");
+            return Err(blame(source, edge.place)(problem));
+        }
         let mut lines = Vec::new();
         for edge in edges {
             let Some(line) = self.line(edge, unit).map_err(blame(source, edge.place))? else { continue };
@@ -40,6 +46,9 @@ impl Tidier<'_> {
         pair_up(&mut lines, |line| line.edge.circuit.as_ref());
         let settings = |line: &Line| [line.capacity.bps(), line.delay.seconds(), line.arc.metric].map(f64::to_bits);
         pair_up(&mut lines, |line| line.edge.circuit.is_none().then(|| settings(line)));
+        for setting in 0..3 {
+            pair_up(&mut lines, |line| line.edge.circuit.is_none().then(|| settings(line)[setting]));
+        }
         pair_up(&mut lines, |line| line.edge.circuit.is_none().then_some(()));
         for index in 0..lines.len() {
             if lines[index].partner.is_none() && lines[index].edge.direction == Way::BothIfAlone {

@@ -4,9 +4,9 @@ use super::rates::{Rates, units_in};
 use super::{FlowSheet, Routers};
 use crate::Rate;
 use crate::error::{Error, Result};
-use crate::input::sheet::{Row, Sheet, label_and_unit};
+use crate::input::sheet::{Row, Sheet, heads_units, label_and_unit};
 use crate::spec::FlowSpec;
-use crate::text::{count, shorten};
+use crate::text::{count, shorten, words_of};
 
 /// The headings of each column, its key first.
 const FROM: &[&str] = &["from", "source", "src", "origin"];
@@ -37,6 +37,12 @@ fn rate_candidates(header: &Row) -> Vec<usize> {
         .unwrap_or_else(|| columns_headed(header, is_in_bits))
 }
 
+/// "Unit" or "rate unit", and not "business unit".
+fn heads_rate_units(heading: &str) -> bool {
+    let words = words_of(heading);
+    heads_units(heading) && (words.len() == 1 || words.iter().any(|word| RATE.contains(&word.to_lowercase().as_str())))
+}
+
 pub(super) fn is_header(row: &Row) -> bool {
     !(candidates(row, FROM).is_empty() || candidates(row, TO).is_empty() || rate_candidates(row).is_empty())
 }
@@ -63,17 +69,18 @@ pub(super) fn read(
     let (class, name) =
         (only(candidates(header, &["class"]), "classes")?, only(candidates(header, &["name"]), "names")?);
     let (sources, units) =
-        (only(candidates(header, &["count"]), "counts")?, only(candidates(header, &["unit", "units"]), "units")?);
+        (only(candidates(header, &["count"]), "counts")?, only(columns_headed(header, heads_rate_units), "units")?);
     // What stands in brackets must be the unit, and not a multiple of it or something else.
     let bracketed =
         label_and_unit(header.cell(rate)).1.map(|unit| Rate::unit_in_heading(unit.trim_start_matches("in ")));
     bracketed.transpose().map_err(|error| header.blame(source, rate, error))?;
-    let rates = Rates::new(&sheet, rate, sheet.notation(rate..rate + 1), unit);
+    let is_remark = |row: &Row| routers.is_remark(row) || row.is_comment() && row.width() <= from.max(to).max(rate);
+    let remarks: Vec<Row> = sheet.body().filter(is_remark).collect();
+    let rates = Rates::new(&sheet, rate, &remarks, sheet.notation(rate..rate + 1), unit);
 
     let mut skipped = 0;
     for row in sheet.body() {
-        let is_remark = row.cell(0).starts_with('#') && row.width() <= from.max(to).max(rate);
-        if is_remark || row.cell(to).is_empty() && row.cells().any(|cell| routers.is_total(cell)) {
+        if is_remark(&row) || row.cell(to).is_empty() && row.cells().any(|cell| routers.is_total(cell)) {
             skipped += 1;
             continue;
         }

@@ -8,7 +8,7 @@ use crate::Rate;
 use crate::error::{Error, Result};
 use crate::input::sheet::{Row, Sheet};
 use crate::spec::FlowSpec;
-use crate::text::list_some;
+use crate::text::{list_some, shorten};
 
 /// Whether the first of these rows has a router among its later cells, and the next starts with one.
 pub(super) fn is_header(rows: &[Row], routers: &Routers) -> bool {
@@ -16,7 +16,10 @@ pub(super) fn is_header(rows: &[Row], routers: &Routers) -> bool {
     let (sender, receivers) = (next.cell(0), || header.cells().skip(1));
     // Unknown routers are better refused by name.
     let is_square = header.width() > 2 && !sender.is_empty() && receivers().any(|heading| heading == sender);
-    is_square || routers.find(sender).is_some() && receivers().any(|heading| routers.find(heading).is_some())
+    let names_only_routers = header.width() > 2 && receivers().all(|heading| routers.find(heading).is_some());
+    is_square
+        || names_only_routers
+        || routers.find(sender).is_some() && receivers().any(|heading| routers.find(heading).is_some())
 }
 
 /// Gives the notes.
@@ -40,10 +43,11 @@ pub(super) fn read(
             return Err(header.blame(source, column, Error::new("this router heads two columns").cure("merge them")));
         }
     }
-    let rates = Rates::new(&sheet, 0, sheet.notation(receivers.iter().map(|&(column, _)| column)), unit);
+    let remarks: Vec<Row> = sheet.body().filter(|row| routers.is_remark(row)).collect();
+    let rates = Rates::new(&sheet, 0, &remarks, sheet.notation(receivers.iter().map(|&(column, _)| column)), unit);
 
     let mut senders = HashSet::new();
-    for row in sheet.body() {
+    for row in sheet.body().filter(|row| !routers.is_remark(row)) {
         if routers.is_total(row.cell(0)) {
             totals.push(format!("the row `{}`", row.cell(0)));
             continue;
@@ -73,6 +77,7 @@ pub(super) fn read(
     let notes = [
         ("the matrix has no row, so no traffic, from", list_some(silent, 8)),
         ("left out as totals", list_some(totals, 8)),
+        ("left out as remarks", list_some(remarks.iter().map(|row| format!("`{}`", shorten(row.cell(0)))), 8)),
     ];
     sheet
         .notes
@@ -89,9 +94,9 @@ fn check_corner(corner: &str, routers: &Routers) -> Result<()> {
     if routers.find(corner).is_some() {
         Err(Error::new("this row starts with a router, so it heads neither a list nor a matrix")
             .cure("head a list with from, to and rate; start a matrix's first row with its unit, as in `Mbps`"))
-    } else if receivers.zip(senders).is_some_and(|(receivers, senders)| receivers < senders) {
+    } else if receivers.is_some_and(|receivers| senders.map_or(receivers == 0, |senders| receivers < senders)) {
         Err(Error::new("this says that the rows are the receivers")
-            .cure("transpose the matrix so that the rows are the senders, and write `from \\ to` here"))
+            .cure("make the rows the senders, if they are not, and write `from \\ to` here"))
     } else {
         Ok(())
     }

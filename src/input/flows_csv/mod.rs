@@ -48,10 +48,16 @@ impl<'a> Routers<'a> {
 
     /// Whether this heads a spreadsheet's sums, and not a router's traffic.
     fn is_total(&self, heading: &str) -> bool {
-        const WORDS: [&str; 11] =
-            ["total", "totals", "totale", "totaal", "sum", "sums", "summe", "somme", "gesamt", "gesamtergebnis", "all"];
+        const WORDS: [&str; 10] =
+            ["total", "totals", "totale", "totaal", "sum", "sums", "summe", "somme", "gesamt", "gesamtergebnis"];
         let is_word = |word: &str| WORDS.iter().any(|known| word.eq_ignore_ascii_case(known)) || word == "Σ";
-        heading.split([' ', '_', ':', '(', ')']).any(is_word) && self.find(heading).is_none()
+        let is_sum = heading.eq_ignore_ascii_case("all") || heading.split([' ', '_', ':', '(', ')']).any(is_word);
+        is_sum && self.find(heading).is_none()
+    }
+
+    /// Whether this row is a line of text, such as a footer.
+    fn is_remark(&self, row: &Row) -> bool {
+        row.width() == 1 && self.find(row.cell(0)).is_none()
     }
 }
 

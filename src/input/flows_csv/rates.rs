@@ -9,6 +9,7 @@ pub(super) struct Rates {
     notation: Notation,
     /// An error matters only once a cell needs the unit.
     unit: Result<Option<Rate>>,
+    in_heading: Option<Rate>,
 }
 
 /// The units that a text names. "10 Gbps ring" names a rate, and no unit.
@@ -25,20 +26,15 @@ pub(super) fn units_in(text: &str) -> impl Iterator<Item = Rate> {
 }
 
 impl Rates {
-    /// The unit is that of the header's cell in `column`, or else that of the titles or the `given` one.
-    pub fn new(sheet: &Sheet, column: usize, notation: Notation, given: Option<Rate>) -> Self {
-        let in_cell = |row: &'_ Row, column: usize| units_in(row.cell(column)).collect::<Vec<_>>();
-        let mut named: Vec<(Rate, &Row, usize)> = sheet
-            .header()
-            .into_iter()
-            .flat_map(|row| in_cell(row, column).into_iter().map(move |unit| (unit, row, column)))
-            .collect();
-        let given = given.filter(|_| named.is_empty());
-        if named.is_empty() {
-            for (row, column) in sheet.titles().flat_map(|row| (0..row.width()).map(move |column| (row, column))) {
-                named.extend(in_cell(row, column).into_iter().map(|unit| (unit, row, column)));
-            }
-        }
+    /// The unit is the one that the header's cell in `column`, the titles and the `remarks` name, or else the `given` one.
+    pub fn new(sheet: &Sheet, column: usize, remarks: &[Row], notation: Notation, given: Option<Rate>) -> Self {
+        let heading = sheet.header().map(|row| (row, column));
+        let texts = sheet.titles().chain(remarks).flat_map(|row| (0..row.width()).map(move |column| (row, column)));
+        let cells = heading.into_iter().chain(texts);
+        let named: Vec<(Rate, &Row, usize)> =
+            cells.flat_map(|(row, column)| units_in(row.cell(column)).map(move |unit| (unit, row, column))).collect();
+        let in_heading = heading.and_then(|(row, column)| units_in(row.cell(column)).next());
+        let given = given.filter(|_| in_heading.is_none());
         let first = given.or(named.first().map(|&(unit, ..)| unit));
         let unit = match first.zip(named.iter().find(|&&(unit, ..)| Some(unit) != first)) {
             None => Ok(first),
@@ -48,7 +44,7 @@ impl Rates {
                 Err(row.blame(sheet.source, column, problem))
             }
         };
-        Self { notation, unit }
+        Self { notation, unit, in_heading }
     }
 
     /// `beside` is the row's entry in a column of units.
@@ -71,7 +67,8 @@ impl Rates {
         ensure!(number >= 0.0, "the rate `{}` is negative", shorten(cell); "give a positive rate");
         let unit = |text: &str| (!text.is_empty()).then(|| Rate::unit(text)).transpose();
         let (after, beside) = (unit(after)?, unit(beside)?);
-        ensure!(after.zip(beside).is_none_or(|(after, beside)| after == beside), "this rate has two units"; "keep one");
+        let other = after.or(self.in_heading);
+        ensure!(other.zip(beside).is_none_or(|(other, beside)| other == beside), "this rate has two units"; "keep one");
         Ok((number, after.or(beside)))
     }
 }

@@ -5,7 +5,7 @@ mod notation;
 pub(crate) use self::notation::Notation;
 use super::Source;
 use crate::error::{Error, Result};
-use crate::text::{count, list_some, shorten};
+use crate::text::{count, list_some, shorten, words_of};
 
 /// How far down a header may stand, under titles and remarks.
 pub(crate) const HEADER_WITHIN_ROWS: usize = 30;
@@ -31,6 +31,13 @@ impl Row {
 
     pub fn cells(&self) -> impl Iterator<Item = &str> {
         (0..self.width()).map(|column| self.cell(column))
+    }
+
+    /// Whether it starts with a comment sign, and not with a spreadsheet's mark for a failed formula.
+    pub fn is_comment(&self) -> bool {
+        let first = self.cell(0);
+        let is_failure = first == "#N/A" || first == "#NV" || !first.contains(' ') && first.ends_with(['!', '?']);
+        first.starts_with('#') && (self.width() == 1 || !is_failure && !first.starts_with("###"))
     }
 
     /// The error, placed at a cell of this row.
@@ -178,6 +185,12 @@ pub(crate) fn check_quotes(source: &Source, separator: u8) -> Result<Vec<String>
         format!("read several lines as one in {} in quotes, first at line {line}", count(suspects.len(), "cell"))
     };
     Ok(suspects.first().map(note).into_iter().collect())
+}
+
+/// Whether this heads a column of units.
+pub(crate) fn heads_units(heading: &str) -> bool {
+    words_of(heading).iter().any(|word| ["unit", "units", "uom"].iter().any(|known| word.eq_ignore_ascii_case(known)))
+        && !heading.contains(['(', '['])
 }
 
 /// Splits a heading such as "Rate (Mbps)" into its label, in lower case, and what stands in brackets.

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::{Builder, check_count, each, size_within, time_within, within};
 use crate::error::{Result, Under, ensure};
-use crate::limits;
 use crate::network::{ArrivalLaw, LawId, OnOff, SizeLaw, SizeShape};
 use crate::spec::{Arrivals, PacketSize, Sla};
+use crate::{Time, limits};
 
 impl Builder {
     /// Equal laws get one id, so that their flows can be routed together.
@@ -47,7 +47,6 @@ fn checked_scv(scv: f64) -> Result<f64> {
 }
 
 pub(super) fn arrival_law(spec: Arrivals) -> Result<ArrivalLaw> {
-    let period = |time| time_within(time, *limits::TIME_S.start(), "a period");
     Ok(match spec {
         Arrivals::Poisson | Arrivals::Renewal { scv: 1.0 } => ArrivalLaw::Poisson,
         Arrivals::Cbr => ArrivalLaw::Renewal(0.0),
@@ -56,17 +55,27 @@ pub(super) fn arrival_law(spec: Arrivals) -> Result<ArrivalLaw> {
             let source = OnOff { share: 1.0, on: period(on).under("on")?, off: period(off).under("off")? };
             ArrivalLaw::Modulated([source].into())
         }
-        Arrivals::Hurst { hurst, time_scales } => {
-            within(hurst, 0.5..=0.999, "a Hurst parameter").under("hurst")?;
-            let checked = |(shortest, longest)| {
-                ensure!(period(longest)? >= 2.0 * period(shortest)?, "these time scales span too little";
-                    "give the shortest first, and a longest that is at least twice as long");
-                Ok((period(shortest)?, period(longest)?))
-            };
-            let (shortest, longest) = time_scales.map_or(Ok((0.01, 10.0)), checked).under("time_scales")?;
-            ArrivalLaw::self_similar(hurst, shortest, longest)
+        Arrivals::Hurst { hurst, time_scales } => self_similar(hurst, time_scales, None)?,
+        Arrivals::ScaledHurst { hurst, time_scales, amplitude } => {
+            let amplitude = within(amplitude, 0.0..=limits::AMPLITUDE, "an amplitude").under("amplitude")?;
+            self_similar(hurst, time_scales, Some(amplitude))?
         }
     })
+}
+
+fn period(time: Time) -> Result<f64> {
+    time_within(time, *limits::TIME_S.start(), "a period")
+}
+
+fn self_similar(hurst: f64, time_scales: Option<(Time, Time)>, amplitude: Option<f64>) -> Result<ArrivalLaw> {
+    within(hurst, 0.5..=0.999, "a Hurst parameter").under("hurst")?;
+    let checked = |(shortest, longest)| {
+        ensure!(period(longest)? >= 2.0 * period(shortest)?, "these time scales span too little";
+            "give the shortest first, and a longest that is at least twice as long");
+        Ok((period(shortest)?, period(longest)?))
+    };
+    let (shortest, longest) = time_scales.map_or(Ok((0.01, 10.0)), checked).under("time_scales")?;
+    Ok(ArrivalLaw::self_similar(hurst, shortest, longest, amplitude))
 }
 
 pub(super) fn checked_sla(sla: Sla) -> Result<Sla> {

@@ -185,7 +185,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
             percent(ceiling)
         ));
     }
-    warnings.extend(after.model_warnings());
+    warnings.extend(after.warnings());
     Ok(Dimensioning {
         cost: search.cost(&steps),
         before: before.summary(),

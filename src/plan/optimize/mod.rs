@@ -177,7 +177,7 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
             best = refine::refine(best, &links, &before, options, &mut budget);
         }
     }
-    warnings.extend(best.model_warnings());
+    warnings.extend(best.warnings());
     Ok(Optimization {
         change,
         objective,

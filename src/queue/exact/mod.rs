@@ -3,7 +3,7 @@
 mod space;
 
 use self::space::{Class, Space};
-use super::{Attempt, ChainDetail, ClassDelay, ClassLoad, FULL, LinkLoad, LinkSolution, Model, auto};
+use super::{Attempt, ChainDetail, ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, auto};
 use crate::network::{Length, Place};
 use crate::spec::Scheduler;
 
@@ -20,9 +20,6 @@ const NOT_CONVERGED: &str = "its chain is too large to converge";
 
 pub(super) fn solve(link: &LinkLoad) -> Attempt {
     check_assumptions(link)?;
-    if link.classes.is_empty() {
-        return Ok(LinkSolution::new(Model::Exact, Vec::new()));
-    }
     let mut classes = first_cuts(link)?;
     let (space, probabilities, lengths, truncation_error) = loop {
         let space = Space::new(classes.clone(), link.scheduler == Scheduler::Gps)?;
@@ -48,10 +45,13 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     let delay = |index: usize| space.delay(index, &probabilities, &lengths[index]);
     let delays = (0..classes.len()).map(delay).collect::<Option<_>>().ok_or(NOT_CONVERGED)?;
     let solution = LinkSolution {
-        chain: Some(Box::new(ChainDetail { truncation_error, queue_lengths: lengths })),
-        ..LinkSolution::new(Model::Exact, delays)
+        chain: Some(Box::new(ChainDetail {
+            truncation_error,
+            queue_lengths: link.classes.iter().map(|class| class.class).zip(lengths).collect(),
+        })),
+        ..LinkSolution::by_class(Model::Exact, link, delays)
     };
-    let is_downstream = link.classes.iter().any(|class| class.feed.concentration > 0.0);
+    let is_downstream = !link.inputs.is_empty();
     Ok(solution.stretched_if(
         is_downstream,
         "takes traffic from upstream links as Poisson, so it is exact only on a first hop",
@@ -86,7 +86,7 @@ fn check_assumptions(link: &LinkLoad) -> Result<(), &'static str> {
 
 /// Cuts each queue where the default model expects its tail to be negligible, so that a refusal is quick.
 fn first_cuts(link: &LinkLoad) -> Result<Vec<Class>, &'static str> {
-    let class = |(class, guess): (&ClassLoad, ClassDelay)| {
+    let class = |(class, guess): (&ClassLoad, Delay)| {
         let (arrival_rate, sent) = (class.sizes.packets(), link.transmission_of(class));
         let delay = guess.waiting + sent;
         // A geometric tail with the second factorial moment of the queue.
@@ -94,11 +94,10 @@ fn first_cuts(link: &LinkLoad) -> Result<Vec<Class>, &'static str> {
         let buffer = class.buffer.map(|buffer| buffer.in_packets(1.0) as usize);
         let most =
             (-AIM.ln() / (1.0 / reach).ln_1p() + 3.0).min(buffer.map_or(f64::INFINITY, |buffer| buffer as f64 + 1.0));
-        let place = if class.place == Place::Shared || link.scheduler != Scheduler::Gps && class.weight().is_some() {
-            Place::Priority(0)
-        } else {
-            class.place
-        };
+        let place = class
+            .place
+            .filter(|_| link.classes.len() > 1 || link.scheduler == Scheduler::Gps)
+            .unwrap_or(Place::Priority(0));
         (most < MOST_STATES && delay.mean.is_finite()).then_some(Class {
             arrival_rate,
             service_rate: 1.0 / sent.mean,
@@ -109,7 +108,7 @@ fn first_cuts(link: &LinkLoad) -> Result<Vec<Class>, &'static str> {
     };
     link.classes
         .iter()
-        .zip(auto::solve(link).classes)
+        .zip(auto::by_class(link))
         .map(class)
         .collect::<Option<_>>()
         .ok_or("a queue is overloaded, or too long for a chain")

@@ -3,7 +3,7 @@
 use super::{BUDGET, MOST_CLASSES, MOST_STATES, TOO_LARGE};
 use crate::markov::Chain;
 use crate::network::Place;
-use crate::queue::{ClassDelay, Cumulants};
+use crate::queue::{Cumulants, Delay};
 
 #[derive(Clone, Copy)]
 pub(super) struct Class {
@@ -152,7 +152,7 @@ impl Space {
         lengths
     }
 
-    pub fn delay(&self, index: usize, probabilities: &[f64], lengths: &[f64]) -> Option<ClassDelay> {
+    pub fn delay(&self, index: usize, probabilities: &[f64], lengths: &[f64]) -> Option<Delay> {
         let class = self.classes[index];
         let mut entering = vec![0.0; self.states.len()];
         let mut loss = 0.0;
@@ -186,10 +186,6 @@ impl Space {
             third: delay.third - sent.third,
         };
         let loss = if reaches_buffer { loss } else { 0.0 };
-        Some(ClassDelay {
-            packet_loss: loss,
-            bit_loss: loss,
-            ..ClassDelay::lossless(waiting, 1.0 - probabilities[0].max(1e-12))
-        })
+        Some(Delay { packet_loss: loss, bit_loss: loss, ..Delay::lossless(waiting, 1.0 - probabilities[0].max(1e-12)) })
     }
 }

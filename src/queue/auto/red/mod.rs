@@ -7,14 +7,15 @@
 mod grid;
 mod sketch;
 
-use super::backlog::{Backlog, Line};
+use super::estimate::Detail;
+use super::mg1::{Backlog, Mg1, log_decay};
 use super::queue::Queue;
 use crate::network::RedRule;
 use crate::queue::red_average::reach;
 use crate::queue::{ClassLoad, Cumulants, FULL};
 
 /// The queue's range is cut into at most this many cells.
-const CELLS: f64 = 80.0;
+const CELLS: f64 = 32.0;
 /// Below this loss RED fades out, so that a queue which never nears its thresholds is as if it had none.
 const NOTICEABLE_LOSS: f64 = 1e-7;
 
@@ -119,8 +120,14 @@ impl Solution {
     }
 }
 
-/// Turns the backlog of the queue without RED into that with it. Unless `is_final`, the sketch alone is used.
-pub(super) fn apply(queue: &Queue, line: &Line, is_final: bool, backlog: &mut Backlog) -> Option<Effect> {
+/// The room of the plain buffer that RED is most like in a lasting overload.
+pub(super) fn as_tail_drop(queue: &Queue, room: f64) -> f64 {
+    let highest = |class: &ClassLoad| class.red.map_or(f64::INFINITY, |rule| rule.max.in_packets(class.sizes.mean()));
+    queue.members.iter().map(highest).fold(0.0, f64::max).min(room)
+}
+
+/// Turns the backlog of the queue without RED into that with it.
+pub(super) fn apply(queue: &Queue, mg1: &Mg1, backlog: &mut Backlog, detail: Detail) -> Option<Effect> {
     let (bits, packets) = queue
         .members
         .iter()
@@ -132,26 +139,25 @@ pub(super) fn apply(queue: &Queue, line: &Line, is_final: bool, backlog: &mut Ba
     };
     let members: Vec<Member> = queue.members.iter().map(member).collect();
     let rules = || members.iter().filter_map(|member| Some((member.work, member.rule?)));
-    let spared_load = line.load * (1.0 - rules().map(|(work, _)| work).sum::<f64>()).max(0.0);
-    let (lowest, variability) = (rules().map(|(_, rule)| rule.min).fold(f64::INFINITY, f64::min), line.variability());
-    let is_out_of_reach =
-        line.load < 1.0 && Line::log_ratio(line.load, variability) * lowest < (0.01 * NOTICEABLE_LOSS).ln();
-    if line.room <= lowest.max(1.0) || line.room.is_infinite() && spared_load >= FULL || is_out_of_reach {
+    let spared_load = mg1.load * (1.0 - rules().map(|(work, _)| work).sum::<f64>()).max(0.0);
+    let (lowest, variability) = (rules().map(|(_, rule)| rule.min).fold(f64::INFINITY, f64::min), mg1.variability());
+    let is_out_of_reach = mg1.load < 1.0 && log_decay(mg1.load, variability) * lowest < (0.01 * NOTICEABLE_LOSS).ln();
+    if mg1.room <= lowest.max(1.0) || mg1.room.is_infinite() && spared_load >= FULL || is_out_of_reach {
         return None;
     }
     let weight =
         rules().map(|(work, rule)| work * rule.weight).sum::<f64>() / rules().map(|(work, _)| work).sum::<f64>();
-    let furthest = rules().map(|(_, rule)| reach(&rule, variability, (line.load - 1.0).min(0.2))).fold(0.0, f64::max);
-    let longest = line.room.min((furthest + 12.0 * variability * spared_load / (1.0 - spared_load).max(1e-9)).ceil());
+    let furthest = rules().map(|(_, rule)| reach(&rule, variability, (mg1.load - 1.0).min(0.2))).fold(0.0, f64::max);
+    let longest = mg1.room.min((furthest + 12.0 * variability * spared_load / (1.0 - spared_load).max(1e-9)).ceil());
     let cells = longest.round().clamp(1.0, CELLS);
     let problem =
-        Problem { load: line.load, variability, members, weight, width: longest / cells, top: cells as usize + 1 };
+        Problem { load: mg1.load, variability, members, weight, width: longest / cells, top: cells as usize + 1 };
 
     let (average, early_loss, sketched) = sketch::solve(&problem);
-    let strength = if line.load >= 1.0 { 1.0 } else { (early_loss / NOTICEABLE_LOSS - 0.01).clamp(0.0, 1.0) };
-    let (mut solution, trust) = (sketched, (1.0 + 2.0 * (DEEP_OVERLOAD - line.load)).min(1.0));
+    let strength = if mg1.load >= 1.0 { 1.0 } else { (early_loss / NOTICEABLE_LOSS - 0.01).clamp(0.0, 1.0) };
+    let (mut solution, trust) = (sketched, (1.0 + 2.0 * (DEEP_OVERLOAD - mg1.load)).min(1.0));
     if let Some(mut solved) =
-        (is_final && strength > 0.0 && trust > 0.0).then(|| grid::solve(&problem, &average)).flatten()
+        (detail == Detail::Whole && strength > 0.0 && trust > 0.0).then(|| grid::solve(&problem, &average)).flatten()
     {
         solution.sums().zip(solved.sums()).for_each(|(rough, fine)| *rough += trust * (*fine - *rough));
     }
@@ -159,14 +165,14 @@ pub(super) fn apply(queue: &Queue, line: &Line, is_final: bool, backlog: &mut Ba
     let found =
         Cumulants::from_moments([1, 2, 3].map(|power| solution.admitted[power] / solution.admitted[0].max(1e-300)));
     let shape = Cumulants::gamma_like(1.0, (2.0 * variability - 1.0).max(0.0)).compounded(found);
-    let mean = solution.waiting[0] * line.service / (line.load * solution.admitted[0]).max(1e-300);
+    let mean = solution.waiting[0] * mg1.service / (mg1.load * solution.admitted[0]).max(1e-300);
     let blend = |loss: f64| strength * loss.min(1.0) + (1.0 - strength) * backlog.loss;
     let losses = solution.losses.iter().copied().map(blend).collect();
     *backlog = Backlog {
         waiting: backlog.waiting.mixed(shape.scaled(if shape.mean > 0.0 { mean / shape.mean } else { 0.0 }), strength),
         loss: blend(problem.loss(&solution)),
-        pressure: backlog.pressure.max(strength),
-        fill: if line.room.is_finite() { backlog.fill } else { 0.0 },
+        truncation: backlog.truncation.max(strength),
+        fill: if mg1.room.is_finite() { backlog.fill } else { 0.0 },
     };
     Some(Effect { losses, strength })
 }

@@ -2,6 +2,8 @@
 //!
 //! Each line is a name and a number, so that `peers.sh` can read it.
 
+mod large_inputs;
+
 use std::time::Instant;
 
 use linkwise::{EvalOptions, Network, Result, SimulateOptions, evaluate, simulate};
@@ -35,11 +37,31 @@ fn links(name: &str, count: usize, classes: usize, buffer: &str, loads: [f64; 2]
         toml +=
             &format!("[[links]]\nfrom = 'a'\nto = 'b'\nduplex = false\nqos = 'q'\ncapacity = '{} Gbps'\n", 1.0 / load);
     }
-    let network = Network::from_toml(&toml)?;
-    println!(
-        "{name}_microseconds {:.1}",
-        1e6 * timed(1, 9, || evaluate(&network, &EvalOptions::default()))? / count as f64
+    time_per_link(name, &toml, count)
+}
+
+/// Talk spurts, video bursts and on-off data. Each link has flows of its own, since splitting would thin their bursts.
+fn links_with_bursts(count: usize) -> Result<()> {
+    let crowds = [("voice", 40, 350, 650), ("video", 8, 5, 28), ("data", 20, 50, 200)];
+    let mut toml = String::from(
+        "classes = [{ name = 'voice', packet_size = '200 B' }, { name = 'video', packet_size = '1300 B' }, { name = 'data' }]
+         qos.q = { scheduler = 'wfq', weights = { voice = 3, video = 2, data = 1 }, buffer = '200 packets' }\n",
     );
+    for link in 0..count {
+        let (ends, load) = (format!("from = 'a{link}'\nto = 'b{link}'"), 0.4 + 0.55 * link as f64 / count as f64);
+        toml += &format!("[[links]]\n{ends}\nqos = 'q'\ncapacity = '{} Mbps'\n", 30.0 / load);
+        for (class, sources, on, off) in crowds {
+            toml += &format!("[[flows]]\n{ends}\nclass = '{class}'\nrate = '{} Mbps'\n", 10.0 / f64::from(sources));
+            toml += &format!("count = {sources}\narrivals = {{ on = '{on} ms', off = '{off} ms' }}\n");
+        }
+    }
+    time_per_link("link_with_bursts", &toml, count)
+}
+
+fn time_per_link(name: &str, toml: &str, links: usize) -> Result<()> {
+    let network = Network::from_toml(toml)?;
+    let seconds = timed(1, 9, || evaluate(&network, &EvalOptions::default()))?;
+    println!("{name}_microseconds {:.1}", 1e6 * seconds / links as f64);
     Ok(())
 }
 
@@ -79,5 +101,13 @@ fn main() -> Result<()> {
     links("link_with_million_packet_buffers", 2000, 3, "buffer = '1000000 packets'", [0.5, 1.4])?;
     links("link_with_64_classes_and_buffers", 50, 64, "buffer = '64 packets'", [0.5, 1.4])?;
     links("link_with_red", 50, 3, "red = { min = '5 packets', max = '15 packets' }", [0.5, 1.4])?;
+    links_with_bursts(200)?;
+    for (name, size, write) in large_inputs::ALL {
+        for size in [size, 10 * size] {
+            let toml = write(size);
+            let read_and_evaluate = || evaluate(&Network::from_toml(&toml)?, &EvalOptions::default());
+            println!("{name}_{size}_seconds {:.2}", timed(1, 3, read_and_evaluate)?);
+        }
+    }
     chain()
 }

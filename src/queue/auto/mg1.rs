@@ -1,22 +1,23 @@
-//! A single queue with a buffer, as a random number of chunks of work.
+//! The M/G/1 queue with a buffer, as a random number of residual services.
 //!
-//! The Pollaczek-Khinchine formula says that M/G/1 waiting is a geometric number of residual services. Cutting that
-//! number off where the buffer ends keeps M/G/1 and M/M/1/N exact, and gives the fluid limit in overload.
+//! The Pollaczek-Khinchine formula says that waiting is a geometric number of residual services (Beneš, 1957). Cutting
+//! that number off where the buffer ends keeps M/G/1 and M/M/1/N exact, and gives the fluid limit in overload.
 
+use crate::numeric::blend;
 use crate::queue::{Cumulants, FULL};
 
 /// A queue as its own server sees it. Times are real, with the others' interruptions included.
 #[derive(Clone, Copy)]
-pub(super) struct Line {
+pub(super) struct Mg1 {
     /// Arriving work over capacity.
     pub load: f64,
     pub service: f64,
     /// What each unit of the backlog adds to waiting.
-    pub chunk: Cumulants,
+    pub residual: Cumulants,
     /// The waiting of a packet that finds no backlog of its own queue.
     pub latency: Cumulants,
     pub room: f64,
-    /// The places that even spacing of the arrivals is worth against loss.
+    /// The units of backlog that even spacing of the arrivals is worth against loss.
     pub spacing: f64,
     /// The variance that each packet in a full buffer adds to waiting.
     pub drain_variance: f64,
@@ -27,7 +28,7 @@ pub(super) struct Backlog {
     pub waiting: Cumulants,
     pub loss: f64,
     /// The part of the waiting of an unlimited queue that the buffer takes away.
-    pub pressure: f64,
+    pub truncation: f64,
     /// The mean backlog over the largest.
     pub fill: f64,
 }
@@ -35,37 +36,39 @@ pub(super) struct Backlog {
 impl Backlog {
     /// A queue that grows without bound or is never served.
     pub fn overloaded(loss: f64) -> Self {
-        Self { waiting: Cumulants::UNBOUNDED, loss, pressure: 1.0, fill: 1.0 }
-    }
-
-    /// Of packets that meet `other` with probability `chance`.
-    pub fn mixed(self, other: Self, chance: f64) -> Self {
-        if chance <= 0.0 {
-            return self;
-        }
-        let blend = |ours: f64, theirs: f64| (1.0 - chance) * ours + chance * theirs;
-        let loss = blend(self.loss, other.loss);
-        Self {
-            waiting: self.waiting.mixed(other.waiting, chance * (1.0 - other.loss) / (1.0 - loss).max(1e-300)),
-            loss,
-            pressure: blend(self.pressure, other.pressure),
-            fill: blend(self.fill, other.fill),
-        }
+        Self { waiting: Cumulants::UNBOUNDED, loss, truncation: 1.0, fill: 1.0 }
     }
 }
 
-impl Line {
+/// The ratio of the chances of n + 1 and of n packets that gives the right mean queue, as a logarithm. Overload mirrors
+/// light load.
+pub(super) fn log_decay(load: f64, variability: f64) -> f64 {
+    let lighter = load.min(1.0 / load);
+    let log_ratio = -((1.0 - lighter) / (lighter * variability)).ln_1p();
+    if load > 1.0 { -log_ratio } else { log_ratio }
+}
+
+impl Mg1 {
     /// The mean number waiting, relative to M/M/1 at the same load.
     pub fn variability(&self) -> f64 {
-        ((self.chunk.mean + self.latency.mean * (1.0 - self.load).max(0.0)) / self.service).max(1e-9)
+        ((self.residual.mean + self.latency.mean * (1.0 - self.load).max(0.0)) / self.service).max(1e-9)
     }
 
-    /// The ratio of the chances of n + 1 and of n packets that gives the right mean queue, as a logarithm. Overload
-    /// mirrors light load.
-    pub fn log_ratio(load: f64, variability: f64) -> f64 {
-        let lighter = load.min(1.0 / load);
-        let log_ratio = -((1.0 - lighter) / (lighter * variability)).ln_1p();
-        if load > 1.0 { -log_ratio } else { log_ratio }
+    /// The residuals that a packet's place is worth, where their number falls off by the ratio `decay`.
+    pub fn residuals_per_packet(&self, decay: f64, log_of_decay: f64) -> f64 {
+        if log_of_decay.abs() < 1e-9 {
+            1.0 / self.variability()
+        } else {
+            log_decay(decay, self.variability()) / log_of_decay
+        }
+    }
+
+    /// The waiting behind `count` residuals. A full buffer holds its packets' work, however that is cut up: `pinned` is
+    /// how far that sets the mean of a residual, and `full` how far it sets the spread.
+    pub fn waiting(&self, count: Cumulants, residuals_per_packet: f64, pinned: f64, full: f64) -> Cumulants {
+        let usual = self.residual.scaled(blend(1.0, self.service / residuals_per_packet / self.residual.mean, pinned));
+        let draining = Cumulants::gamma_like(usual.mean, self.drain_variance / residuals_per_packet);
+        self.latency.repeated(1.0 - full) + (usual.repeated(1.0 - full) + draining.repeated(full)).compounded(count)
     }
 
     pub fn backlog(&self) -> Backlog {
@@ -77,32 +80,30 @@ impl Line {
             if load >= FULL {
                 return Backlog::overloaded((1.0 - 1.0 / load).max(0.0));
             }
-            let waiting = self.latency + self.chunk.compounded(geometric(load));
-            return Backlog { waiting, loss: 0.0, pressure: 0.0, fill: 0.0 };
+            let waiting = self.latency + self.residual.compounded(geometric(load));
+            return Backlog { waiting, loss: 0.0, truncation: 0.0, fill: 0.0 };
         }
-        let (log_load, variability) = (load.ln(), self.variability());
-        let chunks_per_packet =
-            if log_load.abs() < 1e-9 { 1.0 / variability } else { Self::log_ratio(load, variability) / log_load };
-        let most_chunks = self.room * chunks_per_packet;
-        let count = truncated_geometric(log_load, most_chunks);
-        let pressure = if log_load < 0.0 {
-            ((most_chunks + 1.0) * (-log_load).exp_m1() / (-log_load * (most_chunks + 1.0)).exp_m1()).min(1.0)
-        } else {
-            1.0
-        };
-        let fill = if most_chunks > 0.0 { count.mean / most_chunks } else { 1.0 };
-        // A full buffer holds its packets' work, however that is cut into chunks.
-        let full_chunk = self.service / chunks_per_packet;
-        let usual = self.chunk.scaled(1.0 + pressure * (full_chunk / self.chunk.mean - 1.0));
-        let full = Cumulants::gamma_like(usual.mean, self.drain_variance / chunks_per_packet);
-        let chunk = usual.repeated(1.0 - pressure * fill) + full.repeated(pressure * fill);
-        let waiting = self.latency.repeated(1.0 - pressure * fill) + chunk.compounded(count);
-        Backlog { waiting, loss: blocking(log_load, most_chunks + self.spacing), pressure, fill }
+        let log_load = load.ln();
+        let per_packet = self.residuals_per_packet(load, log_load);
+        let most = self.room * per_packet;
+        let (count, truncation) = (truncated_geometric(log_load, most), truncation(log_load, most));
+        let fill = if most > 0.0 { count.mean / most } else { 1.0 };
+        let waiting = self.waiting(count, per_packet, truncation, truncation * fill);
+        Backlog { waiting, loss: blocking(log_load, most + self.spacing), truncation, fill }
+    }
+}
+
+/// The part of a geometric count's mean that a limit of `most` takes away.
+pub(super) fn truncation(log_ratio: f64, most: f64) -> f64 {
+    if log_ratio < 0.0 {
+        ((most + 1.0) * (-log_ratio).exp_m1() / (-log_ratio * (most + 1.0)).exp_m1()).min(1.0)
+    } else {
+        1.0
     }
 }
 
 /// A count with chances in proportion to ratio^n.
-fn geometric(ratio: f64) -> Cumulants {
+pub(super) fn geometric(ratio: f64) -> Cumulants {
     let mean = ratio / (1.0 - ratio);
     Cumulants { mean, variance: mean * (1.0 + mean), third: mean * (1.0 + mean) * (1.0 + 2.0 * mean) }
 }
@@ -138,7 +139,7 @@ fn truncated_geometric(log_ratio: f64, most: f64) -> Cumulants {
 }
 
 /// The loss of M/M/1 with `waiting_places` besides the server.
-fn blocking(log_load: f64, waiting_places: f64) -> f64 {
+pub(super) fn blocking(log_load: f64, waiting_places: f64) -> f64 {
     let states = waiting_places + 2.0;
     match log_load {
         _ if (log_load * states).abs() < 1e-12 => 1.0 / states,
@@ -163,6 +164,27 @@ mod tests {
                 (truncated_geometric(ratio.ln(), 20.0), Cumulants::from_moments([1, 2, 3].map(moment)));
             let gaps = [found.mean - direct.mean, found.variance - direct.variance, found.third - direct.third];
             assert!(gaps.iter().all(|gap| gap.abs() < 1e-6), "{ratio}: {found:?} against {direct:?}");
+        }
+    }
+
+    #[test]
+    fn exponential_sizes_give_the_mm1n_queue() {
+        for load in [0.5_f64, 1.0, 1.4] {
+            let residual = Cumulants::exponential(1.0);
+            let queue = Mg1 {
+                load,
+                service: 1.0,
+                residual,
+                latency: Cumulants::default(),
+                room: 4.0,
+                spacing: 0.0,
+                drain_variance: 1.0,
+            };
+            let sum =
+                |states: i32, of: fn(f64) -> f64| (0..states).map(|n| of(f64::from(n)) * load.powi(n)).sum::<f64>();
+            let backlog = queue.backlog();
+            assert!((backlog.loss - load.powi(5) / sum(6, |_| 1.0)).abs() < 1e-12);
+            assert!((backlog.waiting.moments()[1] - sum(5, |n| n * (n + 1.0)) / sum(5, |_| 1.0)).abs() < 1e-9);
         }
     }
 }

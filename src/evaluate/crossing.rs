@@ -1,0 +1,67 @@
+//! What crossing one port does to a packet of one stream.
+
+use super::links::SolvedLink;
+use crate::network::Interface;
+use crate::queue::{Bin, Cumulants, Delay, Traffic};
+
+/// A packet waits `waiting` plus `waiting_per_bit` times the difference of its size from `mean_size`.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Crossing<'a> {
+    pub propagation: f64,
+    /// The time to send a bit, shortened where the port drops large packets first.
+    pub seconds_per_bit: f64,
+    pub loss: f64,
+    /// Its variance leaves out the part that comes from size.
+    pub waiting: Cumulants,
+    pub waiting_per_bit: f64,
+    /// The covariance of the waiting with that at the link before, over the standard deviation there.
+    pub coupling: f64,
+    pub mean_size: f64,
+    pub contention: f64,
+    pub histogram: Option<&'a [Bin]>,
+    /// Propagation, and transmission of a packet of mean size.
+    pub nominal_delay: f64,
+    /// No packet takes longer, propagation included; infinite where no bound is known.
+    pub longest: f64,
+}
+
+impl<'a> Crossing<'a> {
+    #[inline]
+    pub fn new(interface: &Interface, traffic: &Traffic, delay: &'a Delay) -> Self {
+        let sizes = &traffic.sizes.moments;
+        let size_bias = if delay.packet_loss < 1.0 { (1.0 - delay.bit_loss) / (1.0 - delay.packet_loss) } else { 1.0 };
+        let variance = (delay.waiting.variance - delay.waiting_per_bit.powi(2) * sizes.variance()).max(0.0);
+        Self {
+            propagation: interface.propagation,
+            seconds_per_bit: size_bias / interface.capacity,
+            loss: delay.packet_loss,
+            waiting: Cumulants { variance, ..delay.waiting },
+            waiting_per_bit: delay.waiting_per_bit,
+            coupling: delay.correlation * variance.sqrt(),
+            mean_size: sizes.mean(),
+            contention: delay.contention,
+            histogram: delay.histogram.as_deref(),
+            nominal_delay: interface.propagation + sizes.mean() / interface.capacity,
+            longest: interface.propagation + delay.longest,
+        }
+    }
+
+    pub fn transmission(&self) -> f64 {
+        self.mean_size * self.seconds_per_bit
+    }
+}
+
+impl SolvedLink {
+    /// Each stream's place, its type, and its crossing.
+    pub fn crossings<'a>(
+        &'a self,
+        interface: &'a Interface,
+    ) -> impl Iterator<Item = (usize, &'a Traffic, Crossing<'a>)> {
+        self.description.link.traffic.iter().flat_map(move |traffic| {
+            traffic
+                .streams
+                .clone()
+                .map(move |stream| (stream, traffic, Crossing::new(interface, traffic, &self.solution.streams[stream])))
+        })
+    }
+}

@@ -1,0 +1,129 @@
+//! The fitted part of the default model: small smooth functions that give bounded corrections to the analysis.
+//! `src/calibrate` fits their weights to the project's own simulator.
+
+mod draft;
+mod features;
+pub(crate) mod perceptron;
+mod stream_features;
+mod tags;
+
+use std::sync::LazyLock;
+
+pub(crate) use self::draft::Draft;
+pub(crate) use self::features::{Features, KINDS, Situation};
+use self::perceptron::{OUTPUTS, Perceptron, bounded};
+pub(super) use self::stream_features::StreamContext;
+pub(crate) use self::stream_features::{StreamFeatures, StreamSituation};
+use crate::numeric::blend;
+
+/// Declares features as the named fields of a struct, which gives their values and their names in one order.
+macro_rules! named_features {
+    ($name:ident { $($(#[$doc:meta])* $field:ident,)* }) => {
+        #[derive(Clone, Copy)]
+        pub(crate) struct $name {
+            $($(#[$doc])* pub $field: f64,)*
+        }
+
+        impl $name {
+            pub const NAMES: &[&str] = &[$(stringify!($field)),*];
+
+            pub fn values(&self) -> [f64; Self::NAMES.len()] {
+                [$(self.$field),*]
+            }
+        }
+    };
+}
+use named_features;
+
+pub(crate) type QueuePerceptron = Perceptron<32>;
+pub(crate) type StreamPerceptron = Perceptron<8>;
+
+/// What each output for a queue corrects.
+#[derive(Clone, Copy)]
+pub(crate) enum Output {
+    /// The logarithm of a factor on waiting.
+    Scale,
+    /// The logarithm of a further factor on its standard deviation.
+    Spread,
+    /// An addition to the inverse hyperbolic sine of its skewness.
+    Skew,
+    /// The logarithm of a factor on [`crate::queue::Delay::contention`].
+    Contention,
+    /// An addition to the slope of waiting against transmission time, in the units of [`Draft::slope_unit`].
+    Slope,
+    /// Additions to the log-odds of losing a bit and a packet.
+    BitLoss,
+    PacketLoss,
+    /// The logarithm of the factor on the upper percentiles of a histogram.
+    Tail,
+}
+
+/// No correction passes these.
+pub(crate) const BOUNDS: [f64; OUTPUTS] = [2.5, 1.5, 2.0, 3.0, 2.0, 6.0, 6.0, 2.0];
+/// The same for a stream: the logarithms of factors on its waiting and on its hazard of loss.
+pub(crate) const STREAM_BOUNDS: [f64; OUTPUTS] = [1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// The heading of the streams' weights.
+pub(crate) const STREAMS: &str = "streams";
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Correction(pub [f64; OUTPUTS]);
+
+impl std::ops::Index<Output> for Correction {
+    type Output = f64;
+
+    fn index(&self, output: Output) -> &f64 {
+        &self.0[output as usize]
+    }
+}
+
+impl Correction {
+    pub fn from_sums(sums: [f64; OUTPUTS], bounds: &[f64; OUTPUTS], gate: f64) -> Self {
+        Self(std::array::from_fn(
+            |output| if bounds[output] > 0.0 { gate * bounded(sums[output], bounds[output]) } else { 0.0 },
+        ))
+    }
+
+    /// The factor on the wait that the part `tail` of the packets exceed, where `body` is that on the mean.
+    pub fn percentile_factor(&self, tail: f64, body: f64) -> f64 {
+        /// The tail's correction is fitted to the 99th percentile and beyond, and sets in from about the 80th.
+        const TAILS: (f64, f64) = (0.2, 0.02);
+        blend(body, self[Output::Tail].exp(), crate::numeric::ramp(tail.max(1e-300).ln(), TAILS.0.ln(), TAILS.1.ln()))
+    }
+}
+
+const WEIGHTS: &str = include_str!("weights.txt");
+
+/// A kind whose weights were fitted for other features goes uncorrected, so that the fit can be run; a test then fails.
+static QUEUES: LazyLock<[Option<QueuePerceptron>; KINDS.len()]> =
+    LazyLock::new(|| KINDS.map(|kind| Perceptron::read(WEIGHTS, kind, Features::NAMES)));
+static STREAM: LazyLock<Option<StreamPerceptron>> =
+    LazyLock::new(|| Perceptron::read(WEIGHTS, STREAMS, StreamFeatures::NAMES));
+
+impl Situation {
+    pub fn fitted(&self) -> Correction {
+        let perceptron = QUEUES[self.kind].as_ref().filter(|_| self.gate > 0.0);
+        perceptron.map_or_else(Correction::default, |perceptron| {
+            Correction::from_sums(perceptron.sums(&self.features.values()), &BOUNDS, self.gate)
+        })
+    }
+}
+
+impl StreamSituation {
+    /// The factors on waiting and on the hazard of loss.
+    pub fn fitted(&self) -> [f64; 2] {
+        let sums = STREAM.as_ref().map(|perceptron| perceptron.sums(&self.features.values())).unwrap_or_default();
+        [0, 1].map(|output| (self.gate * bounded(sums[output], STREAM_BOUNDS[output])).exp())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_weights_were_fitted_for_these_features() {
+        assert!(QUEUES.iter().all(Option::is_some) && STREAM.is_some(), "fit them again: see docs/models/auto.md");
+        let renamed = WEIGHTS.replace("\nload ", "\nburden ");
+        assert!(QueuePerceptron::read(&renamed, KINDS[0], Features::NAMES).is_none());
+    }
+}

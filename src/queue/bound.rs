@@ -1,0 +1,59 @@
+//! The longest stay that a buffer allows, by the latency and rate that the scheduler guarantees (Stiliadis and Varma, 1998).
+
+use super::{ClassLoad, LinkLoad, LinkSolution, Model, is_probe};
+use crate::network::{Length, Place};
+use crate::spec::Scheduler;
+
+pub(super) fn apply(link: &LinkLoad, solution: &mut LinkSolution) {
+    // The published methods take buffers as unlimited, and say so.
+    let knows_buffers = !matches!(solution.model, Model::Linear | Model::Qbd);
+    for class in &link.classes {
+        let wait = if knows_buffers { longest_wait(link, class) } else { f64::INFINITY };
+        for traffic in link.traffic_of(class) {
+            for delay in &mut solution.streams[traffic.streams.clone()] {
+                delay.longest = wait + traffic.sizes.largest / link.capacity;
+                if delay.waiting.mean > wait && delay.waiting.mean.is_finite() {
+                    delay.waiting = delay.waiting.scaled(wait / delay.waiting.mean);
+                }
+            }
+        }
+    }
+}
+
+fn longest_wait(link: &LinkLoad, class: &ClassLoad) -> f64 {
+    let Some(buffer) = class.buffer else { return f64::INFINITY };
+    let largest_of = |class: &ClassLoad| {
+        let traffic =
+            link.traffic_of(class).iter().filter(|traffic| !is_probe(traffic.rate) || is_probe(class.sizes.bits()));
+        traffic.map(|traffic| traffic.sizes.largest).fold(0.0, f64::max)
+    };
+    let largest = link.classes.iter().map(largest_of).fold(0.0, f64::max);
+    let own_largest = if link.scheduler == Scheduler::Fifo { largest } else { largest_of(class) };
+    // The packet's own place in the buffer stands for the packet in transmission.
+    let (queued, blocking) = match buffer {
+        Length::Packets(count) => (count.max(1.0) * own_largest, largest - own_largest),
+        Length::Bits(bits) => (bits, largest),
+    };
+    let is_outranked = |other: &ClassLoad| match (other.place, class.place) {
+        (Some(Place::Priority(theirs)), Some(Place::Priority(ours))) => theirs < ours,
+        (theirs, _) => matches!(theirs, Some(Place::Priority(_))),
+    };
+    let rivals = || {
+        link.classes
+            .iter()
+            .filter(|other| other.class != class.class)
+            .filter_map(|other| Some((other.weight()?, largest_of(other))))
+    };
+    let others = match (class.weight(), link.scheduler) {
+        _ if link.classes.iter().any(is_outranked) || largest.is_infinite() => f64::INFINITY,
+        (None, _) => 0.0,
+        (Some(weight), Scheduler::Drr) => {
+            let rounds = ((queued + 2.0 * own_largest) / (weight * link.quantum_per_weight)).ceil();
+            rivals().map(|(theirs, largest)| rounds * theirs * link.quantum_per_weight + largest).sum()
+        }
+        // A class's stamps may have run ahead without limit.
+        (Some(_), Scheduler::VirtualClock) if rivals().next().is_some() => f64::INFINITY,
+        (Some(weight), _) => rivals().map(|(theirs, largest)| (queued + own_largest) * theirs / weight + largest).sum(),
+    };
+    if others.is_finite() { (queued + blocking + others) / link.capacity } else { f64::INFINITY }
+}
