@@ -17,6 +17,8 @@ use crate::{EvalOptions, Model};
 const LEAST_PACKETS: f64 = 200.0;
 /// A queue that has seen this many packets counts half.
 const HALF_WEIGHT_PACKETS: f64 = 2000.0;
+/// Networks give most of the queues, and would crowd out the wider range of the single links.
+const LONE_LINK_WEIGHT: f64 = 1.6;
 /// A queue that holds this part of all its packets has not reached a steady state.
 const UNSTEADY: f64 = 0.02;
 
@@ -29,7 +31,7 @@ pub(super) struct Sample {
     truth: Truth,
     /// The upper percentiles of its flows' delays by the analysis and as simulated, with their transmission times.
     pub percentiles: Vec<[f64; 3]>,
-    /// Less than 1 where few packets were seen.
+    /// Less where few packets were seen.
     pub weight: f64,
 }
 
@@ -90,7 +92,7 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
                 truth: Truth::new(&seen, link.capacity),
                 percentiles,
                 draft: queue.draft,
-                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS),
+                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS) * if links.len() == 1 { LONE_LINK_WEIGHT } else { 1.0 },
             });
         }
     }
@@ -177,12 +179,12 @@ impl Sample {
         if self.draft.size_effect() > 1e-6 {
             costs[Output::PacketLoss as usize] = loss_cost(delay.packet_loss, truth.packet_loss);
         }
-        let factor = correction[Output::Tail].exp();
+        let factor = correction.tail_factor();
         let tails = self
             .percentiles
             .iter()
             .map(|&[ours, theirs, sent]| robust(log_ratio(factor * (ours - sent).max(0.0), theirs - sent, sent)));
-        costs[Output::Tail as usize] = 0.5 * tails.sum::<f64>() / self.percentiles.len().max(1) as f64;
+        costs[Output::Tail as usize] = 0.25 * tails.sum::<f64>() / self.percentiles.len().max(1) as f64;
         costs
     }
 }

@@ -168,8 +168,8 @@ impl LinkLoad {
         link
     }
 
-    /// The same link with only some of its classes.
-    pub fn with_classes(&self, is_kept: impl Fn(&ClassLoad) -> bool) -> Self {
+    /// The link with only some of its streams, and the classes and types that those belong to.
+    pub fn with_streams(&self, is_kept: impl Fn(&ClassLoad, &Stream) -> bool) -> Self {
         let mut link = Self {
             classes: Vec::new(),
             traffic: Vec::new(),
@@ -177,14 +177,18 @@ impl LinkLoad {
             inputs: self.inputs.clone(),
             ..*self
         };
-        for class in self.classes.iter().filter(|class| is_kept(class)) {
-            let first = link.traffic.len();
+        for class in &self.classes {
+            let (first, mut sizes) = (link.traffic.len(), SizeMoments::default());
             for traffic in self.traffic_of(class) {
                 let start = link.streams.len();
-                link.streams.extend(&self.streams[traffic.streams.clone()]);
-                link.traffic.push(Traffic { streams: start..link.streams.len(), ..traffic.clone() });
+                link.streams.extend(self.streams[traffic.streams.clone()].iter().filter(|stream| is_kept(class, stream)));
+                if link.streams.len() > start {
+                    sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
+                    link.traffic.push(Traffic { streams: start..link.streams.len(), ..traffic.clone() });
+                }
             }
-            link.classes.push(ClassLoad { traffic: first..link.traffic.len(), ..*class });
+            let traffic = first..link.traffic.len();
+            link.classes.extend((!traffic.is_empty()).then_some(ClassLoad { traffic, sizes, ..*class }));
         }
         link
     }

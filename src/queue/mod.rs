@@ -173,27 +173,24 @@ impl LinkSolution {
     }
 }
 
-/// Classes that the link never serves take no part. Nor do those that only probe it; each gets a solution of its own.
+/// Classes that the link never serves take no part. Nor do streams that only probe it; those of each class get a solution
+/// of their own.
 pub(crate) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
-    let takes_part = |class: &ClassLoad| class.place.is_some() && !is_probe(class.sizes.bits());
-    if link.classes.iter().all(takes_part) {
+    let takes_part = |class: &ClassLoad, stream: &Stream| class.place.is_some() && !is_probe(stream.rate);
+    let streams = |class| link.streams[link.streams_of(class)].iter();
+    if link.classes.iter().all(|class| streams(class).all(|stream| takes_part(class, stream))) {
         return solve_all(link, model);
     }
-    let mut solution = solve_all(&link.with_classes(takes_part), model);
-    let mut found = std::mem::take(&mut solution.streams).into_iter();
-    for (index, class) in link.classes.iter().enumerate() {
-        let count = link.streams_of(class).len();
-        if takes_part(class) {
-            solution.streams.extend(found.by_ref().take(count));
-        } else if class.place.is_none() {
-            solution.streams.extend(std::iter::repeat_n(Delay::never_served(), count));
-        } else {
-            let before = link.classes[..index]
-                .iter()
-                .filter(|other| takes_part(other))
-                .map(|other| link.streams_of(other).len());
-            let probed = solve_all(&link.with_classes(|other| takes_part(other) || other.class == class.class), model);
-            solution.streams.extend(probed.streams.into_iter().skip(before.sum()).take(count));
+    let mut solution = solve_all(&link.with_streams(takes_part), model);
+    let (found, mut next) = (std::mem::take(&mut solution.streams), 0);
+    for class in &link.classes {
+        let is_probed = class.place.is_some() && streams(class).any(|stream| is_probe(stream.rate));
+        let with_probes = || link.with_streams(|other, stream| takes_part(other, stream) || other.class == class.class);
+        let probed = if is_probed { solve_all(&with_probes(), model).streams } else { Vec::new() };
+        for (place, stream) in (next..).zip(streams(class)) {
+            let delay = if takes_part(class, stream) { found.get(next) } else { probed.get(place) };
+            solution.streams.push(delay.cloned().unwrap_or_else(Delay::never_served));
+            next += usize::from(takes_part(class, stream));
         }
     }
     solution

@@ -42,7 +42,26 @@ impl Candidate {
     }
 }
 
+fn time(seconds: f64) -> Time {
+    Time::from_seconds(rounded(seconds, 3))
+}
+
 impl Replay<'_> {
+    /// The on-off source whose gaps have the trace's first three moments (Kuczura, 1973), if there is one.
+    fn by_gaps(&self) -> Option<Arrivals> {
+        let gaps = || self.packets.windows(2).map(|pair| (pair[1].0 - pair[0].0) / self.mean_gap);
+        let moment = |power, factorial: f64| gaps().map(|gap| gap.powi(power)).sum::<f64>() / gaps().len() as f64 / factorial;
+        let (second, third) = (moment(2, 2.0), moment(3, 6.0));
+        // The gaps are a mix of two exponential laws, whose means have this sum and this product.
+        let sum = (third - second) / (second - 1.0);
+        let product = sum - second;
+        let (peak, off) = ((sum - 1.0) / product, sum - 1.0);
+        (second > 1.0 && product > 0.0 && peak > 1.0).then(|| Arrivals::OnOff {
+            on: time(off / (peak - 1.0) * self.mean_gap),
+            off: time(off * self.mean_gap),
+        })
+    }
+
     /// The trace's mean delay in a FIFO queue, by Lindley's recursion.
     fn delay(&self, load: f64) -> f64 {
         let (mut work, mut last, mut sum) = (0.0_f64, self.packets[0].0, 0.0);
@@ -84,7 +103,6 @@ impl Replay<'_> {
             }
             candidate(law(rounded(high, 3)))
         };
-        let time = |seconds| Time::from_seconds(rounded(seconds, 3));
         let noise = (self.packets.len() as f64).sqrt().recip();
         let plain = match scv {
             ..1e-3 => Arrivals::Cbr,
@@ -95,8 +113,9 @@ impl Replay<'_> {
         let Some(plain_fit) = candidate(plain) else { return plain };
         let long_memory = hurst.filter(|found| found.hurst >= SELF_SIMILAR_FROM && !found.has_one_time_scale);
         let tolerance = TOLERANCE + (REPLAY_NOISE * noise).min(1.0);
+        let is_close = |fit: &Candidate| fit.errors.iter().all(|error| error.abs() < tolerance);
         // Gaps far burstier than Poisson are better told by their periods.
-        let is_plain = scv < 10.0 && plain_fit.errors.iter().all(|error| error.abs() < tolerance);
+        let is_plain = scv < 10.0 && is_close(&plain_fit);
         let self_similar = long_memory.and_then(|found| {
             let hurst = rounded(found.hurst, 2).min(0.99);
             let time_scales = Some((time(rounded(time_scales.0, 2)), time(rounded(time_scales.1, 2))));
@@ -105,6 +124,7 @@ impl Replay<'_> {
         let best = match self_similar.filter(|fit| fit.errors[MATCHED].abs() < TOLERANCE) {
             Some(fit) => Some(fit),
             None if is_plain => return plain,
+            None if let Some(fit) = self.by_gaps().and_then(candidate).filter(is_close) => Some(fit),
             None => {
                 let periods = (0.01 * self.mean_gap, self.mean_gap * self.packets.len() as f64);
                 let on_off = PEAKS.into_iter().filter_map(|peak| {

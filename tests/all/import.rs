@@ -50,7 +50,8 @@ fn each_format_gives_its_capacities_and_traffic() {
         let result = evaluated(&import);
         assert_eq!((import.format, result.network().router_count(), result.summary().unrouted), (format, routers, 0));
         assert_all_near(&result.links().map(|link| gigabits(link.capacity)).collect::<Vec<_>>(), capacities, 1e-12);
-        assert_all_near(&result.flows().map(|flow| gigabits(flow.rate)).collect::<Vec<_>>(), rates, 1e-12);
+        assert_eq!(result.flows().count(), rates.len());
+        result.flows().zip(rates).for_each(|(flow, &rate)| assert_near(gigabits(flow.rate), rate, 1e-12));
     }
 }
 

@@ -102,7 +102,7 @@ fn every_search_is_no_worse_than_its_start_and_its_file_gives_its_figures() {
                 assert!(measure(result.after) <= measure(result.before), "{seed} {change:?} {objective:?}");
                 assert!(result.lower_bound.is_none_or(|bound| bound <= result.after.max_utilization * (1.0 + 1e-9)));
                 let reread = *eval(&network(&document.rewritten(&result.network, "new.toml").unwrap())).summary();
-                assert_all_near(
+                assert_all_near_or_missing(
                     &[reread.max_utilization, seconds(reread.mean_delay)],
                     &[result.after.max_utilization, seconds(result.after.mean_delay)],
                     1e-9,

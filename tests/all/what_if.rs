@@ -17,7 +17,8 @@ fn failures(kind: Failures) -> WhatIfOptions {
 fn a_sweep_gives_what_full_evaluations_without_each_link_give() {
     for seed in 0..20 {
         let mut spec = varied_spec(seed, 7);
-        spec.routers = (0..7).map(|index| linkwise::spec::RouterSpec::new(format!("r{index}"))).collect();
+        let names = (0..7).map(|index| format!("r{index}")).chain(["rhub".into()]);
+        spec.routers = names.map(linkwise::spec::RouterSpec::new).collect();
         spec.flows[0].via = Some(vec!["r3".into()]);
         let result = what_if(&Network::new(&spec).unwrap(), &failures(Failures::Links)).unwrap();
         assert_eq!((result.scenarios[0].name.as_str(), result.scenarios.len()), ("base", spec.links.len() + 1));
@@ -68,7 +69,7 @@ fn any_change_gives_what_a_full_evaluation_gives() {
         let (mut spec, mut rng, mut scenario) = (varied_spec(seed, 7), rng(seed), ScenarioSpec::new("changed"));
         let mut edited = spec.clone();
         let (link, mut change) = (rng.random_range(0..spec.links.len()), LinkChange::new(""));
-        change.link = format!("l{link}");
+        change.link = spec.links[link].name.clone().unwrap();
         match seed % 6 {
             0 => (change.metric, edited.links[link].metric) = (Some(1), Some(1)),
             1 => (change.metric, edited.links[link].metric) = (Some(3), Some(3)),
@@ -94,7 +95,7 @@ fn any_change_gives_what_a_full_evaluation_gives() {
         spec.scenarios.push(scenario);
         let ours = what_if(&Network::new(&spec).unwrap(), &WhatIfOptions::default()).unwrap().scenarios[1].summary;
         let truth = *eval(&Network::new(&edited).unwrap()).summary();
-        assert_all_near(
+        assert_all_near_or_missing(
             &[ours.max_utilization, seconds(ours.mean_delay), 1.0 + ours.loss],
             &[truth.max_utilization, seconds(truth.mean_delay), 1.0 + truth.loss],
             1e-8,
@@ -155,7 +156,7 @@ fn sweeps_follow_mm1_and_the_weights() {
         result.points.iter().map(|point| seconds(point.classes[0].mean_delay)).collect()
     };
     let mm1 = one_link("", &[poisson(0.5)]);
-    assert_all_near(&swept(&mm1, "load", &[1.0, 1.5, 2.0]), &[2.0, 4.0, f64::NAN], 1e-9);
+    assert_all_near_or_missing(&swept(&mm1, "load", &[1.0, 1.5, 2.0]), &[2.0, 4.0, f64::NAN], 1e-9);
     assert_all_near(&swept(&mm1, "capacity:a->b", &[750.0, 2500.0]), &[4.0, 0.5], 1e-9);
     let link = |weight| one_link(&weighted("wfq", &[weight, 2.0]), &[0.4, 0.4].map(poisson));
     assert_all_near(

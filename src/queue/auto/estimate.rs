@@ -179,16 +179,16 @@ impl<'a> Parts<'a> {
             variance: if queue.is_limited_in_bits { 0.0 } else { queue.service.variance },
             ..queue.service
         };
+        // Even gaps guard the buffer only as far as the queue's own packets, and not the others', fill it.
+        let own_part = own.mean * own_factor / (own.mean * own_factor + found.mean);
+        let unblocked = own_part * own.mean / (own.mean + blocked.mean);
         let mg1 = Mg1 {
             load,
             service: queue.service.mean / capacity,
             residual: completion.compounded(own.scaled(own_factor) + found),
             latency: completion.compounded(found) + (blocked + service.turn).repeated(upstream),
-            room: queue.room
-                * smoothing.map_or(1.0, |smoothing| {
-                    blend(1.0, smoothing.room_factor, own.mean / (own.mean + limited + blocked.mean))
-                }),
-            spacing: (1.0 / own_factor - 1.0).max(0.0),
+            room: queue.room * smoothing.map_or(1.0, |smoothing| blend(1.0, smoothing.room_factor, unblocked)),
+            spacing: own_part * (1.0 / own_factor - 1.0).max(0.0),
             drain_variance: completion.compounded(counted_service).variance,
         };
 
@@ -203,8 +203,7 @@ impl<'a> Parts<'a> {
             mg1,
             capacity,
             smoothing,
-            never_overflows: queue.regularity.fits(queue.residual.0[0], queue.load, queue.room) * own.mean
-                / (own.mean + limited + blocked.mean),
+            never_overflows: unblocked * queue.regularity.fits(queue.residual.0[0], queue.load, queue.room),
             upstream,
             first_in_line: first_in_line.repeated(upstream.min(1.0)),
             head_start,

@@ -3,7 +3,7 @@
 use super::queue::Queue;
 use super::sharing::Service;
 use crate::network::{Length, SizeMoments};
-use crate::numeric::{blend, squash};
+use crate::numeric::{blend, ramp, squash};
 use crate::queue::{ClassLoad, Traffic};
 
 /// The scv of the sum of the sizes in a full buffer from which it no longer matters how often the mean size fits.
@@ -37,14 +37,23 @@ pub(super) fn size_selection(queue: &Queue) -> f64 {
 }
 
 /// A type's hazard of losing a bit, up to a common factor. A packet is lost if the free space is less than its size, and
-/// free space is about uniform near full. Small packets also fill it during a large one's transmission.
+/// free space is about uniform near full. Small packets also fill it during a large one's transmission. Where they are
+/// many, they leave in small steps, and the space seldom grows enough for a large one.
 pub(super) fn hazard_by_size(queue: &Queue, capacity: f64) -> impl Fn(&Traffic) -> f64 {
-    let (power, residual) = (size_selection(queue), capacity * queue.own_residual());
+    /// A type counts as small once its packets are this much below the mean.
+    const SMALLER_BY: f64 = 0.2;
+    /// By simulation of two sizes, the power of size rises by about this times the small ones' share, once that passes a fifth.
+    const CROWDING: f64 = 0.85;
+    let (selection, residual) = (size_selection(queue), capacity * queue.own_residual());
     let by_bits = |traffic: &Traffic| traffic.sizes.moments.0[2] / traffic.sizes.moments.0[1];
-    let smallness = |traffic: &Traffic| traffic.rate / capacity * (1.0 - by_bits(traffic) / (2.0 * residual)).max(0.0);
-    let filling =
-        if power > 0.0 { queue.traffic.iter().map(smallness).sum::<f64>().min(1.0) * residual / 2.0 } else { 0.0 };
-    move |traffic| if power > 0.0 { (by_bits(traffic) + filling).powf(power) } else { 1.0 }
+    let small_load = |weight: fn(f64) -> f64| {
+        let load = |traffic: &Traffic| traffic.rate / capacity * weight(1.0 - by_bits(traffic) / (2.0 * residual));
+        if selection > 0.0 { queue.traffic.iter().map(load).sum() } else { 0.0 }
+    };
+    let small_share = small_load(|shortfall| ramp(shortfall, 0.0, SMALLER_BY)) * queue.load_factor / queue.load;
+    let filling = small_load(|shortfall| shortfall.max(0.0)).min(1.0) * (1.0 - small_share) * residual / 2.0;
+    let power = selection * (1.0 + CROWDING * small_share * small_share / (small_share + SMALLER_BY));
+    move |traffic| if power > 0.0 { ((by_bits(traffic) + filling) / residual).powf(power) } else { 1.0 }
 }
 
 /// The packets that find their buffer filled during one blocking packet, as small packets behind large ones do. That

@@ -2,7 +2,9 @@
 
 use super::super::analysis::Analysis;
 use super::super::finite_buffer;
+use super::features::magnitude;
 use super::{Correction, Output};
+use crate::numeric::ramp;
 use crate::queue::{Cumulants, Delay};
 use crate::spec::Scheduler;
 
@@ -15,6 +17,9 @@ pub(crate) struct Draft {
     pub capacity: f64,
     /// No correction takes the loss below this.
     least_loss: f64,
+    /// How far, from 0 to 1, the mean takes its correction. On a plain FIFO link the analysis is as good without, and keeps
+    /// the law that more traffic never shortens a wait.
+    mean_gate: f64,
 }
 
 fn with_odds_raised(probability: f64, log_factor: f64) -> f64 {
@@ -58,7 +63,11 @@ impl Draft {
             bit_loss,
             ..Delay::default()
         };
-        Self { delay, service: queue.service, capacity, least_loss: estimate.overflow.min(packet_loss) }
+        let mean_gate = match analysis.link.scheduler {
+            Scheduler::Fifo => ramp(magnitude(estimate.backlog.truncation, 1e-3) + queue.upstream.input_share, 0.0, 0.3),
+            _ => 1.0,
+        };
+        Self { delay, service: queue.service, capacity, mean_gate, least_loss: estimate.overflow.min(packet_loss) }
     }
 
     /// The size of slope, of waiting against transmission time, that can be expected of this queue.
@@ -86,7 +95,7 @@ impl Draft {
         let bit_loss = with_odds_raised(bit_loss, correction[Output::BitLoss]).max(self.least_loss);
         Delay {
             waiting: Cumulants {
-                mean: waiting.mean * scale,
+                mean: waiting.mean * (self.mean_gate * correction[Output::Scale]).exp(),
                 variance: deviation * deviation,
                 third: skewness * deviation.powi(3),
             },

@@ -54,7 +54,7 @@ pub(crate) enum Output {
     /// Additions to the log-odds of losing a bit and a packet.
     BitLoss,
     PacketLoss,
-    /// The logarithm of the factor on the upper percentiles of a histogram.
+    /// The logarithm of a factor on the upper percentiles of a histogram, beyond that on the standard deviation.
     Tail,
 }
 
@@ -83,11 +83,15 @@ impl Correction {
         ))
     }
 
+    pub fn tail_factor(&self) -> f64 {
+        (self[Output::Scale] + self[Output::Spread] + self[Output::Tail]).exp()
+    }
+
     /// The factor on the wait that the part `tail` of the packets exceed, where `body` is that on the mean.
     pub fn percentile_factor(&self, tail: f64, body: f64) -> f64 {
         /// The tail's correction is fitted to the 99th percentile and beyond, and sets in from about the 80th.
         const TAILS: (f64, f64) = (0.2, 0.02);
-        blend(body, self[Output::Tail].exp(), crate::numeric::ramp(tail.max(1e-300).ln(), TAILS.0.ln(), TAILS.1.ln()))
+        blend(body, self.tail_factor(), crate::numeric::ramp(tail.max(1e-300).ln(), TAILS.0.ln(), TAILS.1.ln()))
     }
 }
 
