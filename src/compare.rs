@@ -39,6 +39,9 @@ pub struct ModelRun {
     pub mean_delay_error: Option<f64>,
     /// The largest of them.
     pub max_delay_error: Option<f64>,
+    /// The error in waiting alone, which propagation hides in that of delay: the sum of the absolute errors over the
+    /// sum of the simulated waits.
+    pub queueing_error: Option<f64>,
     /// The mean of the absolute errors in jitter.
     pub mean_jitter_error: Option<f64>,
     /// The mean of the absolute differences in loss, as a fraction of the packets.
@@ -76,6 +79,7 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
             links_solved,
             mean_delay_error: mean(&delay_errors),
             max_delay_error: delay_errors.into_iter().reduce(f64::max),
+            queueing_error: queueing_error(&evaluation, &simulation),
             mean_jitter_error: mean(&errors(|ours, truth| relative_error(ours.jitter, truth.jitter))),
             mean_loss_error: mean(&errors(|ours, truth| Some(ours.loss? - truth.loss?))),
             status_mismatches: pairs().filter(|(ours, truth)| ours.status != truth.status).count(),
@@ -83,6 +87,15 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
         });
     }
     Ok(Comparison { simulation, simulation_time, models })
+}
+
+/// By sums, since a flow that hardly waits has a relative error of any size.
+fn queueing_error(modelled: &Evaluation, simulated: &Evaluation) -> Option<f64> {
+    let waits = simulated.flows.ids().filter_map(|id| modelled.waiting(id).zip(simulated.waiting(id)));
+    let (errors, total) = waits.fold((0.0, 0.0), |(errors, total), (ours, truth)| {
+        (errors + (ours.seconds() - truth.seconds()).abs(), total + truth.seconds())
+    });
+    (total > 0.0).then(|| errors / total)
 }
 
 fn timed<T>(job: impl FnOnce() -> Result<T>) -> Result<(T, Time)> {
@@ -115,6 +128,9 @@ impl Serialize for Comparison {
                 let flow = run.evaluation.flow_view(id);
                 let mut figures = serde_json::json!(flow);
                 figures["delay_error"] = relative_error(flow.delay, truth.delay).into();
+                figures["waiting_s"] = run.evaluation.waiting(id).map(Time::seconds).into();
+                figures["queueing_error"] =
+                    relative_error(run.evaluation.waiting(id), self.simulation.waiting(id)).into();
                 if let Some(figures) = figures.as_object_mut() {
                     figures.retain(|key, _| {
                         !["name", "from", "to", "class", "rate_bps", "fell_back"].contains(&key.as_str())
@@ -123,6 +139,7 @@ impl Serialize for Comparison {
                 (run.model.name().to_owned(), figures)
             };
             let mut flow = serde_json::json!(truth);
+            flow["waiting_s"] = self.simulation.waiting(id).map(Time::seconds).into();
             flow["models"] = serde_json::Value::Object(self.models.iter().map(beside).collect());
             flow
         });

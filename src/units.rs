@@ -87,8 +87,21 @@ fn rate_factor(unit: &str) -> Option<f64> {
     })
 }
 
-fn is_packet_rate(unit: &str) -> bool {
-    ["pps", "p/s", "pkt/s", "pkts/s", "packets/s"].iter().any(|ending| unit.to_ascii_lowercase().ends_with(ending))
+/// Packets a second in one of the named unit.
+pub(crate) fn packet_rate_factor(unit: &str) -> Option<f64> {
+    let unit = unit.to_ascii_lowercase();
+    let prefix = ["pps", "p/s", "pkt/s", "pkts/s", "packets/s"].iter().find_map(|ending| unit.strip_suffix(ending))?;
+    [("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9)]
+        .iter()
+        .find(|(known, _)| *known == prefix)
+        .map(|&(_, factor)| factor)
+}
+
+/// The packets a second in text such as "500 pps"; none if it is anything else.
+pub(crate) fn packet_rate(text: &str) -> Option<f64> {
+    // Most rates are in bits, and files hold millions.
+    let (number, unit) = (!text.ends_with("bps")).then(|| split_quantity(text).ok())??;
+    Some(number * packet_rate_factor(unit)?)
 }
 
 fn time_factor(unit: &str) -> Option<f64> {
@@ -132,7 +145,7 @@ impl Dimension {
     fn unit(&self, unit: &str) -> Result<f64> {
         (self.factor)(unit).ok_or_else(|| {
             let help = match near_miss(unit, self.suggested.iter().copied()) {
-                _ if is_packet_rate(unit) => {
+                _ if packet_rate_factor(unit).is_some() => {
                     format!("this counts packets; give a {} in bits, as in \"{}\"", self.noun, self.example)
                 }
                 Some(nearest) => format!("did you mean `{nearest}`?"),

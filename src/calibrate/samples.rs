@@ -92,7 +92,8 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
                 truth: Truth::new(&seen, link.capacity),
                 percentiles,
                 draft: queue.draft,
-                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS) * if links.len() == 1 { LONE_LINK_WEIGHT } else { 1.0 },
+                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS)
+                    * if links.len() == 1 { LONE_LINK_WEIGHT } else { 1.0 },
             });
         }
     }

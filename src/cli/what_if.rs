@@ -9,8 +9,8 @@ use super::common::{Canvas, Input, ModelChoice, Output, PlotFile, fraction, with
 use crate::error::ensure;
 use crate::output::file::Content;
 use crate::output::what_if::{Part, View};
-use crate::plan::{self, Failures, Parameter, Shard, WhatIfOptions};
-use crate::{Error, Network, Plot, Rate, Result};
+use crate::plan::{self, Failures, HeadroomOptions, Parameter, Shard, WhatIfOptions};
+use crate::{Error, Network, Plot, Rate, Result, Size};
 
 /// Try the file's scenarios, every failure, a sweep of one parameter, or growth to the limit
 #[derive(Args)]
@@ -36,7 +36,7 @@ pub(super) struct WhatIf {
     /// The utilization from which a link is hot
     #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
     hot: f64,
-    /// Vary one of: load, weight:PROFILE.CLASS, capacity:LINK
+    /// Vary one of: load, weight:PROFILE.CLASS, police:PROFILE.CLASS, capacity:LINK, shape:LINK, burst:LINK
     #[arg(long, value_name = "PARAMETER", group = "mode", conflicts_with_all = ["links", "flows"])]
     sweep: Option<Parameter>,
     /// The sweep's ends, such as 0.5..1.5 or 1Gbps..10Gbps; 0.1..2 for load by default
@@ -51,6 +51,9 @@ pub(super) struct WhatIf {
     /// Find how far traffic can grow before an SLA is missed
     #[arg(long, group = "mode", conflicts_with_all = ["plot", "links", "flows"])]
     headroom: bool,
+    /// Grow this class alone; for one with a codec, count the calls that fit
+    #[arg(long, value_name = "NAME", requires = "headroom")]
+    class: Option<String>,
     #[command(flatten)]
     show: Show,
 }
@@ -117,13 +120,17 @@ impl WhatIf {
     fn run_on(&self, network: &Network, canvas: &Canvas) -> Result<()> {
         let model = self.choice.model;
         if self.headroom {
+            let options = |progress| HeadroomOptions { class: self.class.clone(), model, progress };
             return self
                 .show
                 .output
-                .print(&with_progress("growing", |progress| plan::headroom(network, model, &progress))?);
+                .print(&with_progress("growing", |progress| plan::headroom_with(network, &options(progress)))?);
         }
-        if let Some(parameter) = &self.sweep {
-            let values = self.values(parameter)?;
+        if let Some(mut parameter) = self.sweep.clone() {
+            if let Parameter::Police { is_fraction, .. } = &mut parameter {
+                *is_fraction = self.values.iter().chain(&self.range).any(|text| text.contains('%'));
+            }
+            let (parameter, values) = (&parameter, self.values(&parameter)?);
             let result =
                 with_progress("sweeping", |progress| plan::sweep(network, parameter, &values, model, &progress))?;
             canvas.draw(|| result.to_svg())?;
@@ -141,8 +148,10 @@ impl WhatIf {
     }
 
     fn values(&self, parameter: &Parameter) -> Result<Vec<f64>> {
-        let read = |text: &str| {
-            if matches!(parameter, Parameter::Capacity(_)) { text.parse().map(Rate::bps) } else { fraction(text) }
+        let read = |text: &str| match parameter {
+            Parameter::Capacity(_) | Parameter::Police { is_fraction: false, .. } => text.parse().map(Rate::bps),
+            Parameter::Burst(_) => text.parse().map(Size::bits),
+            _ => fraction(text),
         };
         if !self.values.is_empty() {
             return self.values.iter().map(|text| read(text)).collect();

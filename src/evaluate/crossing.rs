@@ -7,15 +7,20 @@ use crate::queue::{Bin, Cumulants, Delay, Traffic};
 /// A packet waits `waiting` plus `waiting_per_bit` times the difference of its size from `mean_size`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Crossing<'a> {
-    pub propagation: f64,
+    /// What takes as long for every packet: propagation, and the sending of overhead.
+    pub latency: f64,
+    /// The latter alone.
+    pub framing: f64,
     /// The time to send a bit, shortened where the port drops large packets first.
     pub seconds_per_bit: f64,
     pub loss: f64,
+    pub bit_loss: f64,
     /// Its variance leaves out the part that comes from size.
     pub waiting: Cumulants,
     pub waiting_per_bit: f64,
     /// The covariance of the waiting with that at the link before, over the standard deviation there.
     pub coupling: f64,
+    /// Without overhead.
     pub mean_size: f64,
     pub contention: f64,
     pub histogram: Option<&'a [Bin]>,
@@ -31,23 +36,26 @@ impl<'a> Crossing<'a> {
         let sizes = &traffic.sizes.moments;
         let size_bias = if delay.packet_loss < 1.0 { (1.0 - delay.bit_loss) / (1.0 - delay.packet_loss) } else { 1.0 };
         let variance = (delay.waiting.variance - delay.waiting_per_bit.powi(2) * sizes.variance()).max(0.0);
+        let framing = size_bias * interface.overhead / interface.line_rate;
         Self {
-            propagation: interface.propagation,
-            seconds_per_bit: size_bias / interface.capacity,
+            latency: interface.propagation + framing,
+            framing,
+            seconds_per_bit: size_bias / interface.line_rate,
+            bit_loss: delay.bit_loss,
             loss: delay.packet_loss,
             waiting: Cumulants { variance, ..delay.waiting },
             waiting_per_bit: delay.waiting_per_bit,
             coupling: delay.correlation * variance.sqrt(),
-            mean_size: sizes.mean(),
+            mean_size: sizes.mean() - interface.overhead,
             contention: delay.contention,
             histogram: delay.histogram.as_deref(),
-            nominal_delay: interface.propagation + sizes.mean() / interface.capacity,
+            nominal_delay: interface.propagation + sizes.mean() / interface.line_rate,
             longest: interface.propagation + delay.longest,
         }
     }
 
     pub fn transmission(&self) -> f64 {
-        self.mean_size * self.seconds_per_bit
+        self.framing + self.mean_size * self.seconds_per_bit
     }
 }
 

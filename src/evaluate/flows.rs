@@ -49,7 +49,8 @@ struct Summing<'a, S: DelaySum> {
 
 pub(super) fn figures(pass: Pass, links: &SolvedLinks, wanted: &Wanted) -> Figures<Seated<FlowFigures>> {
     let any_sla = pass.routing.routes.iter().fold(Sla::default(), |any, route| any.or(route.bundle.any_sla));
-    let needs_percentiles = !wanted.levels.is_empty() || any_sla.p99.is_some();
+    let needs_percentiles =
+        !wanted.levels.is_empty() || pass.routing.routes.iter().any(|route| route.bundle.needs_p99());
     let by_route = match wanted.jitter || any_sla.jitter.is_some() {
         true => Summing::<Moments>::new(pass, links, wanted, needs_percentiles).routes(),
         false => Summing::<Means>::new(pass, links, wanted, needs_percentiles).routes(),
@@ -79,7 +80,7 @@ impl<'a, S: DelaySum> Summing<'a, S> {
         for (port, solved) in links.links.entries() {
             for (stream, _, crossing) in solved.crossings(pass.network.interface(port)) {
                 let (turn, lane) = solved.description.lanes[stream];
-                S::set(&mut terms[turn as usize], lane.into(), &crossing);
+                S::set(&mut terms[turn as usize], lane.into(), &crossing, pass.network.ecmp);
                 crossings.get_mut(turn as usize).into_iter().for_each(|lanes| lanes[usize::from(lane)] = crossing);
             }
         }
@@ -102,15 +103,24 @@ impl<'a, S: DelaySum> Summing<'a, S> {
         for graph in graphs {
             sweep(graph, |turn| &self.terms[turn], &mut scratch.sums);
             for entry in &graph.entries {
-                let size_variance = sizes[bundle.riders[entry.rider as usize].size].moments.variance();
-                let ([delay, jitter, loss], fell_back) =
-                    (scratch.sums[entry.vertex as usize].figures(entry.lane as usize, size_variance), route.fell_back);
-                figures.flows[entry.rider as usize] = match delay.is_finite() {
-                    true => FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: f64::NAN },
-                    false => FlowFigures { status: Status::Overloaded, fell_back, loss, ..FlowFigures::UNROUTED },
+                let rider = &bundle.riders[entry.rider as usize];
+                let [delay, jitter, loss, delivered] = scratch.sums[entry.vertex as usize]
+                    .figures(entry.lane as usize, sizes[rider.size].moments.variance());
+                let throughput = delivered * rider.base_rate * network.growth[rider.class];
+                let overloaded = FlowFigures {
+                    status: Status::Overloaded,
+                    fell_back: route.fell_back,
+                    loss,
+                    throughput,
+                    ..FlowFigures::UNROUTED
+                };
+                figures.flows[entry.rider as usize] = if delay.is_finite() {
+                    FlowFigures { status: Status::Ok, delay, jitter, ..overloaded }
+                } else {
+                    overloaded
                 };
             }
-            if !self.wanted.levels.is_empty() || bundle.any_sla.p99.is_some() {
+            if !self.wanted.levels.is_empty() || bundle.needs_p99() {
                 (0..LANES).for_each(|lane| self.add_percentiles(route, graph, lane, scratch, &mut figures));
             }
         }
@@ -133,8 +143,9 @@ impl<'a, S: DelaySum> Summing<'a, S> {
         let (network, levels, mut has_run) = (self.pass.network, &self.wanted.levels, false);
         for entry in graph.entries.iter().filter(|entry| entry.lane as usize == lane) {
             let (rider, flow) = (&route.bundle.riders[entry.rider as usize], &mut figures.flows[entry.rider as usize]);
-            let bounds_p99 =
-                route.bundle.any_sla.p99.is_some() && network.sla(&network.flows[rider.flow]).p99.is_some();
+            let spec = route.bundle.needs_p99().then(|| &network.flows[rider.flow]);
+            let call = spec.and_then(|spec| network.call(spec));
+            let bounds_p99 = call.is_some() || spec.is_some_and(|spec| network.sla(spec).p99.is_some());
             if flow.status != Status::Ok || !bounds_p99 && levels.is_empty() {
                 continue;
             }
@@ -149,7 +160,7 @@ impl<'a, S: DelaySum> Summing<'a, S> {
                 .zip(levels)
                 .for_each(|(slot, &level)| *slot = quantile(level));
             if bounds_p99 {
-                flow.p99 = quantile(99.0);
+                *flow = flow.with_p99(quantile(99.0), call);
             }
         }
     }
@@ -174,7 +185,7 @@ pub(super) fn hops(pass: Pass, links: &SolvedLinks, id: FlowId) -> Vec<HopFigure
         }
         let port = pass.layout.turns.get(turn).port;
         let (solved, interface) = (&links.links[port], pass.network.interface(port));
-        let transmission = pass.layout.types.sizes_of(type_id).moments.mean() / interface.capacity;
+        let transmission = interface.transmission(pass.layout.types.sizes_of(type_id).moments.mean());
         let mut hop = HopFigures { port, share: parts[vertex], waiting: 0.0, transmission, loss: 0.0 };
         let Some(traffic) = solved.description.link.traffic.iter().find(|traffic| traffic.id == type_id) else {
             hops.push(hop);

@@ -50,12 +50,13 @@ pub(super) fn solve(pass: Pass, model: Model, known: &[Arc<SolvedLink>]) -> Solv
     let mut survival = pass.lossless();
     let mut loads = pass.loads(&survival);
     let demand = loads.totals.clone();
-    let drops =
-        |class: &crate::network::Treatment| class.buffer.is_some() || class.red.is_some() || class.place.is_none();
+    let drops = |class: &crate::network::Treatment| {
+        class.buffer.is_some() || class.red.is_some() || class.policer.is_some() || class.place.is_none()
+    };
     let drops: Vec<bool> = network.profiles.iter().map(|profile| profile.classes.iter().any(drops)).collect();
     let can_lose = |port: PortId| {
         let interface = network.interface(port);
-        demand[port] > 0.0 && drops[interface.profile.index()] || demand[port] >= FULL * interface.capacity
+        demand[port] > 0.0 && drops[interface.profile.index()] || demand[port] >= FULL * interface.capacity()
     };
     let (mut accelerator, mut unsettled, mut unknowns) = (Accelerator::default(), None, Vec::<Lane>::new());
     for round in 1..=MOST_ROUNDS {

@@ -18,9 +18,9 @@ pub(super) fn without_probes(bps: f64) -> f64 {
 const RUNS: usize = 2;
 
 pub(super) struct Loads {
-    /// Bits a second, by turn.
+    /// Bits a second without overhead, by turn.
     pub turns: Vec<f64x4>,
-    /// By port: the bits a second of all types, and the input that brings the most of them with what it brings.
+    /// By port: the bits a second of all types with overhead, and the input that brings the most of them with what it brings.
     pub totals: IdVec<PortId, f64>,
     pub main_inputs: IdVec<PortId, Option<(PortId, f64)>>,
 }
@@ -56,8 +56,13 @@ impl Pass<'_> {
         });
         let of_port = |port| {
             let (mut total, mut main) = (0.0, None::<(PortId, f64)>);
+            let overhead = network.interface(port).overhead;
+            let framed = |turn: u32| match overhead {
+                0.0 => rates[turn as usize],
+                _ => rates[turn as usize] * (1.0 + overhead * self.layout.types.packets_per_bit(turns.get(turn).block)),
+            };
             for same_input in turns.onto(port).chunk_by(|&a, &b| turns.get(a).input == turns.get(b).input) {
-                let rate = same_input.iter().fold(0.0, |sum, &turn| sum + rates[turn as usize].reduce_add());
+                let rate = same_input.iter().fold(0.0, |sum, &turn| sum + framed(turn).reduce_add());
                 let input = turns.get(same_input[0]).input.filter(|_| rate > main.map_or(0.0, |(_, most)| most));
                 (total, main) = (total + rate, input.map(|input| (input, rate)).or(main));
             }
@@ -81,7 +86,7 @@ impl Pass<'_> {
                 let capacity = if step.turn == JUNCTION {
                     f64::INFINITY
                 } else {
-                    self.network.interface(turns.get(step.turn).port).capacity
+                    self.network.capacity(turns.get(step.turn).port)
                 };
                 let limit = at_vertex[step.from as usize];
                 sums[step.turn as usize] += limit;

@@ -108,7 +108,7 @@ impl PathSum<Crossing<'_>> for Mixture {
         let deviation = waiting.variance.sqrt();
         groups.extend(rest.0.iter().map(|rest| Group {
             weight: share * (1.0 - crossing.loss) * rest.weight,
-            propagation: rest.propagation + crossing.propagation,
+            propagation: rest.propagation + crossing.latency,
             seconds_per_bit: rest.seconds_per_bit + crossing.seconds_per_bit,
             longest: rest.longest + crossing.longest,
             length: rest.length + crossing.nominal_delay,

@@ -7,6 +7,7 @@ use wide::f64x4;
 
 use super::crossing::Crossing;
 use super::line_graph::LineGraph;
+use crate::spec::Ecmp;
 
 /// Something known of the rest of the way from a point, that can be built up step by step. The default is that of no packets.
 pub(super) trait PathSum<Terms>: Default {
@@ -38,10 +39,10 @@ pub(super) trait DelaySum: for<'a> PathSum<&'a Self::Terms> {
     /// The parts of a turn's crossings that it needs.
     type Terms: Clone + Default + Sync;
 
-    fn set(terms: &mut Self::Terms, lane: usize, crossing: &Crossing);
+    fn set(terms: &mut Self::Terms, lane: usize, crossing: &Crossing, ecmp: Ecmp);
 
-    /// Mean delay, jitter and loss. The delay is not finite if a queue on the way is overloaded.
-    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 3];
+    /// Mean delay, jitter, loss and the part of the bits that arrives. The delay is not finite if a queue on the way is overloaded.
+    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 4];
 }
 
 #[derive(Clone, Copy, Default)]
@@ -77,14 +78,20 @@ impl DelaySum for Means {
     type Terms = MeanTerms;
 
     #[inline]
-    fn set(terms: &mut MeanTerms, lane: usize, crossing: &Crossing) {
+    fn set(terms: &mut MeanTerms, lane: usize, crossing: &Crossing, _: Ecmp) {
         terms.loss.as_mut_array()[lane] = crossing.loss;
-        terms.delay.as_mut_array()[lane] = crossing.propagation + crossing.transmission() + crossing.waiting.mean;
+        terms.delay.as_mut_array()[lane] =
+            crossing.latency + crossing.mean_size * crossing.seconds_per_bit + crossing.waiting.mean;
     }
 
     #[inline]
-    fn figures(&self, lane: usize, _: f64) -> [f64; 3] {
-        [self.delay.as_array()[lane] / self.delivered.as_array()[lane], f64::NAN, self.lost.as_array()[lane].min(1.0)]
+    fn figures(&self, lane: usize, _: f64) -> [f64; 4] {
+        [
+            self.delay.as_array()[lane] / self.delivered.as_array()[lane],
+            f64::NAN,
+            self.lost.as_array()[lane].min(1.0),
+            f64::NAN,
+        ]
     }
 }
 
@@ -95,6 +102,9 @@ pub(super) struct MomentTerms {
     variance: f64x4,
     twice_deviation: f64x4,
     coupling: f64x4,
+    bit_loss: f64x4,
+    /// 1 where the differences between paths are jitter, and otherwise 0.
+    path_mixing: f64,
 }
 
 /// The moments are central, which keeps the digits that propagation would cancel.
@@ -108,11 +118,12 @@ pub(super) struct Moments {
     slope_square: f64x4,
     /// That of the first hop.
     coupling: f64x4,
+    delivered_bits: f64x4,
 }
 
 impl PathSum<&MomentTerms> for Moments {
     fn arrived() -> Self {
-        Self { means: Means::arrived(), ..Self::default() }
+        Self { means: Means::arrived(), delivered_bits: f64x4::ONE, ..Self::default() }
     }
 
     #[inline(always)]
@@ -125,7 +136,8 @@ impl PathSum<&MomentTerms> for Moments {
         self.delay += new * gap;
         self.slope = old * self.slope + new * (rest.slope + terms.slope);
         let variance = rest.variance + terms.variance + terms.twice_deviation * rest.coupling;
-        self.variance = old * self.variance + new * (variance + old * gap * gap);
+        self.variance = old * self.variance + new * (variance + terms.path_mixing * old * gap * gap);
+        self.delivered_bits += share * (1.0 - terms.bit_loss) * rest.delivered_bits;
         self.coupling = old * self.coupling + new * terms.coupling;
         self.slope_square = old * self.slope_square + new * slope_square;
     }
@@ -135,8 +147,10 @@ impl DelaySum for Moments {
     type Terms = MomentTerms;
 
     #[inline]
-    fn set(terms: &mut MomentTerms, lane: usize, crossing: &Crossing) {
-        Means::set(&mut terms.mean, lane, crossing);
+    fn set(terms: &mut MomentTerms, lane: usize, crossing: &Crossing, ecmp: Ecmp) {
+        Means::set(&mut terms.mean, lane, crossing, ecmp);
+        terms.bit_loss.as_mut_array()[lane] = crossing.bit_loss;
+        terms.path_mixing = f64::from(ecmp == Ecmp::PerPacket);
         terms.slope.as_mut_array()[lane] = crossing.seconds_per_bit + crossing.waiting_per_bit;
         terms.variance.as_mut_array()[lane] = crossing.waiting.variance;
         terms.twice_deviation.as_mut_array()[lane] = 2.0 * crossing.waiting.variance.sqrt();
@@ -144,12 +158,13 @@ impl DelaySum for Moments {
     }
 
     #[inline]
-    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 3] {
-        let [delay, _, loss] = self.means.figures(lane, size_variance);
+    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 4] {
+        let [delay, _, loss, _] = self.means.figures(lane, size_variance);
         [
             delay,
             (self.variance.as_array()[lane] + self.slope_square.as_array()[lane] * size_variance).max(0.0).sqrt(),
             loss,
+            self.delivered_bits.as_array()[lane],
         ]
     }
 }

@@ -74,7 +74,7 @@ impl Solved {
     }
 
     pub fn utilization(&self, port: PortId) -> f64 {
-        self.demand(port) / self.network.interface(port).capacity
+        self.demand(port) / self.network.capacity(port)
     }
 
     pub fn summary(&self) -> Summary {
@@ -151,6 +151,7 @@ impl Solved {
             levels,
             quantiles,
             margins: IdVec::default(),
+            waiting: IdVec::default(),
             run: None,
             warnings,
             breakdown,
@@ -162,6 +163,7 @@ impl Solved {
         let (link, solution) = self.link(port);
         let class_figures = |class: &ClassLoad| {
             let (mut sent, mut lost, mut carried, mut delay) = (0.0, 0.0, 0.0, Cumulants::default());
+            let mut policed = 0.0;
             for (traffic, stream) in link
                 .traffic_of(class)
                 .iter()
@@ -171,11 +173,14 @@ impl Solved {
                     Crossing::new(self.network.interface(port), traffic, &solution.streams[stream]),
                     link.streams[stream].rate,
                 );
-                let (packets, by_size) =
-                    (rate / crossing.mean_size, (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2));
+                let (packets, by_size) = (
+                    rate / traffic.sizes.moments.mean(),
+                    (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2),
+                );
                 let variance = crossing.waiting.variance + by_size * traffic.sizes.moments.variance();
                 let own = Cumulants { mean: crossing.waiting.mean + crossing.transmission(), variance, third: 0.0 };
                 (sent, lost) = (sent + packets * (1.0 - crossing.loss), lost + packets * crossing.loss);
+                policed += packets * solution.streams[stream].policed;
                 carried += rate * (1.0 - solution.streams[stream].bit_loss);
                 delay = if own.mean.is_finite() {
                     delay.mixed(own, packets * (1.0 - crossing.loss) / sent.max(1e-300))
@@ -198,6 +203,7 @@ impl Solved {
                 delay: delay.mean,
                 jitter: delay.variance.sqrt(),
                 loss: lost / (sent + lost),
+                policed: policed / (sent + lost),
                 margins: None,
                 distributions: lengths.map(|(_, lengths)| {
                     Box::new(Distributions { delay: Vec::new(), queue: (0..).zip(lengths).map(bin).collect() })

@@ -1,6 +1,7 @@
 //! Types of traffic. The passes over routes take a block of four types at a time, one in each lane of a vector.
 
 use foldhash::HashMap;
+use wide::f64x4;
 
 use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, SizeSummary, TypeId};
 
@@ -46,6 +47,13 @@ impl Types {
                 list.push(TrafficType { class: network.flows[id].class, size: network.flows[id].size, flow: Some(id) });
         }
         Self { list, of_flow, sizes: network.size_laws.iter().map(|law| law.summary()).collect(), first_single_block }
+    }
+
+    pub fn packets_per_bit(&self, block: u32) -> f64x4 {
+        let of_lane = |lane: usize| {
+            self.list.get(block as usize * LANES + lane).map_or(0.0, |of| self.sizes[of.size].moments.mean().recip())
+        };
+        f64x4::from_array(std::array::from_fn(of_lane))
     }
 
     pub fn sizes_of(&self, id: TypeId) -> &SizeSummary {

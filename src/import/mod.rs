@@ -151,6 +151,13 @@ fn add_demands(
         return tidier.add_flows(raw.demands, raw.demand_unit.or(topology.1.filter(|_| is_kin)), source);
     }
     let sheet = flows_csv::read(source, &tidier.router_names().collect(), options.unit)?;
+    if let Some(index) = sheet.flows.iter().position(|flow| flow.packet_rate.is_some()) {
+        let problem = Error::new("this rate counts packets, whose size an import does not know");
+        return Err(source.blame_at(
+            problem.cure("give it in bits, or name this file as `flows_csv`"),
+            sheet.row_starts[index]..usize::MAX,
+        ));
+    }
     sheet.notes.into_iter().for_each(|note| tidier.notes.say(note));
     let demand = |(flow, place): (FlowSpec, usize)| {
         let FlowSpec { from, to, rate, name, class, count, .. } = flow;

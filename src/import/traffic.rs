@@ -37,8 +37,7 @@ pub(super) fn shape(spec: &mut NetworkSpec, options: &ImportOptions, notes: &mut
     if let Some(wanted) = options.max_utilization {
         crate::network::check_utilization(wanted, limits::UTILIZATION)?;
         let network = Network::new(spec)?;
-        let busiest =
-            demands(&network).entries().map(|(port, bps)| bps / network.interface(port).capacity).fold(0.0, f64::max);
+        let busiest = demands(&network).entries().map(|(port, bps)| bps / network.capacity(port)).fold(0.0, f64::max);
         ensure!(busiest > 0.0, "there is no traffic to scale"; "give a file of demands, or --traffic gravity");
         spec.flows.iter_mut().for_each(|flow| flow.rate = tidy_rate(flow.rate.bps() * wanted / busiest));
         notes.push(format!("scaled the traffic so that the busiest link is at {}", percent(wanted)));
@@ -69,7 +68,7 @@ fn generate(network: &Network, pattern: TrafficPattern, classes: usize) -> Resul
         "give a file of demands");
     let mut attached = IdVec::<RouterId, f64>::filled(0.0, routers);
     for (id, port) in network.ports.entries() {
-        [port.from, port.to].into_iter().for_each(|end| attached[end] += network.interface(id).capacity);
+        [port.from, port.to].into_iter().for_each(|end| attached[end] += network.capacity(id));
     }
     let largest = attached.iter().copied().fold(0.0, f64::max);
     let mass = |router| if pattern == TrafficPattern::Gravity { attached[router] / largest } else { 1.0 };

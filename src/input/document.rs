@@ -105,9 +105,7 @@ fn checked(spec: &NetworkSpec) -> Result<Network> {
     let network = Network::validate(spec)?;
     ensure!(!network.routers.is_empty(), "this network has no links and no routers";
         "add [[links]] tables; `linkwise init` writes a network to start from");
-    if !network.profiles.iter().all(|profile| profile.carries_every_class()) {
-        Routing::new(&network).check_places(&network)?;
-    }
+    Routing::check(&network)?;
     Ok(network)
 }
 

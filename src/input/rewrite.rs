@@ -9,8 +9,8 @@ use super::document::sheet_path;
 use super::{Document, Source};
 use crate::Rate;
 use crate::error::{Error, Result, ensure};
-use crate::network::{Flow, Interface, Link, Network, PinnedPath, PortId, Steering};
-use crate::spec::{PathShare, inline_value, table_text};
+use crate::network::{Flow, Interface, Link, Network, PinnedPath, PortId, Shaping, Steering};
+use crate::spec::{PathShare, Shaper, inline_value, table_text};
 
 impl Document {
     /// This file's text with the capacities, metrics, weights and paths of `planned`, a result of
@@ -30,7 +30,8 @@ impl Document {
 
         for (table, link) in tables(&mut file, "links").zip(before.links.iter()) {
             let links = Replanned { before, planned, link };
-            links.write(table, "capacity", |interface| interface.capacity, |bps| inline_value(&Rate::from_bps(bps)));
+            links.write(table, "capacity", |interface| interface.line_rate, |bps| inline_value(&Rate::from_bps(bps)));
+            links.write(table, "shape", |interface| interface.shaper, shaper_value);
             links.write(table, "metric", |interface| interface.metric, |metric| i64::from(metric).into());
         }
         for (old, new) in before.profiles.iter().zip(planned.profiles.iter()) {
@@ -127,6 +128,12 @@ fn check_reads_back(text: &str, destination: &Path, planned: &Network) -> Result
     })
 }
 
+/// A plan only changes the shapers that there are.
+fn shaper_value(shaper: Option<Shaping>) -> Value {
+    let spec = shaper.map(|shaper| Shaper { rate: Rate::from_bps(shaper.rate), burst: Some(shaper.burst) });
+    spec.as_ref().map_or_else(|| toml_edit::InlineTable::new().into(), inline_value)
+}
+
 struct Replanned<'a> {
     before: &'a Network,
     planned: &'a Network,
@@ -173,6 +180,10 @@ fn tables<'a>(file: &'a mut DocumentMut, key: &str) -> Box<dyn Iterator<Item = &
 
 /// Keeps the comment beside a value that is replaced.
 fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
+    if let Some((old, new)) = table.get_mut(key).and_then(Item::as_table_like_mut).zip(value.as_inline_table()) {
+        // Only a shaper's rate changes, and its burst stays as it was written.
+        return new.get("rate").into_iter().for_each(|rate| set(old, "rate", rate.clone()));
+    }
     if let Some(old) = table.get_mut(key).and_then(Item::as_value_mut) {
         *value.decor_mut() = old.decor().clone();
         *old = value;

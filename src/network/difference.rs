@@ -29,7 +29,8 @@ impl Network {
         same_route
             && (&ours.name, plain(ours), &self.size_laws[ours.size])
                 == (&theirs.name, plain(theirs), &other.size_laws[theirs.size])
-            && (self.arrivals(ours), self.sla(ours)) == (other.arrivals(theirs), other.sla(theirs))
+            && (self.arrivals(ours), self.sla(ours), self.call(ours))
+                == (other.arrivals(theirs), other.sla(theirs), other.call(theirs))
     }
 }
 

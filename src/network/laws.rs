@@ -71,6 +71,19 @@ pub(crate) struct SizeSummary {
     pub points: [(f64, f64); 3],
 }
 
+impl SizeSummary {
+    /// With so many bits more in each packet.
+    pub fn plus(&self, bits: f64) -> Self {
+        let mut moments = self.moments.0;
+        // The binomial theorem, by Pascal's rule.
+        for done in (0..4).filter(|_| bits > 0.0) {
+            (done + 1..5).rev().for_each(|power| moments[power] += bits * moments[power - 1]);
+        }
+        let points = self.points.map(|(size, chance)| (size + bits, chance));
+        Self { moments: SizeMoments(moments), largest: self.largest + bits, points }
+    }
+}
+
 impl SizeLaw {
     pub fn summary(&self) -> SizeSummary {
         let stand_ins = self.moments.two_points();
@@ -151,6 +164,14 @@ impl OnOff {
 }
 
 impl ArrivalLaw {
+    /// The part of the time in which a lone on-off source is on; 1 for any other.
+    pub fn activity(&self) -> f64 {
+        match self {
+            Self::Modulated(parts) if parts.len() == 1 => parts[0].on_fraction(),
+            _ => 1.0,
+        }
+    }
+
     /// On-off sources whose memories rise geometrically from `shortest` to `longest`, with rate variances that
     /// fall as memory^(2H − 2), after Andersen and Nielsen (1998). Each is on half of the time, unless the `amplitude`
     /// needs rarer and higher bursts. A lower one leaves part of the rate steady.

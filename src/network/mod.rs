@@ -1,8 +1,10 @@
 //! The validated network: typed indices and base units (bits, seconds), and no knowledge of any file format.
 
+mod call;
 mod difference;
 mod groups;
 mod ids;
+mod interface;
 mod laws;
 mod profile;
 mod scenario;
@@ -11,15 +13,17 @@ mod validate;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub(crate) use call::Call;
 pub(crate) use groups::PortGroups;
 pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId, TypeId};
+pub(crate) use interface::{Interface, Shaping, TokenBucket};
 pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape, SizeSummary};
 pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
 pub(crate) use scenario::Scenario;
-pub(crate) use validate::{check_scale, check_utilization, check_version};
+pub(crate) use validate::{check_policer, check_scale, check_utilization, check_version};
 
 use crate::Result;
-use crate::spec::Sla;
+use crate::spec::{Ecmp, Scheduler, Sla};
 
 /// A network that has passed every check, ready to evaluate, simulate or plan with.
 ///
@@ -28,6 +32,7 @@ use crate::spec::Sla;
 #[derive(Clone, Debug)]
 pub struct Network {
     pub(crate) name: Option<Arc<str>>,
+    pub(crate) ecmp: Ecmp,
     pub(crate) routers: Arc<IdVec<RouterId, Router>>,
     pub(crate) classes: Arc<IdVec<ClassId, Class>>,
     pub(crate) profiles: Arc<IdVec<ProfileId, Profile>>,
@@ -63,6 +68,7 @@ pub(crate) struct Class {
     pub name: String,
     pub size: LawId,
     pub arrivals: ArrivalLaw,
+    pub call: Option<Call>,
     pub sla: Sla,
 }
 
@@ -91,15 +97,6 @@ pub(crate) struct Port {
     pub given_name: Option<String>,
 }
 
-/// The settings of one port.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Interface {
-    pub capacity: f64,
-    pub propagation: f64,
-    pub metric: u32,
-    pub profile: ProfileId,
-}
-
 impl Port {
     pub fn name(&self) -> &str {
         self.given_name.as_deref().unwrap_or(&self.address)
@@ -124,6 +121,7 @@ pub(crate) struct Flow {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Overrides {
     pub arrivals: Option<ArrivalLaw>,
+    pub call: Option<Call>,
     /// Already merged with the class's.
     pub sla: Option<Sla>,
     pub steering: Option<Steering>,
@@ -200,6 +198,32 @@ impl Network {
     pub(crate) fn arrivals<'a>(&'a self, flow: &'a Flow) -> &'a ArrivalLaw {
         let own = flow.overrides.as_ref().and_then(|overrides| overrides.arrivals.as_ref());
         own.unwrap_or(&self.classes[flow.class].arrivals)
+    }
+
+    pub(crate) fn call(&self, flow: &Flow) -> Option<Call> {
+        flow.overrides.as_ref().and_then(|overrides| overrides.call).or(self.classes[flow.class].call)
+    }
+
+    pub(crate) fn capacity(&self, port: PortId) -> f64 {
+        self.interfaces[port].capacity()
+    }
+
+    /// A shaper lets whole packets go, so under one GPS is WFQ.
+    pub(crate) fn scheduler(&self, port: PortId) -> Scheduler {
+        match self.profile_of(port).scheduler {
+            Scheduler::Gps if self.interface(port).shaper.is_some() => Scheduler::Wfq,
+            scheduler => scheduler,
+        }
+    }
+
+    pub(crate) fn has_policers(&self) -> bool {
+        self.profiles.iter().flat_map(|profile| profile.classes.iter()).any(|class| class.policer.is_some())
+    }
+
+    pub(crate) fn policer(&self, port: PortId, class: ClassId) -> Option<TokenBucket> {
+        self.profile_of(port).classes[class]
+            .policer
+            .map(|policer| TokenBucket::of_policer(policer, self.capacity(port)))
     }
 
     pub(crate) fn sla<'a>(&'a self, flow: &'a Flow) -> &'a Sla {

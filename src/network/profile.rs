@@ -1,7 +1,7 @@
 //! A validated QoS profile.
 
 use super::{ClassId, IdVec};
-use crate::spec::{Buffer, Scheduler};
+use crate::spec::{Buffer, Policer, Scheduler};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Profile {
@@ -14,7 +14,7 @@ pub(crate) struct Profile {
 }
 
 /// What a profile does with one class.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Treatment {
     /// None where the profile cannot carry the class.
     pub place: Option<Place>,
@@ -22,6 +22,7 @@ pub(crate) struct Treatment {
     pub given_weight: f64,
     pub buffer: Option<Buffer>,
     pub red: Option<RedRule<Buffer>>,
+    pub policer: Option<Policer>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,7 +89,7 @@ impl Profile {
     pub const DEFAULT_QUANTUM: f64 = 12_000.0;
 
     pub fn plain_fifo(class_count: usize) -> Self {
-        let treatment = Treatment { place: Some(Place::Shared), given_weight: 0.0, buffer: None, red: None };
+        let treatment = Treatment { place: Some(Place::Shared), ..Treatment::default() };
         Self {
             name: String::new(),
             scheduler: Scheduler::Fifo,

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    ClassId, Flow, FlowId, IdVec, Interface, LawId, Link, LinkId, Network, Port, PortId, Profile, ProfileId, SizeLaw,
+    ClassId, Flow, FlowId, IdVec, Interface, LawId, Link, LinkId, Network, Port, PortId, Profile, ProfileId, Shaping,
+    SizeLaw,
 };
 use crate::error::{Error, Result};
 
@@ -35,16 +36,20 @@ pub(crate) struct LinkChange {
 /// Some of the settings of an [`Interface`].
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Settings {
-    pub capacity: Option<f64>,
+    pub line_rate: Option<f64>,
     pub propagation: Option<f64>,
     pub metric: Option<u32>,
     pub profile: Option<ProfileId>,
+    pub overhead: Option<f64>,
+    pub shaper: Option<Shaping>,
 }
 
 impl Settings {
     pub fn over(self, old: Interface) -> Interface {
         Interface {
-            capacity: self.capacity.unwrap_or(old.capacity),
+            line_rate: self.line_rate.unwrap_or(old.line_rate),
+            overhead: self.overhead.unwrap_or(old.overhead),
+            shaper: self.shaper.or(old.shaper),
             propagation: self.propagation.unwrap_or(old.propagation),
             metric: self.metric.unwrap_or(old.metric),
             profile: self.profile.unwrap_or(old.profile),
@@ -53,14 +58,22 @@ impl Settings {
 }
 
 impl LinkChange {
+    /// Changes the named port and the opposite one, if there is one.
+    pub fn applied(&self, ours: Interface, theirs: Option<Interface>) -> (Interface, Option<Interface>) {
+        let new = self.shared.over(ours);
+        macro_rules! where_shared {
+            ($theirs:ident: $($key:ident),*) => { Interface { $($key: if $theirs.$key == ours.$key { new.$key } else { $theirs.$key }),* } };
+        }
+        let opposite =
+            |theirs: Interface| where_shared!(theirs: line_rate, propagation, metric, profile, overhead, shaper);
+        (new, theirs.map(|theirs| self.reverse.over(opposite(theirs))))
+    }
+
     fn apply(&self, network: &mut Network) {
-        let (port, new) = (self.port, self.shared.over(*network.interface(self.port)));
-        network.set_shared(port, |interface| &mut interface.capacity, new.capacity);
-        network.set_shared(port, |interface| &mut interface.propagation, new.propagation);
-        network.set_shared(port, |interface| &mut interface.metric, new.metric);
-        network.set_shared(port, |interface| &mut interface.profile, new.profile);
-        if let Some(opposite) = network.opposite(port) {
-            *network.interface_mut(opposite) = self.reverse.over(*network.interface(opposite));
+        let opposite = network.opposite(self.port);
+        let (ours, theirs) = self.applied(*network.interface(self.port), opposite.map(|port| *network.interface(port)));
+        for (port, interface) in [(self.port, ours)].into_iter().chain(opposite.zip(theirs)) {
+            *network.interface_mut(port) = interface;
         }
     }
 }

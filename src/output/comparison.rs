@@ -9,13 +9,28 @@ use crate::network::FlowId;
 impl Printable for Comparison {
     fn screen(&self, rows: usize) -> String {
         let models = self.models.iter().map(|run| {
-            let errors =
-                [run.mean_delay_error, run.max_delay_error, run.mean_jitter_error, run.mean_loss_error].map(fraction);
+            let errors = [
+                run.mean_delay_error,
+                run.max_delay_error,
+                run.queueing_error,
+                run.mean_jitter_error,
+                run.mean_loss_error,
+            ]
+            .map(fraction);
             [row![run.model.name(), run.links_solved], errors.into(), row![run.status_mismatches, run.run_time]]
                 .concat()
         });
-        let headings =
-            ["model", "links", "mean delay error", "worst", "jitter error", "loss error", "other status", "run time"];
+        let headings = [
+            "model",
+            "links",
+            "mean delay error",
+            "worst",
+            "queueing error",
+            "jitter error",
+            "loss error",
+            "other status",
+            "run time",
+        ];
 
         let error = |id, run: &crate::ModelRun| {
             relative_error(run.evaluation.flow_view(id).delay, self.simulation.flow_view(id).delay)
@@ -52,12 +67,26 @@ impl Printable for Comparison {
                     f.jitter,
                     f.loss,
                     f.delay_margin,
-                    relative_error(f.delay, truth.delay)
+                    relative_error(f.delay, truth.delay),
+                    result.waiting(id),
+                    relative_error(result.waiting(id), self.simulation.waiting(id))
                 ]
             })
         });
         Table::new(
-            ["flow", "class", "model", "status", "delay_s", "jitter_s", "loss", "delay_ci_s", "delay_error"],
+            [
+                "flow",
+                "class",
+                "model",
+                "status",
+                "delay_s",
+                "jitter_s",
+                "loss",
+                "delay_ci_s",
+                "delay_error",
+                "waiting_s",
+                "queueing_error",
+            ],
             rows,
         )
     }

@@ -7,7 +7,7 @@ use super::table::{Cell, Table, fraction, row};
 use crate::network::{FlowId, PortId};
 use crate::result::Status;
 use crate::text::{count, percent, printable};
-use crate::{Evaluation, FlowResult, HopResult, LinkResult, SlaBound, SlaVerdict, Summary, Time};
+use crate::{Evaluation, FlowResult, HopResult, LinkResult, Network, SlaBound, SlaVerdict, Summary, Time};
 
 /// The part of an evaluation that was asked for.
 #[derive(Clone, Copy)]
@@ -156,12 +156,12 @@ pub(crate) fn missed_bounds(result: &Evaluation) -> Vec<(FlowId, SlaBound, f64, 
         // One row says enough of a flow that has no figures.
         let missed = figures
             .against(sla)
-            .filter(move |&(_, limit, figure)| !is_served || figure > limit)
-            .take(if is_served { 4 } else { 1 });
-        missed.map(move |(bound, limit, figure)| (id, bound, limit, if is_served { figure } else { f64::INFINITY }))
+            .filter(move |&(bound, limit, figure)| !is_served || bound.is_missed(limit, figure))
+            .take(if is_served { usize::MAX } else { 1 });
+        missed.map(move |(bound, limit, figure)| (id, bound, limit, if is_served { figure } else { f64::NAN }))
     };
     let mut missed: Vec<_> = result.network.flows.entries().flat_map(of_flow).collect();
-    missed.sort_by(|a, b| (b.3 / b.2).total_cmp(&(a.3 / a.2)));
+    missed.sort_by(|a, b| b.1.strain(b.2, b.3).total_cmp(&a.1.strain(a.2, a.3)));
     missed
 }
 
@@ -169,6 +169,7 @@ pub(crate) fn bound_cell<'a>(bound: SlaBound, value: f64) -> Cell<'a> {
     match bound {
         _ if !value.is_finite() => Cell::Missing,
         SlaBound::Loss => fraction(value),
+        SlaBound::Mos => value.into(),
         _ => Time::from_seconds(value).into(),
     }
 }
@@ -192,12 +193,27 @@ fn percentile_cells<'a>(flow: &FlowResult) -> Vec<Cell<'a>> {
     flow.percentiles.iter().map(|percentile| percentile.delay.into()).collect()
 }
 
+/// A figure that only some flows have.
+pub(super) struct Extra {
+    pub heading: &'static str,
+    key: &'static str,
+    pub cell: fn(&FlowResult) -> Cell<'static>,
+}
+
+/// The columns that this network's flows call for.
+pub(super) fn extras(network: &Network) -> Vec<Extra> {
+    let mos = Extra { heading: "MOS", key: "mos", cell: |flow| flow.mos.into() };
+    Vec::from_iter(network.flows.iter().any(|flow| network.call(flow).is_some()).then_some(mos))
+}
+
 fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
     let is_simulated = result.run.is_some();
     let mut headings: Vec<String> = ["flow", "class", "rate", "delay"].map(String::from).into();
     headings.extend(is_simulated.then(|| "±95%".to_owned()));
     headings.push("jitter".into());
-    headings.extend(result.levels.iter().map(|level| format!("p{level}")).chain(["loss".into(), "status".into()]));
+    headings.extend(result.levels.iter().map(|level| format!("p{level}")).chain(["loss".into()]));
+    let extras = extras(&result.network);
+    headings.extend(extras.iter().map(|extra| extra.heading).chain(["status"]).map(String::from));
     let rows = ids.into_iter().map(move |id| {
         let flow = result.flow_view(id);
         let status = match flow.status {
@@ -211,7 +227,9 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
             margin,
             row![flow.jitter],
             percentile_cells(&flow),
-            row![fraction(flow.loss), status],
+            row![fraction(flow.loss)],
+            extras.iter().map(|extra| (extra.cell)(&flow)).collect(),
+            row![status],
         ]
         .concat()
     });
@@ -226,6 +244,8 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
             .into();
     headings.extend(result.levels.iter().map(|level| format!("p{level}_s")));
     headings.extend(["delay_ci_s", "jitter_ci_s", "loss_ci"].map(String::from).into_iter().filter(|_| is_simulated));
+    let extras = extras(&result.network);
+    headings.extend(extras.iter().map(|extra| extra.key.to_owned()));
     let rows = result.flows().map(move |f| {
         let figures = row![
             f.name,
@@ -240,7 +260,7 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
             f.sla.map(|sla| sla.to_string())
         ];
         let margins = if is_simulated { row![f.delay_margin, f.jitter_margin, f.loss_margin] } else { Vec::new() };
-        [figures, percentile_cells(&f), margins].concat()
+        [figures, percentile_cells(&f), margins, extras.iter().map(|extra| (extra.cell)(&f)).collect()].concat()
     });
     Table::new(headings, rows)
 }
@@ -264,24 +284,39 @@ fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
 }
 
 fn classes(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
-    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
+    let has_policers = result.network.has_policers();
+    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(move |link| {
         let label = link.label();
-        link.classes
-            .into_iter()
-            .map(move |c| row![label.clone(), c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)])
+        link.classes.into_iter().map(move |c| {
+            row![label.clone(), c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)]
+                .into_iter()
+                .chain(has_policers.then(|| fraction(c.policed)))
+                .collect()
+        })
     });
-    Table::new(["link", "class", "offered", "packets", "delay", "jitter", "loss"], rows)
+    Table::new(
+        ["link", "class", "offered", "packets", "delay", "jitter", "loss"]
+            .into_iter()
+            .chain(has_policers.then_some("policed")),
+        rows,
+    )
 }
 
 fn class_sheet(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
-    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(|link| {
+    let has_policers = result.network.has_policers();
+    let rows = ids.into_iter().map(|id| result.link_view(id)).flat_map(move |link| {
         let (name, from, to) = (link.name, link.from, link.to);
-        link.classes
-            .into_iter()
-            .map(move |c| row![name, from, to, c.class, c.offered, c.carried, c.occupancy, c.delay, c.jitter, c.loss])
+        link.classes.into_iter().map(move |c| {
+            row![name, from, to, c.class, c.offered, c.carried, c.occupancy, c.delay, c.jitter, c.loss]
+                .into_iter()
+                .chain(has_policers.then(|| c.policed.into()))
+                .collect()
+        })
     });
     Table::new(
-        ["link", "from", "to", "class", "offered_bps", "carried_bps", "occupancy", "delay_s", "jitter_s", "loss"],
+        ["link", "from", "to", "class", "offered_bps", "carried_bps", "occupancy", "delay_s", "jitter_s", "loss"]
+            .into_iter()
+            .chain(has_policers.then_some("policed")),
         rows,
     )
 }

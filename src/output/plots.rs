@@ -26,6 +26,11 @@ impl Plot for Sweep {
         let x = match &self.parameter {
             Parameter::Load => Axis::linear("traffic, relative to the file's", Unit::Fraction),
             Parameter::Capacity(link) => Axis::linear(format!("capacity of {link}"), Unit::BitsPerSecond),
+            Parameter::Burst(link) => Axis::linear(format!("burst of {link}, in bits"), Unit::Number),
+            Parameter::Police { profile, class, is_fraction } => Axis::linear(
+                format!("policed rate of {class} in {profile}"),
+                if *is_fraction { Unit::Fraction } else { Unit::BitsPerSecond },
+            ),
             Parameter::Weight { profile, class } => {
                 Axis::linear(format!("weight of {class} in {profile}"), Unit::Number)
             }

@@ -6,13 +6,14 @@ use std::io::Write;
 use comfy_table::{CellAlignment, presets};
 
 use crate::text::{percent, printable, shorten, significant};
-use crate::{Rate, Time};
+use crate::{Rate, Size, Time};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Cell<'a> {
     Text(Cow<'a, str>),
     Time(Time),
     Rate(Rate),
+    Size(Size),
     /// A percentage on a screen.
     Fraction(f64),
     Number(f64),
@@ -61,6 +62,7 @@ impl Cell<'_> {
             Cell::Text(ref text) => printable(&shorten(text)).into_owned(),
             Cell::Time(time) => format!("{time:.4}"),
             Cell::Rate(rate) => format!("{rate:.3}"),
+            Cell::Size(size) => format!("{size:.6}"),
             Cell::Fraction(fraction) if fraction != 0.0 && fraction.abs() < 1e-6 => "~0%".to_owned(),
             Cell::Fraction(fraction) => percent(fraction),
             Cell::Number(number) => significant(number, 4),
@@ -80,6 +82,7 @@ impl Cell<'_> {
             Cell::Text(ref text) => printable(text).into_owned(),
             Cell::Time(time) => number(time.seconds()),
             Cell::Rate(rate) => number(rate.bps()),
+            Cell::Size(size) => number(size.bits()),
             Cell::Fraction(value) | Cell::Number(value) => number(value),
             Cell::Count(count) => count.to_string(),
             Cell::Missing => String::new(),

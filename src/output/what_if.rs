@@ -6,7 +6,7 @@ use super::Printable;
 use super::table::{Cell, Table, fraction, row};
 use crate::plan::{Headroom, Parameter, ScenarioResult, Sweep, SweepPoint, WhatIf, WorstFlow};
 use crate::text::{list_some, percent, printable, significant};
-use crate::{Rate, Status, Summary};
+use crate::{Rate, Size, Status, Summary};
 
 /// Which list a what-if's CSV holds.
 #[derive(Clone, Copy, PartialEq)]
@@ -171,10 +171,13 @@ impl Sweep {
             .chain(by_class)
             .collect();
         let cells = |point: &SweepPoint| {
-            let value = if matches!(self.parameter, Parameter::Capacity(_)) {
-                Cell::from(Rate::from_bps(point.value))
-            } else {
-                point.value.into()
+            let value = match self.parameter {
+                Parameter::Capacity(_) | Parameter::Police { is_fraction: false, .. } => {
+                    Rate::from_bps(point.value).into()
+                }
+                Parameter::Police { .. } => fraction(point.value),
+                Parameter::Burst(_) => Cell::Size(Size::from_bits(point.value)),
+                _ => point.value.into(),
             };
             let by_class = point.classes.iter().flat_map(|class| row![class.mean_delay, fraction(class.loss)]);
             [value].into_iter().chain(summary_cells(&point.summary)).chain(by_class).collect()
@@ -205,17 +208,20 @@ impl Headroom {
             .zip(self.bound)
             .map(|(flow, bound)| format!("{flow} misses its {bound} bound"))
             .unwrap_or_default();
-        let by_sla = match self.factor {
-            None if self.flows_with_sla == 0 => "No SLAs are set.".to_owned(),
-            None => "No growth in traffic makes a flow miss an SLA.".to_owned(),
-            Some(0.0) => format!("There is no headroom: {first} at any load."),
-            Some(factor @ ..1.0) => format!(
-                "Traffic must fall by {} (to {} times) to meet every SLA; above that {first}.",
+        let traffic = self.class.as_ref().map_or("Traffic".to_owned(), |class| format!("The traffic of `{class}`"));
+        let by_sla = match (self.factor, self.calls.zip(self.calls_now)) {
+            (None, Some((calls, now))) => format!("No SLAs are set; {calls} calls fit the links, and there are {now}."),
+            (None, _) if self.flows_with_sla == 0 => "No SLAs are set.".to_owned(),
+            (None, _) => "No growth in traffic makes a flow miss an SLA.".to_owned(),
+            (Some(0.0), _) => format!("There is no headroom: {first} at any load."),
+            (_, Some((calls, now))) => format!("{calls} calls fit, and there are {now}; with more, {first}."),
+            (Some(factor @ ..1.0), _) => format!(
+                "{traffic} must fall by {} (to {} times) to meet every SLA; above that {first}.",
                 percent(1.0 - factor),
                 significant(factor, 4)
             ),
-            Some(factor) => format!(
-                "Traffic can grow by {} (to {} times) before {first}.",
+            (Some(factor), _) => format!(
+                "{traffic} can grow by {} (to {} times) before {first}.",
                 percent(factor - 1.0),
                 significant(factor, 4)
             ),
@@ -238,8 +244,11 @@ impl Printable for Headroom {
 
     fn sheet(&self) -> Table<'_> {
         Table::new(
-            ["factor", "flow", "bound", "capacity_factor"],
-            [row![self.factor, self.flow.as_deref(), self.bound.map(|bound| bound.to_string()), self.capacity_factor]],
+            ["factor", "flow", "bound", "capacity_factor"].into_iter().chain(self.calls.map(|_| "calls")),
+            [row![self.factor, self.flow.as_deref(), self.bound.map(|bound| bound.to_string()), self.capacity_factor]
+                .into_iter()
+                .chain(self.calls.map(|calls| Cell::Count(calls as usize)))
+                .collect()],
         )
     }
 

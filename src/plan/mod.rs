@@ -28,7 +28,7 @@ mod workers;
 
 pub use dimension::{DimensionOptions, Dimensioning, LinkCapacity, Module, UnmeetableSla, dimension};
 pub use failures::{Failures, Shard};
-pub use headroom::{Headroom, headroom};
+pub use headroom::{Headroom, HeadroomOptions, headroom, headroom_with};
 pub use optimize::{Change, Objective, Optimization, OptimizeOptions, optimize};
 pub use outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink};
 pub use sweep::{ClassSummary, Parameter, Sweep, SweepPoint, sweep};

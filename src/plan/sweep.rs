@@ -8,10 +8,11 @@ use serde::Serialize;
 use super::workers::map_indices;
 use crate::error::{Error, Result, ensure};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, IdVec, Network};
+use crate::network::{ClassId, IdVec, Network, PortId, Profile, ProfileId, Shaping, check_policer};
 use crate::result::{Tally, json};
+use crate::spec::{Buffer, PolicedRate};
 use crate::text::significant;
-use crate::{Model, Progress, Summary, Time, limits};
+use crate::{Model, Progress, Rate, Size, Summary, Time, limits};
 
 /// What a [`sweep`] varies.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,8 +27,19 @@ pub enum Parameter {
         /// The class's name.
         class: String,
     },
-    /// The capacity of the named link, in bits a second.
+    /// The capacity of the named link, or its shaped rate if it has a shaper, in bits a second.
     Capacity(String),
+    /// The burst of the named link's shaper, in bits.
+    Burst(String),
+    /// The rate of one class's policer in one QoS profile.
+    Police {
+        /// The profile's name.
+        profile: String,
+        /// The class's name.
+        class: String,
+        /// Whether the values are fractions of each link's capacity, and not bits a second.
+        is_fraction: bool,
+    },
 }
 
 /// The result of [`sweep`]. It serializes as the JSON of `linkwise whatif --sweep`.
@@ -80,6 +92,8 @@ impl std::fmt::Display for Parameter {
             Self::Load => f.write_str("load"),
             Self::Weight { profile, class } => write!(f, "weight:{profile}.{class}"),
             Self::Capacity(link) => write!(f, "capacity:{link}"),
+            Self::Burst(link) => write!(f, "burst:{link}"),
+            Self::Police { profile, class, .. } => write!(f, "police:{profile}.{class}"),
         }
     }
 }
@@ -87,18 +101,25 @@ impl std::fmt::Display for Parameter {
 impl std::str::FromStr for Parameter {
     type Err = Error;
 
-    /// Reads `load`, `weight:PROFILE.CLASS` or `capacity:LINK`.
+    /// Reads `load`, `weight:PROFILE.CLASS`, `police:PROFILE.CLASS`, `capacity:LINK` (or `shape:LINK`) or `burst:LINK`.
     fn from_str(text: &str) -> Result<Self> {
         let parameter = match text.split_once(':') {
             None if text == "load" => Some(Self::Load),
-            Some(("capacity", link)) => Some(Self::Capacity(link.to_owned())),
+            Some(("capacity" | "shape", link)) => Some(Self::Capacity(link.to_owned())),
+            Some(("burst", link)) => Some(Self::Burst(link.to_owned())),
+            Some(("police", name)) => name.split_once('.').map(|(profile, class)| Self::Police {
+                profile: profile.into(),
+                class: class.into(),
+                is_fraction: false,
+            }),
             Some(("weight", name)) => name
                 .split_once('.')
                 .map(|(profile, class)| Self::Weight { profile: profile.into(), class: class.into() }),
             _ => None,
         };
         parameter.ok_or_else(|| {
-            Error::new(format!("`{text}` cannot be swept")).cure("write load, weight:PROFILE.CLASS or capacity:LINK")
+            Error::new(format!("`{text}` cannot be swept"))
+                .cure("write load, weight:PROFILE.CLASS, police:PROFILE.CLASS, capacity:LINK, shape:LINK or burst:LINK")
         })
     }
 }
@@ -110,24 +131,53 @@ impl Parameter {
             Self::Load => return network.scaled(value),
             Self::Capacity(link) => {
                 ensure!(limits::RATE_BPS.contains(&value), "a capacity of {value} bps is out of range"; "give positive rates");
-                changed.set_shared(network.find_port(link)?, |interface| &mut interface.capacity, value);
+                let port = network.find_port(link)?;
+                match network.interface(port).shaper {
+                    Some(shaper) => reshape(&mut changed, port, Shaping { rate: value, ..shaper })?,
+                    None => changed.set_shared(port, |interface| &mut interface.line_rate, value),
+                }
+                network.opposite(port).map(|other| changed.interface(other).check_shaper()).transpose()?;
+            }
+            Self::Burst(link) => {
+                ensure!((0.0..=1e18).contains(&value), "a burst of {value} bits is out of range"; "give sizes from 0 up");
+                let port = network.find_port(link)?;
+                let shaper = network
+                    .interface(port)
+                    .shaper
+                    .ok_or_else(|| Error::new(format!("link `{link}` has no shaper")).cure("give it a `shape`"))?;
+                reshape(&mut changed, port, Shaping { burst: Buffer::Size(Size::from_bits(value)), ..shaper })?;
             }
             Self::Weight { profile, class } => {
                 ensure!(limits::WEIGHT.contains(&value), "a weight of {value} is out of range"; "give positive weights");
-                let names = || network.profiles.iter().skip(1).map(|profile| profile.name.as_str());
-                let index = names()
-                    .position(|name| name == profile)
-                    .ok_or_else(|| Error::unknown("QoS profile", profile, names()))?;
-                let (id, settings) = (
-                    network.find_class(class)?,
-                    &mut Arc::make_mut(&mut changed.profiles)[crate::network::ProfileId::new(index + 1)],
-                );
+                let (settings, id) = (profile_named(&mut changed, profile)?, network.find_class(class)?);
                 ensure!(settings.classes[id].given_weight > 0.0, "class `{class}` has no weight in profile `{profile}`"; "sweep one of its `weights`");
                 settings.set_weight(id, value);
+            }
+            Self::Police { profile, class, is_fraction } => {
+                let policer =
+                    profile_named(&mut changed, profile)?.classes[network.find_class(class)?].policer.as_mut();
+                let policer = policer.ok_or_else(|| {
+                    Error::new(format!("class `{class}` has no policer in profile `{profile}`"))
+                        .cure("add one under `police`")
+                })?;
+                policer.rate =
+                    if *is_fraction { PolicedRate::Fraction(value) } else { PolicedRate::Rate(Rate::from_bps(value)) };
+                check_policer(*policer).map_err(Error::without_key)?;
             }
         }
         Ok(changed)
     }
+}
+
+fn reshape(network: &mut Network, port: PortId, shaper: Shaping) -> Result<()> {
+    network.set_shared(port, |interface| &mut interface.shaper, Some(shaper));
+    network.interface(port).check_shaper()
+}
+
+fn profile_named<'a>(network: &'a mut Network, name: &str) -> Result<&'a mut Profile> {
+    let names = || network.profiles.iter().skip(1).map(|profile| profile.name.as_str());
+    let index = names().position(|other| other == name).ok_or_else(|| Error::unknown("QoS profile", name, names()))?;
+    Ok(&mut Arc::make_mut(&mut network.profiles)[ProfileId::new(index + 1)])
 }
 
 /// Evaluates the network at each of the `values` of one parameter.

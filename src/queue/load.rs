@@ -1,15 +1,19 @@
 //! What a link model is told about one output link.
 //!
-//! A class holds types of traffic, and each type arrives in streams: one for each link by which it reaches the router.
+//! Sizes and rates include the link's overhead. A class holds types of traffic, and each type arrives in streams: one for each link by which it reaches the router.
 
 use std::ops::Range;
 
-use crate::network::{ArrivalLaw, ClassId, Length, OnOff, Place, PortId, RedRule, SizeMoments, SizeSummary, TypeId};
+use crate::network::{
+    ArrivalLaw, ClassId, Length, OnOff, Place, PortId, RedRule, SizeMoments, SizeSummary, TokenBucket, TypeId,
+};
 use crate::spec::Scheduler;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct LinkLoad {
+    /// The shaped rate, if there is a shaper.
     pub capacity: f64,
+    pub shaper: Option<Shaper>,
     pub scheduler: Scheduler,
     /// The DRR quantum, in bits, that a weight of 1 would have.
     pub quantum_per_weight: f64,
@@ -20,6 +24,13 @@ pub(crate) struct LinkLoad {
     pub inputs: Vec<InputLink>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Shaper {
+    pub line_rate: f64,
+    /// In bits.
+    pub burst: f64,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ClassLoad {
     pub class: ClassId,
@@ -27,6 +38,7 @@ pub(crate) struct ClassLoad {
     pub place: Option<Place>,
     pub buffer: Option<Length>,
     pub red: Option<RedRule<Length>>,
+    pub policer: Option<TokenBucket>,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
     pub traffic: Range<usize>,
@@ -181,7 +193,8 @@ impl LinkLoad {
             let (first, mut sizes) = (link.traffic.len(), SizeMoments::default());
             for traffic in self.traffic_of(class) {
                 let start = link.streams.len();
-                link.streams.extend(self.streams[traffic.streams.clone()].iter().filter(|stream| is_kept(class, stream)));
+                link.streams
+                    .extend(self.streams[traffic.streams.clone()].iter().filter(|stream| is_kept(class, stream)));
                 if link.streams.len() > start {
                     sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
                     link.traffic.push(Traffic { streams: start..link.streams.len(), ..traffic.clone() });
@@ -200,6 +213,7 @@ impl LinkLoad {
     pub fn of_sources(scheduler: Scheduler, classes: &[(Place, ArrivalLaw, f64, f64, f64)]) -> Self {
         let mut link = Self {
             capacity: 1.0,
+            shaper: None,
             scheduler,
             quantum_per_weight: 1.0,
             classes: vec![],
@@ -217,6 +231,7 @@ impl LinkLoad {
                 place: Some(place),
                 buffer: None,
                 red: None,
+                policer: None,
                 sizes,
                 traffic: only.clone(),
             });

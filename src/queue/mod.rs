@@ -6,15 +6,19 @@ mod cumulants;
 mod exact;
 mod linear;
 mod load;
+mod policer;
 mod qbd;
 pub(crate) mod red_average;
+mod shaper;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
 pub(crate) use cumulants::Cumulants;
-pub(crate) use load::{ClassLoad, InputLink, LinkLoad, Stream, Traffic};
+pub(crate) use load::{ClassLoad, InputLink, LinkLoad, Shaper, Stream, Traffic};
+
+pub(crate) use shaper::pacing_rate;
 
 use crate::error::Error;
 
@@ -108,6 +112,8 @@ pub(crate) struct Delay {
     pub correlation: f64,
     pub packet_loss: f64,
     pub bit_loss: f64,
+    /// The part of the packets that a policer drops. It is part of their loss.
+    pub policed: f64,
     /// What buffers keep waiting and transmission within; infinite where no bound is known.
     pub longest: f64,
     /// Where bursts give waiting a law that three cumulants cannot hold: that law, in units of the mean.
@@ -197,20 +203,26 @@ pub(crate) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
 }
 
 fn solve_all(link: &LinkLoad, model: Model) -> LinkSolution {
+    let has_buckets = link.shaper.is_some() || link.classes.iter().any(|class| class.policer.is_some());
     let attempt = match model {
         _ if link.classes.is_empty() => return LinkSolution::new(model, Vec::new()),
-        Model::Auto | Model::Analysis => Ok(auto::solve(link, model)),
+        Model::Auto | Model::Analysis => return policer::solve(link, model),
+        _ if has_buckets => Err("there is a shaper or a policer"),
         Model::Linear => linear::solve(link),
         Model::Qbd => qbd::solve(link),
         Model::Exact => exact::solve(link),
     };
-    let mut solution = attempt.unwrap_or_else(|reason| {
-        let mut solution = auto::solve(link, Model::Auto);
-        solution.caveats.push(Caveat::FellBack(reason));
-        solution
-    });
-    bound::apply(link, &mut solution);
-    solution
+    match attempt {
+        Ok(mut solution) => {
+            bound::apply(link, &mut solution);
+            solution
+        }
+        Err(reason) => {
+            let mut solution = policer::solve(link, Model::Auto);
+            solution.caveats.push(Caveat::FellBack(reason));
+            solution
+        }
+    }
 }
 
 /// The conditions that the two published methods share.

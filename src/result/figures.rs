@@ -2,7 +2,7 @@
 
 use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
 use crate::Time;
-use crate::network::{ClassId, PortId};
+use crate::network::{Call, ClassId, PortId};
 use crate::spec::Sla;
 
 #[derive(Clone, Copy, Debug)]
@@ -12,8 +12,11 @@ pub(crate) struct FlowFigures {
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
-    /// Worked out only where an SLA bounds it.
+    /// Worked out only for a call, and where an SLA bounds it.
     pub p99: f64,
+    pub mos: f64,
+    /// Worked out only together with jitter.
+    pub throughput: f64,
 }
 
 impl FlowFigures {
@@ -24,7 +27,17 @@ impl FlowFigures {
         jitter: f64::NAN,
         loss: 1.0,
         p99: f64::NAN,
+        mos: f64::NAN,
+        throughput: 0.0,
     };
+
+    pub fn with_p99(self, p99: f64, call: Option<Call>) -> Self {
+        Self {
+            p99,
+            mos: call.filter(|_| p99.is_finite()).map_or(f64::NAN, |call| call.mos(self.delay, p99, self.loss)),
+            ..self
+        }
+    }
 
     /// Each bound of the SLA, with its limit and the figure that it limits.
     pub fn against(&self, sla: &Sla) -> impl Iterator<Item = (SlaBound, f64, f64)> + use<> {
@@ -33,6 +46,7 @@ impl FlowFigures {
             (SlaBound::P99, sla.p99.map(Time::seconds), self.p99),
             (SlaBound::Jitter, sla.jitter.map(Time::seconds), self.jitter),
             (SlaBound::Loss, sla.loss, self.loss),
+            (SlaBound::Mos, sla.mos, self.mos),
         ];
         bounds.into_iter().filter_map(|(bound, limit, figure)| Some((bound, limit?, figure)))
     }
@@ -40,7 +54,9 @@ impl FlowFigures {
     /// A flow that is overloaded or unrouted meets no bound.
     pub fn missed(&self, sla: &Sla) -> impl Iterator<Item = SlaBound> + use<> {
         let is_served = self.status == Status::Ok;
-        self.against(sla).filter(move |&(_, limit, figure)| !is_served || figure > limit).map(|(bound, ..)| bound)
+        self.against(sla)
+            .filter(move |&(bound, limit, figure)| !is_served || bound.is_missed(limit, figure))
+            .map(|(bound, ..)| bound)
     }
 
     pub fn misses(&self, sla: &Sla) -> bool {
@@ -73,6 +89,7 @@ pub(crate) struct ClassFigures {
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
+    pub policed: f64,
     pub margins: Option<Margins>,
     pub distributions: Option<Box<Distributions>>,
 }

@@ -33,6 +33,8 @@ pub struct Evaluation {
     pub(crate) quantiles: Vec<f64>,
     /// By flow; empty unless simulated.
     pub(crate) margins: IdVec<FlowId, Margins>,
+    /// The same for the mean time that a packet waits on its whole way.
+    pub(crate) waiting: IdVec<FlowId, f64>,
     pub(crate) run: Option<SimulationRun>,
     pub(crate) warnings: Vec<String>,
     pub(crate) breakdown: Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync>,
@@ -162,8 +164,15 @@ impl Evaluation {
         self
     }
 
+    /// The part of a flow's mean delay that is neither propagation nor transmission.
+    pub(crate) fn waiting(&self, flow: FlowId) -> Option<Time> {
+        let by_hops = || (self.breakdown)(flow).iter().map(|hop| hop.share * hop.waiting).sum();
+        let seconds = self.waiting.get(flow.index()).copied().unwrap_or_else(by_hops);
+        (self.flows[flow].status == Status::Ok && seconds.is_finite()).then_some(Time::from_seconds(seconds))
+    }
+
     pub(crate) fn capacity(&self, port: PortId) -> Rate {
-        Rate::from_bps(self.network.interface(port).capacity)
+        Rate::from_bps(self.network.capacity(port))
     }
 }
 

@@ -33,6 +33,27 @@ pub enum SlaBound {
     Jitter,
     /// On the fraction of packets lost.
     Loss,
+    /// On the mean opinion score, from below.
+    Mos,
+}
+
+impl SlaBound {
+    fn is_lower_bound(self) -> bool {
+        self == Self::Mos
+    }
+
+    pub(crate) fn is_missed(self, limit: f64, figure: f64) -> bool {
+        if self.is_lower_bound() { figure < limit } else { figure > limit }
+    }
+
+    /// Above 1 where the bound is missed, and the larger the further.
+    pub(crate) fn strain(self, limit: f64, figure: f64) -> f64 {
+        match figure {
+            _ if figure.is_nan() => f64::INFINITY,
+            _ if self.is_lower_bound() => limit / figure,
+            _ => figure / limit,
+        }
+    }
 }
 
 /// Whether a flow meets its SLA.
@@ -94,6 +115,12 @@ pub struct FlowResult<'a> {
     pub jitter: Option<Time>,
     /// The fraction of its packets that never arrive.
     pub loss: Option<f64>,
+    /// What arrives, without the links' overhead.
+    #[serde(rename = "throughput_bps", with = "json::bps")]
+    pub throughput: Rate,
+    /// Calls only: the mean opinion score, from 1 to 4.5.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mos: Option<f64>,
     /// The percentiles of delay that were asked for, in rising order.
     #[serde(rename = "percentiles_s", serialize_with = "json::percentiles")]
     pub percentiles: Vec<Percentile>,
@@ -131,7 +158,9 @@ pub struct LinkResult<'a> {
     pub from: &'a str,
     /// The router that receives.
     pub to: &'a str,
-    /// Its capacity.
+    /// Its IGP metric.
+    pub metric: u32,
+    /// Its capacity, or its shaped rate.
     #[serde(rename = "capacity_bps", with = "json::bps")]
     pub capacity: Rate,
     /// What routing would put on it if nothing were lost.
@@ -184,6 +213,8 @@ pub struct ClassResult<'a> {
     pub jitter: Option<Time>,
     /// The fraction of its packets that the link does not send.
     pub loss: Option<f64>,
+    /// The fraction that a policer drops. It is part of `loss`.
+    pub policed: f64,
     /// Simulation only: the half-width of the 95% confidence interval of `delay`.
     #[serde(rename = "delay_ci_s", with = "json::optional_seconds", skip_serializing_if = "Option::is_none")]
     pub delay_margin: Option<Time>,
@@ -281,6 +312,9 @@ impl Evaluation {
             delay: known_time(figures.delay),
             jitter: known_time(figures.jitter),
             loss: known(figures.loss),
+            throughput: Rate::from_bps(figures.throughput),
+            // A call that is not served is as bad as one can be.
+            mos: known(figures.mos).or(network.call(flow).filter(|_| figures.status != Status::Ok).map(|_| 1.0)),
             percentiles: percentiles.collect(),
             sla: (*sla != Sla::default()).then_some(verdict),
             sla_missed,
@@ -302,6 +336,7 @@ impl Evaluation {
             name: port.name(),
             from: &network.routers[port.from].name,
             to: &network.routers[port.to].name,
+            metric: network.interface(id).metric,
             capacity: self.capacity(id),
             demand: Rate::from_bps(figures.demand),
             utilization: self.utilization(id),
@@ -324,6 +359,7 @@ impl Evaluation {
             delay: known_time(figures.delay),
             jitter: known_time(figures.jitter),
             loss: known(figures.loss),
+            policed: known(figures.policed).unwrap_or_default(),
             delay_margin: figures.margins.and_then(|margins| known_time(margins.delay)),
             delay_histogram: distributions.map_or(&[], |both| &both.delay),
             queue_histogram: distributions.map_or(&[], |both| &both.queue),

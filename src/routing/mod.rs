@@ -2,6 +2,7 @@
 //!
 //! All flows that take shortest paths to one destination share one graph. A pinned or waypointed flow has its own.
 
+mod checks;
 mod dag;
 mod seated;
 mod shortest;
@@ -19,7 +20,6 @@ pub(crate) use topology::Topology;
 
 use self::steered::Legs;
 
-use crate::error::{Error, Result};
 use crate::network::{ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
 use crate::spec::Sla;
 
@@ -32,6 +32,7 @@ pub(crate) struct Bundle {
     pub riders: Vec<Rider>,
     /// Has each kind of bound that any flow has.
     pub any_sla: Sla,
+    pub has_calls: bool,
 }
 
 /// What passes over a graph need of a flow, copied so that they read memory in order.
@@ -62,10 +63,19 @@ pub(crate) struct Routing {
 }
 
 impl Bundle {
+    pub fn needs_p99(&self) -> bool {
+        self.has_calls || self.any_sla.p99.is_some()
+    }
+
     fn new(network: &Network, flows: &[FlowId]) -> Self {
         let destination = network.flows[flows[0]].to;
-        let mut bundle =
-            Self { destination, classes: Vec::new(), riders: Vec::with_capacity(flows.len()), any_sla: Sla::default() };
+        let mut bundle = Self {
+            destination,
+            classes: Vec::new(),
+            riders: Vec::with_capacity(flows.len()),
+            any_sla: Sla::default(),
+            has_calls: false,
+        };
         for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
             if let Err(place) = bundle.classes.binary_search(&flow.class) {
                 bundle.classes.insert(place, flow.class);
@@ -77,6 +87,7 @@ impl Bundle {
                 size: flow.size,
                 base_rate: flow.base_rate,
             });
+            bundle.has_calls |= network.call(flow).is_some();
             bundle.any_sla = bundle.any_sla.or(*network.sla(flow));
         }
         bundle
@@ -190,39 +201,4 @@ impl Routing {
         }
         ports
     }
-
-    /// Fails if a class crosses a link whose profile has no place for it.
-    pub fn check_places(&self, network: &Network) -> Result<()> {
-        if network.carries_every_class() {
-            return Ok(());
-        }
-        for route in &self.routes {
-            for &class in &route.bundle.classes {
-                let mut reached = vec![false; route.dag.node_count()];
-                route
-                    .routed()
-                    .filter(|(rider, _)| rider.class == class)
-                    .for_each(|(_, entry)| reached[entry as usize] = true);
-                for hop in route.dag.hops() {
-                    if reached[hop.tail as usize] {
-                        reached[hop.head as usize] = true;
-                        if network.profile_of(hop.port).classes[class].place.is_none() {
-                            return Err(no_place(network, hop.port, class));
-                        }
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn no_place(network: &Network, port: PortId, class: ClassId) -> Error {
-    let (class, profile) = (&network.classes[class].name, network.profile_of(port));
-    let link = network.ports[port].name();
-    let keys = if profile.scheduler.is_weighted() { "`weights` or `priority`" } else { "`priority`" };
-    Error::new(format!("class `{class}` has traffic on link `{link}` but no place in its profile `{}`", profile.name))
-        .cure(format!("add `{class}` to the profile's {keys}"))
-        .under(profile.name.as_str())
-        .under("qos")
 }

@@ -16,6 +16,13 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    #[inline]
+    pub(super) fn deliver(&mut self, delay: f64) {
+        self.delivered += 1.0;
+        self.delay += delay;
+        self.squared_delay += delay * delay;
+    }
+
     fn plus(self, other: &Batch) -> Batch {
         Batch {
             offered: self.offered + other.offered,
@@ -52,9 +59,7 @@ impl Series {
 
     #[inline]
     pub(super) fn deliver(&mut self, delay: f64) {
-        self.open.delivered += 1.0;
-        self.open.delay += delay;
-        self.open.squared_delay += delay * delay;
+        self.open.deliver(delay);
         self.delays.record(delay);
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::batches::student_factor;
+use super::deliveries::Deliveries;
 use super::{BATCHES_PER_REPLICATION, ClassRecord, Run};
 use crate::Time;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId};
@@ -50,9 +51,15 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         let class = network.flows[flow].class;
         any_unstable && routing.footprint(flow).iter().any(|&(port, _)| seen(&by_port, port, class).is_unstable)
     };
+    let within_paths =
+        Deliveries::jitter_within_paths(run.replications.iter().map(|each| &each.deliveries), network.flows.len());
     let findings = (0..network.flows.len()).into_par_iter().map(FlowId::new).map(|flow| match routing.route_of(flow) {
         (_, None) => (FlowFigures::UNROUTED, (NO_MARGINS, vec![f64::NAN; levels.len()])),
-        (route, Some(_)) => flow_findings(run, flow, route.fell_back, is_unstable(flow), levels, student),
+        (route, Some(_)) => {
+            let (figures, rest) = flow_findings(run, flow, is_unstable(flow), levels, student);
+            let jitter = within_paths[flow].filter(|_| figures.status == Status::Ok).unwrap_or(figures.jitter);
+            (FlowFigures { fell_back: route.fell_back, jitter, ..figures }, rest)
+        }
     });
     let (flows, (margins, quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
 
@@ -60,7 +67,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
     for (figures, flow) in flows.iter().zip(network.flows.iter()) {
         tally.add(figures, network.packet_rate(flow), Some(network.sla(flow)));
     }
-    let busiest = ports.entries().map(|(id, port)| port.demand / network.interface(id).capacity).fold(0.0, f64::max);
+    let busiest = ports.entries().map(|(id, port)| port.demand / network.capacity(id)).fold(0.0, f64::max);
     let measurable = || {
         network
             .flows
@@ -97,6 +104,14 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         levels: levels.to_vec(),
         quantiles: quantiles.concat(),
         margins: margins.into(),
+        waiting: network
+            .flows
+            .ids()
+            .map(|flow| {
+                run.delivered(flow).waiting
+                    / run.replications.iter().map(|each| each.flows[flow].total().delivered).sum::<f64>()
+            })
+            .collect(),
         warnings,
         breakdown: breakdown(network.clone(), routing.clone(), by_port),
     }
@@ -105,18 +120,19 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
 
 fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (ClassId, Seen))> {
     let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
-    let (capacity, profile) = (network.interface(port).capacity, network.profile_of(port));
+    let (capacity, profile) = (network.capacity(port), network.profile_of(port));
     let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
     let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
     let is_saturated =
         run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
     // Loss upstream may have brought the load below capacity again.
-    let is_saturated =
-        is_saturated && records.iter().map(|record| record.sums.offered_bits).sum::<f64>() > 0.997 * capacity * seconds;
+    let is_saturated = is_saturated
+        && records.iter().map(|record| record.sums.offered_bits - record.sums.policed_bits).sum::<f64>()
+            > 0.997 * capacity * seconds;
     // RED bounds a queue unless the traffic that it spares fills the link alone.
     let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.red.is_none());
-    let spared_fills_link =
-        spared.map(|(_, record)| record.sums.offered_bits).sum::<f64>() > (1.0 - NEVER_EMPTY) * capacity * seconds;
+    let spared_fills_link = spared.map(|(_, record)| record.sums.offered_bits - record.sums.policed_bits).sum::<f64>()
+        > (1.0 - NEVER_EMPTY) * capacity * seconds;
     let finding = |(class, record): (ClassId, &ClassRecord)| {
         let (treatment, total, estimate) =
             (profile.classes[class], record.series.total(), record.series.estimate(student));
@@ -140,6 +156,7 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
             delay: if_stable(estimate.delay),
             jitter: if_stable(estimate.jitter),
             loss,
+            policed: record.sums.policed / total.offered,
             margins: (!is_unstable).then_some(estimate.margins),
             distributions: (!is_unstable)
                 .then(|| Box::new(Distributions { delay: record.series.delays.bins(), queue })),
@@ -155,21 +172,24 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
 fn flow_findings(
     run: &Run,
     flow: FlowId,
-    fell_back: bool,
     is_unstable: bool,
     levels: &[f64],
     student: f64,
 ) -> (FlowFigures, (Margins, Vec<f64>)) {
     let series = run.flow_series(flow);
     let (estimate, floor) = (series.estimate(student), run.layout.flows[flow].floor);
+    let unserved = FlowFigures {
+        throughput: run.delivered(flow).bits / run.measured_seconds().max(f64::MIN_POSITIVE),
+        ..FlowFigures::UNROUTED
+    };
     if is_unstable {
-        let figures =
-            FlowFigures { status: Status::Overloaded, fell_back, loss: estimate.shortfall, ..FlowFigures::UNROUTED };
+        let figures = FlowFigures { status: Status::Overloaded, loss: estimate.shortfall, ..unserved };
         return (figures, (NO_MARGINS, vec![f64::NAN; levels.len()]));
     }
     let at_level = |level: &f64| floor + series.delays.quantile(level / 100.0);
     let (delay, jitter, loss) = (floor + estimate.delay, estimate.jitter, estimate.loss);
-    let figures = FlowFigures { status: Status::Ok, fell_back, delay, jitter, loss, p99: at_level(&99.0) };
+    let figures = FlowFigures { status: Status::Ok, delay, jitter, loss, ..unserved }
+        .with_p99(at_level(&99.0), run.network.call(&run.network.flows[flow]));
     (figures, (estimate.margins, levels.iter().map(at_level).collect()))
 }
 
@@ -182,7 +202,7 @@ fn breakdown(
         let flow = &network.flows[id];
         let hop = |(port, share)| {
             let Seen { waiting, loss, .. } = seen(&by_port, port, flow.class);
-            let transmission = network.size_laws[flow.size].mean() / network.interface(port).capacity;
+            let transmission = network.interface(port).transmission(network.size_laws[flow.size].mean());
             HopFigures { port, share, waiting, transmission, loss }
         };
         routing.footprint(id).into_iter().map(hop).collect()
@@ -232,7 +252,7 @@ fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
             .any(|class| class.record.hit_memory_cap)
     };
     about_links(
-        &|place, port| ports[port].demand < network.interface(port).capacity && hit_cap(place),
+        &|place, port| ports[port].demand < network.capacity(port) && hit_cap(place),
         "bursts outgrew the memory set aside for a queue, which is shown as overloaded; give it a buffer",
     );
     about_links(

@@ -66,8 +66,11 @@ impl Layout {
 
     fn add_route(&mut self, network: &Network, route: &crate::routing::Route, places: &mut IdVec<PortId, Option<u32>>) {
         let (dag, offset) = (&route.dag, self.first_branch.len() as u32);
-        let mut bits = vec![0.0; dag.node_count()];
-        route.routed().for_each(|(rider, entry)| bits[entry as usize] += network.rate(&network.flows[rider.flow]));
+        let [mut bits, mut packets] = [(); 2].map(|()| vec![0.0; dag.node_count()]);
+        for (rider, entry) in route.routed() {
+            bits[entry as usize] += network.rate(&network.flows[rider.flow]);
+            packets[entry as usize] += network.packet_rate(&network.flows[rider.flow]);
+        }
         for node in 0..dag.node_count() as u32 {
             self.first_branch.push(self.branches.len() as u32);
             let mut cumulative_share = 0.0;
@@ -83,9 +86,10 @@ impl Layout {
                     head: if is_last { DELIVERED } else { offset + hop.head },
                     cumulative_share,
                 });
-                let routed = bits[node as usize] * hop.share;
-                self.demand[hop.port] += routed;
+                let (routed, count) = (bits[node as usize] * hop.share, packets[node as usize] * hop.share);
+                self.demand[hop.port] += routed + count * network.interface(hop.port).overhead;
                 bits[hop.head as usize] += routed;
+                packets[hop.head as usize] += count;
             }
             if let Some(last) = self.branches.last_mut() {
                 last.cumulative_share = 1.0;

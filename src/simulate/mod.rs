@@ -1,7 +1,9 @@
 //! The packet simulator. It shares the network and its routes with the models, and no formula.
 
 mod batches;
+mod bucket;
 mod calendar;
+mod deliveries;
 mod findings;
 mod histogram;
 mod layout;
@@ -17,6 +19,7 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 
 use self::batches::Series;
+use self::deliveries::Totals;
 use self::layout::Layout;
 pub(crate) use self::port::ClassRecord;
 use self::replication::Replication;
@@ -202,6 +205,11 @@ impl<'a> Run<'a> {
         let mut record = of(0).clone();
         (1..self.replications.len()).for_each(|index| record.merge(of(index)));
         record
+    }
+
+    fn delivered(&self, flow: crate::network::FlowId) -> Totals {
+        let each = || self.replications.iter().map(|replication| replication.deliveries.totals[flow]);
+        Totals { bits: each().map(|totals| totals.bits).sum(), waiting: each().map(|totals| totals.waiting).sum() }
     }
 
     fn flow_series(&self, flow: crate::network::FlowId) -> Series {

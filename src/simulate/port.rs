@@ -5,10 +5,12 @@ use std::collections::VecDeque;
 use rand::RngExt;
 
 use super::batches::Series;
+use super::bucket::Bucket;
 use super::histogram::LengthHistogram;
 use super::server::{self, Backlog, Fifo, Packet, Server};
 use super::variates::Rng;
 use crate::network::{ClassId, IdVec, Length, Network, PortId, RedRule, Treatment};
+use crate::spec::Scheduler;
 
 /// Bins for each doubling of a class's delay, as a power of two.
 const DELAY_RESOLUTION: u32 = 3;
@@ -19,7 +21,11 @@ pub(super) enum Queueing {
 }
 
 pub(super) struct Port {
+    /// On the line.
     pub seconds_per_bit: f64,
+    pub overhead: f64,
+    capacity: f64,
+    has_one_queue: bool,
     pub queueing: Queueing,
     pub classes: IdVec<ClassId, PortClass>,
     has_red: bool,
@@ -33,6 +39,7 @@ pub(super) struct PortClass {
     limit: Option<Length>,
     /// Stands in for a missing limit, to bound memory.
     memory_cap: u64,
+    policer: Option<Bucket>,
     red: Option<RedState>,
     present: u64,
     last_change: f64,
@@ -63,6 +70,8 @@ pub(crate) struct Sums {
     pub packet_seconds: f64,
     pub offered_bits: f64,
     pub dropped_bits: f64,
+    pub policed: f64,
+    pub policed_bits: f64,
     pub sent_bits: f64,
     pub sent_squared_bits: f64,
     /// The number of packets that waited, then the first three powers of waiting.
@@ -88,6 +97,8 @@ impl ClassRecord {
         ours.packet_seconds += theirs.packet_seconds;
         ours.offered_bits += theirs.offered_bits;
         ours.dropped_bits += theirs.dropped_bits;
+        ours.policed += theirs.policed;
+        ours.policed_bits += theirs.policed_bits;
         ours.sent_bits += theirs.sent_bits;
         ours.sent_squared_bits += theirs.sent_squared_bits;
         ours.waiting_times_bits += theirs.waiting_times_bits;
@@ -112,8 +123,9 @@ impl PortClass {
 
 impl Port {
     pub fn new(network: &Network, id: PortId, memory_cap: u64) -> Self {
-        let (capacity, profile) = (network.interface(id).capacity, network.profile_of(id));
-        let class = |treatment: &Treatment| PortClass {
+        let (capacity, profile) = (network.capacity(id), network.profile_of(id));
+        let class = |(class, treatment): (ClassId, &Treatment)| PortClass {
+            policer: network.policer(id, class).map(Bucket::full),
             has_place: treatment.place.is_some(),
             limit: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
             memory_cap,
@@ -129,10 +141,13 @@ impl Port {
             record: ClassRecord::new(),
         };
         Self {
-            seconds_per_bit: 1.0 / capacity,
-            queueing: server::for_profile(profile, capacity)
+            seconds_per_bit: 1.0 / network.interface(id).line_rate,
+            overhead: network.interface(id).overhead,
+            capacity,
+            has_one_queue: profile.scheduler == Scheduler::Fifo,
+            queueing: server::for_port(network, id)
                 .map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
-            classes: profile.classes.iter().map(class).collect(),
+            classes: profile.classes.entries().map(class).collect(),
             has_red: profile.classes.iter().any(|treatment| treatment.red.is_some()),
             wire: VecDeque::new(),
         }
@@ -145,7 +160,14 @@ impl Port {
             Queueing::Fifo(fifo) => fifo.backlog(),
             Queueing::Scheduled(server) => server.backlog(packet.class),
         };
-        let is_dropped_early = self.has_red && self.drops_early(now, packet, backlog.unwrap_or_default(), rng);
+        let class = &mut self.classes[packet.class];
+        let is_policed = class.policer.as_mut().is_some_and(|policer| !policer.conforms(now, packet.bits));
+        if is_policed {
+            class.record.sums.policed += 1.0;
+            class.record.sums.policed_bits += packet.bits;
+        }
+        let is_dropped_early =
+            is_policed || self.has_red && self.drops_early(now, packet, backlog.unwrap_or_default(), rng);
         let class = &mut self.classes[packet.class];
         let fits = backlog.is_none_or(|backlog| match class.limit {
             Some(Length::Packets(limit)) => (backlog.packets as f64) < limit,
@@ -170,17 +192,15 @@ impl Port {
     /// RED (Floyd and Jacobson, 1993). In FIFO's one queue every arrival moves every class's average.
     fn drops_early(&mut self, now: f64, packet: &Packet, backlog: Backlog, rng: &mut Rng) -> bool {
         let arriving = packet.class;
-        let sharing = match self.queueing {
-            Queueing::Fifo(_) => &mut *self.classes,
-            Queueing::Scheduled(_) => std::slice::from_mut(&mut self.classes[arriving]),
-        };
+        let sharing =
+            if self.has_one_queue { &mut *self.classes } else { std::slice::from_mut(&mut self.classes[arriving]) };
         let is_idle = sharing.iter().all(|class| class.present == 0);
         let idle_since = sharing.iter().map(|class| class.last_change).fold(0.0, f64::max);
         for red in sharing.iter_mut().filter_map(|class| class.red.as_mut()) {
             red.seen.add(packet.bits);
             if is_idle {
                 // As if empty samples had come at the pace of transmissions.
-                let transmission = self.seconds_per_bit * red.seen.bits / red.seen.packets as f64;
+                let transmission = red.seen.bits / red.seen.packets as f64 / self.capacity;
                 let samples = (now - idle_since.max(red.last_arrival)) / transmission;
                 red.average *= (1.0 - red.rule.weight).powf(samples);
             } else {
@@ -193,6 +213,13 @@ impl Port {
             .red
             .as_ref()
             .is_some_and(|red| rng.random::<f64>() < red.rule.drop_probability(red.average))
+    }
+
+    /// The packet as it is once it has left at `time`.
+    #[inline]
+    pub fn sent(&self, time: f64, packet: &Packet) -> Packet {
+        let waiting = (time - packet.arrived - packet.bits * self.seconds_per_bit).max(0.0);
+        Packet { bits: packet.bits - self.overhead, waited: packet.waited + waiting as f32, ..*packet }
     }
 
     #[inline]

@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::batches::Series;
 use super::calendar::Calendar;
+use super::deliveries::Deliveries;
 use super::layout::{DELIVERED, Layout};
 use super::port::{Port, Queueing};
 use super::server::Packet;
@@ -13,6 +14,8 @@ use crate::network::{FlowId, IdVec, Network};
 
 /// The packets that a queue without a limit may hold. Queues on overloaded links share one such allowance.
 const MEMORY_CAP: u64 = 1 << 19;
+/// Knuth's multiplier for hashing.
+const PATH_MIXER: u32 = 2_654_435_761;
 const LEAST_MEMORY_CAP: u64 = 1 << 10;
 
 pub(super) struct Replication<'a> {
@@ -25,6 +28,7 @@ pub(super) struct Replication<'a> {
     /// For each port, the propagation that passes on the clock and the part that is skipped.
     propagation: Vec<(f64, f64)>,
     pub flows: IdVec<FlowId, Series>,
+    pub deliveries: Deliveries,
     pub now: f64,
     pub measuring_since: f64,
     pub packet_hops: u64,
@@ -45,7 +49,7 @@ fn flow_resolution(flow_count: usize) -> u32 {
 impl<'a> Replication<'a> {
     /// Only `timed_part` of each propagation delay passes on the clock; the rest is added to the packet's age.
     pub fn new(network: &Network, layout: &'a Layout, timed_part: f64, mut rng: Rng) -> Self {
-        let is_overloaded = |&port: &_| layout.demand[port] >= network.interface(port).capacity;
+        let is_overloaded = |&port: &_| layout.demand[port] >= network.capacity(port);
         let overloaded_queues = layout.ports.iter().filter(|port| is_overloaded(port)).count() * network.classes.len();
         let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
         let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
@@ -63,6 +67,7 @@ impl<'a> Replication<'a> {
             ports: layout.ports.iter().copied().map(port).collect(),
             propagation: layout.ports.iter().map(|&port| split(network.interface(port).propagation)).collect(),
             flows: IdVec::filled(Series::new(flow_resolution(layout.flows.len())), layout.flows.len()),
+            deliveries: Deliveries::new(network),
             now: 0.0,
             measuring_since: 0.0,
             packet_hops: 0,
@@ -101,7 +106,7 @@ impl<'a> Replication<'a> {
         let layout = self.layout.flows[flow];
         self.flows[flow].open.offered += 1.0;
         let bits = self.layout.sizes[layout.size].sample(&mut self.rng);
-        Packet { flow, class: layout.class, node: layout.entry, bits, born: self.now, arrived: self.now }
+        Packet { flow, class: layout.class, node: layout.entry, bits, born: self.now, ..Packet::default() }
     }
 
     #[inline]
@@ -120,10 +125,12 @@ impl<'a> Replication<'a> {
             let draw: f64 = self.rng.random();
             branch +=
                 self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
+            packet.path = (packet.path.rotate_left(13) ^ branch as u32).wrapping_mul(PATH_MIXER) | 1 << 31;
         }
         let branch = self.layout.branches[branch];
         let (index, now) = (branch.port as usize, self.now);
         (packet.node, packet.arrived) = (branch.head, now);
+        packet.bits += self.ports[index].overhead;
         self.packet_hops += 1;
         self.catch_up(index);
         #[cfg(feature = "calibrate")]
@@ -182,8 +189,9 @@ impl<'a> Replication<'a> {
         );
         if packet.node == DELIVERED {
             let (timed, skipped) = self.propagation[index];
-            self.flows[packet.flow]
-                .deliver(time - packet.born + (timed + skipped - self.layout.flows[packet.flow].floor));
+            let delay = time - packet.born + (timed + skipped - self.layout.flows[packet.flow].floor);
+            self.flows[packet.flow].deliver(delay);
+            self.deliveries.add(&self.ports[index].sent(time, packet), delay);
         }
     }
 
@@ -194,7 +202,8 @@ impl<'a> Replication<'a> {
             if self.ports[index].wire.is_empty() {
                 self.calendar.set(self.ports.len() + index, time + timed);
             }
-            self.ports[index].wire.push_back((time + timed, Packet { born: packet.born - skipped, ..packet }));
+            let packet = Packet { born: packet.born - skipped, ..self.ports[index].sent(time, &packet) };
+            self.ports[index].wire.push_back((time + timed, packet));
         }
     }
 
@@ -217,6 +226,7 @@ impl<'a> Replication<'a> {
         self.settle();
         self.ports.iter_mut().flat_map(|port| port.classes.iter_mut()).for_each(|class| class.forget());
         self.flows.fill(Series::new(flow_resolution(self.layout.flows.len())));
+        self.deliveries.forget();
         self.measuring_since = self.now;
     }
 

@@ -144,7 +144,10 @@ fn periodic_crowds(network: &Network, routing: &Routing, flows: &[FlowId]) -> Id
     for &id in flows.iter().filter(|&&id| *network.arrivals(&network.flows[id]) == ArrivalLaw::Renewal(0.0)) {
         for (port, share) in routing.footprint(id) {
             crowds[port].sources += f64::from(network.flows[id].sources);
-            crowds[port].load += share * network.rate(&network.flows[id]) / network.interface(port).capacity;
+            let (flow, interface) = (&network.flows[id], network.interface(port));
+            let rate = share * network.rate(flow) * interface.expansion(network.size_laws[flow.size].mean());
+            let policed = network.policer(port, flow.class).map_or(f64::INFINITY, |policer| policer.rate);
+            crowds[port].load += rate / interface.capacity().min(policed);
         }
     }
     crowds

@@ -15,8 +15,12 @@
 //! # Ok::<(), linkwise::Error>(())
 //! ```
 
+mod codec;
+mod flow;
+mod port;
 mod qos;
 mod scenario;
+mod sla;
 mod traffic;
 mod write;
 
@@ -24,9 +28,13 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use codec::{Codec, CodecFigures};
+pub use flow::{FlowSpec, PathShare};
+pub use port::{Overhead, PolicedRate, Policer, Shaper};
 pub use qos::{Buffer, PerClass, QosSpec, Red, Scheduler};
 pub use scenario::{LinkChange, ScenarioSpec};
-pub use traffic::{Arrivals, PacketSize, Sla};
+pub use sla::Sla;
+pub use traffic::{Arrivals, PacketSize};
 pub(crate) use write::{inline_value, table_text};
 
 use crate::{Rate, Time};
@@ -46,6 +54,8 @@ pub struct NetworkSpec {
     pub name: Option<String>,
     /// A CSV file with more flows, relative to the network file.
     pub flows_csv: Option<String>,
+    /// What routers spread over paths of equal cost; "per-packet" by default.
+    pub ecmp: Option<Ecmp>,
     /// Settings for every link that does not give its own.
     pub defaults: LinkDefaults,
     /// Traffic classes. With none there is one class, "default".
@@ -70,6 +80,18 @@ impl NetworkSpec {
     }
 }
 
+/// What routers spread over paths of equal cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Ecmp {
+    /// Single packets, so that the differences between paths are jitter.
+    #[default]
+    PerPacket,
+    /// Whole conversations, each of which keeps to one path.
+    PerFlow,
+}
+
 /// Settings for every link that does not give its own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -83,6 +105,10 @@ pub struct LinkDefaults {
     pub metric: Option<u32>,
     /// The name of a QoS profile.
     pub qos: Option<String>,
+    /// What is added to each packet: a size, or "ethernet".
+    pub overhead: Option<Overhead>,
+    /// A shaper, which holds the link to a rate below its capacity.
+    pub shape: Option<Shaper>,
     /// Whether links carry traffic both ways.
     pub duplex: Option<bool>,
     /// Shared-risk groups.
@@ -100,6 +126,8 @@ pub struct ClassSpec {
     pub packet_size: Option<PacketSize>,
     /// How each flow's packets arrive; "poisson" by default.
     pub arrivals: Option<Arrivals>,
+    /// Makes each source of each flow a call.
+    pub codec: Option<Codec>,
     /// Bounds that each flow of the class should meet.
     pub sla: Option<Sla>,
 }
@@ -107,7 +135,7 @@ pub struct ClassSpec {
 impl ClassSpec {
     /// A class with IMIX sizes, Poisson arrivals and no SLA.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), packet_size: None, arrivals: None, sla: None }
+        Self { name: name.into(), packet_size: None, arrivals: None, codec: None, sla: None }
     }
 }
 
@@ -150,6 +178,10 @@ pub struct LinkSpec {
     pub metric: Option<u32>,
     /// The name of a QoS profile; FIFO without a buffer limit by default.
     pub qos: Option<String>,
+    /// What is added to each packet: a size, or "ethernet".
+    pub overhead: Option<Overhead>,
+    /// A shaper, which holds the link to a rate below its capacity.
+    pub shape: Option<Shaper>,
     /// Whether the link carries traffic both ways; true by default.
     pub duplex: Option<bool>,
     /// The shared-risk groups with which the link fails.
@@ -171,6 +203,10 @@ pub struct Direction {
     pub metric: Option<u32>,
     /// The name of its QoS profile.
     pub qos: Option<String>,
+    /// What is added to each packet: a size, or "ethernet".
+    pub overhead: Option<Overhead>,
+    /// A shaper, which holds the link to a rate below its capacity.
+    pub shape: Option<Shaper>,
 }
 
 /// The [`Direction`] of a table that has all its keys.
@@ -181,6 +217,8 @@ macro_rules! direction_of {
             delay: $table.delay,
             metric: $table.metric,
             qos: $table.qos.clone(),
+            overhead: $table.overhead,
+            shape: $table.shape,
         }
     };
 }
@@ -197,78 +235,11 @@ impl LinkSpec {
             delay: None,
             metric: None,
             qos: None,
+            overhead: None,
+            shape: None,
             duplex: None,
             srlg: None,
             reverse: None,
         }
-    }
-}
-
-/// Traffic of one class from one router to another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct FlowSpec {
-    /// A name for results; made from the routers and the class by default.
-    pub name: Option<String>,
-    /// The router where the flow enters.
-    pub from: String,
-    /// The router where it leaves.
-    pub to: String,
-    /// Its class; may be left out where there is only one.
-    pub class: Option<String>,
-    /// The long-run mean rate of one source.
-    pub rate: Rate,
-    /// The number of independent sources, each of `rate`; 1 by default.
-    pub count: Option<u32>,
-    /// Overrides the class's packet sizes.
-    pub packet_size: Option<PacketSize>,
-    /// Overrides the class's arrivals.
-    pub arrivals: Option<Arrivals>,
-    /// Overrides the class's SLA, bound by bound.
-    pub sla: Option<Sla>,
-    /// Pins the flow to these routers. A link's name between two of them picks one of several parallel links.
-    pub path: Option<Vec<String>>,
-    /// Splits the flow over several pinned paths.
-    pub paths: Option<Vec<PathShare>>,
-    /// Routes the flow by shortest paths through these routers, in order.
-    pub via: Option<Vec<String>>,
-}
-
-impl FlowSpec {
-    /// A flow that follows shortest paths and takes its other settings from its class.
-    pub fn new(from: impl Into<String>, to: impl Into<String>, rate: Rate) -> Self {
-        Self {
-            name: None,
-            from: from.into(),
-            to: to.into(),
-            class: None,
-            rate,
-            count: None,
-            packet_size: None,
-            arrivals: None,
-            sla: None,
-            path: None,
-            paths: None,
-            via: None,
-        }
-    }
-}
-
-/// One of the paths of a split flow.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct PathShare {
-    /// The routers, and where needed the links, from source to destination.
-    pub path: Vec<String>,
-    /// The fraction of the flow that takes this path. A flow's shares add up to 1.
-    pub share: f64,
-}
-
-impl PathShare {
-    /// A path that carries `share` of its flow.
-    pub fn new(path: impl IntoIterator<Item = impl Into<String>>, share: f64) -> Self {
-        Self { path: path.into_iter().map(Into::into).collect(), share }
     }
 }

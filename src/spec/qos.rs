@@ -35,6 +35,8 @@ pub struct QosSpec {
     /// Random early detection, for every class or (WRED) by class.
     #[serde(deserialize_with = "red_settings")]
     pub red: Option<PerClass<Red>>,
+    /// Policers, by class.
+    pub police: IndexMap<String, super::Policer>,
 }
 
 impl QosSpec {

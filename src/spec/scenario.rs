@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, FlowSpec, LinkSpec, QosSpec};
+use super::{Direction, FlowSpec, LinkSpec, Overhead, QosSpec, Shaper};
 use crate::{Rate, Time};
 
 /// A variation of the network. All of its changes apply together, to the unchanged network.
@@ -70,6 +70,10 @@ pub struct LinkChange {
     pub metric: Option<u32>,
     /// Its new QoS profile.
     pub qos: Option<String>,
+    /// Its new overhead.
+    pub overhead: Option<Overhead>,
+    /// Its new shaper.
+    pub shape: Option<Shaper>,
     /// New settings for the opposite direction alone.
     pub reverse: Option<Box<Direction>>,
 }
@@ -77,6 +81,15 @@ pub struct LinkChange {
 impl LinkChange {
     /// A change to the named link that sets nothing yet.
     pub fn new(link: impl Into<String>) -> Self {
-        Self { link: link.into(), capacity: None, delay: None, metric: None, qos: None, reverse: None }
+        Self {
+            link: link.into(),
+            capacity: None,
+            delay: None,
+            metric: None,
+            qos: None,
+            overhead: None,
+            shape: None,
+            reverse: None,
+        }
     }
 }

@@ -1,13 +1,11 @@
-//! Packet sizes, arrivals and SLAs as they are written.
+//! Packet sizes and arrivals as they are written.
 
 use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
-use serde_untagged::UntaggedEnumVisitor;
 
 use crate::error::{Error, near_miss};
-use crate::units::split_quantity;
 use crate::{Size, Time};
 
 /// The law of a flow's packet sizes.
@@ -218,49 +216,4 @@ impl<'de, Table: Deserialize<'de>, Value> de::Visitor<'de> for TextOrTable<Table
     fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Value, A::Error> {
         (self.table)(Table::deserialize(de::value::MapAccessDeserializer::new(map))?).map_err(de::Error::custom)
     }
-}
-
-/// Upper bounds on a flow's end-to-end figures.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Sla {
-    /// On the mean delay.
-    pub delay: Option<Time>,
-    /// On the 99th percentile of delay.
-    pub p99: Option<Time>,
-    /// On the standard deviation of delay.
-    pub jitter: Option<Time>,
-    /// On the fraction of packets lost: 0.001, or "0.1%".
-    #[serde(deserialize_with = "fraction")]
-    #[schemars(schema_with = "fraction_schema")]
-    pub loss: Option<f64>,
-}
-
-impl Sla {
-    /// These bounds, with those of `other` where it has none.
-    pub(crate) fn or(self, other: Sla) -> Sla {
-        Sla {
-            delay: self.delay.or(other.delay),
-            p99: self.p99.or(other.p99),
-            jitter: self.jitter.or(other.jitter),
-            loss: self.loss.or(other.loss),
-        }
-    }
-}
-
-fn fraction<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
-    UntaggedEnumVisitor::new()
-        .expecting("a fraction such as 0.001, or \"0.1%\"")
-        .f64(|fraction| Ok(Some(fraction)))
-        .i64(|whole| Ok(Some(whole as f64)))
-        .string(|text| match split_quantity(text) {
-            Ok((percent, "%")) => Ok(Some(percent / 100.0)),
-            _ => Err(de::Error::custom(Error::new("this is no fraction").cure("write 0.001 or \"0.1%\""))),
-        })
-        .deserialize(deserializer)
-}
-
-fn fraction_schema(_: &mut SchemaGenerator) -> Schema {
-    json_schema!({ "anyOf": [{ "type": "number", "minimum": 0, "maximum": 1 }, { "type": "string", "pattern": "%" }] })
 }

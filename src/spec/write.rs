@@ -13,8 +13,10 @@ impl NetworkSpec {
             version: Option<u32>,
             name: &'a Option<String>,
             flows_csv: &'a Option<String>,
+            ecmp: Option<super::Ecmp>,
         }
-        let mut text = body(&Top { version: self.version, name: &self.name, flows_csv: &self.flows_csv });
+        let mut text =
+            body(&Top { version: self.version, name: &self.name, flows_csv: &self.flows_csv, ecmp: self.ecmp });
         if self.defaults != Default::default() {
             text += &table_text("[defaults]", &self.defaults);
         }

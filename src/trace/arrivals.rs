@@ -50,16 +50,15 @@ impl Replay<'_> {
     /// The on-off source whose gaps have the trace's first three moments (Kuczura, 1973), if there is one.
     fn by_gaps(&self) -> Option<Arrivals> {
         let gaps = || self.packets.windows(2).map(|pair| (pair[1].0 - pair[0].0) / self.mean_gap);
-        let moment = |power, factorial: f64| gaps().map(|gap| gap.powi(power)).sum::<f64>() / gaps().len() as f64 / factorial;
+        let moment =
+            |power, factorial: f64| gaps().map(|gap| gap.powi(power)).sum::<f64>() / gaps().len() as f64 / factorial;
         let (second, third) = (moment(2, 2.0), moment(3, 6.0));
         // The gaps are a mix of two exponential laws, whose means have this sum and this product.
         let sum = (third - second) / (second - 1.0);
         let product = sum - second;
         let (peak, off) = ((sum - 1.0) / product, sum - 1.0);
-        (second > 1.0 && product > 0.0 && peak > 1.0).then(|| Arrivals::OnOff {
-            on: time(off / (peak - 1.0) * self.mean_gap),
-            off: time(off * self.mean_gap),
-        })
+        (second > 1.0 && product > 0.0 && peak > 1.0)
+            .then(|| Arrivals::OnOff { on: time(off / (peak - 1.0) * self.mean_gap), off: time(off * self.mean_gap) })
     }
 
     /// The trace's mean delay in a FIFO queue, by Lindley's recursion.

@@ -113,6 +113,15 @@ impl Queue {
         {
             warnings.push("links upstream are taken to change at once, and not to smooth the traffic".to_owned());
         }
+        if link.shaper.is_some() {
+            warnings.push(
+                "the shaper is taken as a plain link of its rate, which overstates the queue by up to its burst"
+                    .to_owned(),
+            );
+        }
+        if loads.iter().any(|(_, load)| load.policer.is_some()) {
+            warnings.push("policers are left out; `eval` and `simulate` honour them".to_owned());
+        }
         let name = |class: ClassId| &network.classes[class].name;
         let description = match members[..] {
             _ if is_fifo => "the link's one FIFO queue".to_owned(),

@@ -69,16 +69,34 @@ fn self_similar_and_on_off_traffic_behind_a_buffer() {
          classes = [{ name = 'c', packet_size = '1000 bit', arrivals = { on = '200 ms', off = '200 ms' } }]
          flows = [{ from = 'a', to = 'b', rate = '200 kbps' }, { from = 'a', to = 'b', rate = '250 kbps' }, { from = 'a', to = 'b', rate = '300 kbps' }]",
     );
-    assert_warns(eval(&on_off).warnings(), "long bursts");
-    assert_warns(eval(&bundled("self-similar")).warnings(), "long bursts");
     let mildly_self_similar = network(
         "links = [{ from = 'a', to = 'b', capacity = '1 Mbps' }]
          classes = [{ name = 'c', packet_size = '1000 bit', arrivals = { hurst = 0.6, time_scales = ['10 ms', '10 s'] } }]
          flows = [{ from = 'a', to = 'b', rate = '700 kbps' }]",
     );
-    assert_warns(eval(&mildly_self_similar).warnings(), "long bursts");
-    let [delay, .., loss] = mean_errors([on_off, bundled("self-similar")].into_iter(), 8_000_000);
-    assert!(delay < 0.25 && loss < 0.01, "{delay} {loss}");
+    assert!(eval(&on_off).warnings().is_empty());
+    let [delay, .., loss] = mean_errors([on_off, bundled("self-similar"), mildly_self_similar].into_iter(), 8_000_000);
+    assert!(delay < 0.1 && loss < 0.01, "{delay} {loss}");
+}
+
+#[test]
+fn bursts_of_a_higher_class_that_stall_a_queue_are_doubtful() {
+    let result = eval(&network(
+        "links = [{ from = 'a', to = 'b', capacity = '1 Mbps', qos = 'q' }]
+         qos.q = { scheduler = 'priority', priority = ['high', 'low'] }
+         classes = [{ name = 'high', arrivals = { on = '2 s', off = '6 s' } }, { name = 'low' }]
+         flows = [{ from = 'a', to = 'b', class = 'high', rate = '400 kbps' }, { from = 'a', to = 'b', class = 'low', rate = '20 kbps' }]",
+    ));
+    assert_warns(result.warnings(), "long bursts");
+}
+
+#[test]
+fn under_wfq_varied_sizes_wait_less_than_the_plain_conservation_law_says() {
+    let network = one_link(&weighted("wfq", &[1.0, 2.0, 3.0, 4.0]), &[(0.19, 1.0, 1.0, 2.5); 4]);
+    let work = |delays: Vec<f64>| delays.iter().map(|delay| 0.19 * (delay - 1.0)).sum::<f64>();
+    let truth = work(delays(&sim(&network, 4_000_000)));
+    assert!(truth < 0.92 * 0.76 * 0.76 * 1.75 / 0.24, "{truth}");
+    assert_near(work(delays(&eval(&network))), truth, 0.05);
 }
 
 /// Two links of 1 kbps under strict priority: `high` crosses both, and `low` only the second.
@@ -93,7 +111,7 @@ fn behind_transit(high: f64, low: f64) -> Network {
 }
 
 #[test]
-fn a_link_upstream_does_not_shelter_local_traffic() {
+fn a_link_upstream_does_not_shorten_the_wait_of_local_traffic() {
     let network = behind_transit(0.95, 0.002);
     let ratio = delays(&eval(&network))[1] / delays(&sim(&network, 4_000_000))[1];
     assert!((0.5..3.0).contains(&ratio), "{ratio}");

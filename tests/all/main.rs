@@ -1,6 +1,7 @@
 //! Tests through the public API and the command. They are one program, so that it is linked only once.
 
 mod accuracy;
+mod calls;
 mod circuits;
 mod closed_forms;
 mod command;
@@ -12,6 +13,7 @@ mod import;
 mod import_forms;
 mod mutation;
 mod optimization;
+mod ports;
 mod properties;
 mod published;
 mod routing;

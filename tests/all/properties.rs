@@ -60,7 +60,8 @@ fn weighted_schedulers_conserve_work() {
                 load * part / parts.iter().sum::<f64>() / time,
                 1.0,
                 time,
-                if scheduler == "gps" { 1.0 } else { rng.random_range(0.0..2.0) },
+                // With other sizes a packet's wait depends on its size, and the law has a further term.
+                f64::from(scheduler == "gps"),
             )
         };
         let classes: Vec<Traffic> = parts.iter().map(class).collect();

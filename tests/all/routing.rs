@@ -82,11 +82,11 @@ fn every_flow_travels_the_distance_that_petgraph_finds() {
         spec.links
             .iter_mut()
             .for_each(|link| link.delay = Some(linkwise::Time::from_seconds(link.metric.unwrap().into())));
-        for (from, to, metric) in spec
-            .links
-            .iter()
-            .flat_map(|link| [(&link.from, &link.to, link.metric), (&link.to, &link.from, link.metric)].into_iter().take(if link.duplex == Some(false) { 1 } else { 2 }))
-        {
+        for (from, to, metric) in spec.links.iter().flat_map(|link| {
+            [(&link.from, &link.to, link.metric), (&link.to, &link.from, link.metric)]
+                .into_iter()
+                .take(if link.duplex == Some(false) { 1 } else { 2 })
+        }) {
             let shortest = graph.edge_weight(from, to).copied().unwrap_or(u32::MAX).min(metric.unwrap());
             graph.add_edge(from, to, shortest);
         }

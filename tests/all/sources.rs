@@ -109,17 +109,3 @@ fn links_in_a_row_add_little_jitter() {
     let jitter = |result: &Evaluation| seconds(result.flows().next().unwrap().jitter);
     assert_near(jitter(&ours), jitter(&truth), 0.25);
 }
-
-#[test]
-#[ignore]
-fn dump() {
-    for seed in 0..7 {
-        let spec =
-            random_spec(1000 + seed, 6, Mix { buffers: true, bursts: true, utilization: 0.7 + 0.1 * seed as f64 });
-        std::fs::write(format!("/tmp/d/n{seed}.toml"), spec.to_toml()).unwrap();
-    }
-    for seed in 0..60 {
-        std::fs::write(format!("/tmp/d/v{seed}.toml"), varied_spec(seed, 6).to_toml()).unwrap();
-        std::fs::write(format!("/tmp/d/e{seed}.toml"), varied_spec(seed, 8).to_toml()).unwrap();
-    }
-}

@@ -50,7 +50,10 @@ impl<'a> Tidier<'a> {
     /// Takes in the routers and the links.
     pub fn new(raw: Raw, source: &Source, options: &'a ImportOptions) -> Result<Self> {
         ensure!(!raw.nodes.is_empty(), "this file holds no routers"; "give the topology first, and a file of demands second");
-        let (spec, indices) = (NetworkSpec { name: raw.name, ..NetworkSpec::default() }, HashMap::new());
+        let (spec, indices) = (
+            NetworkSpec { name: raw.name, ecmp: Some(crate::spec::Ecmp::PerFlow), ..NetworkSpec::default() },
+            HashMap::new(),
+        );
         let mut tidier = Self { options, spec, indices, groups: raw.groups, notes: raw.notes, has_used_unit: false };
         tidier
             .groups

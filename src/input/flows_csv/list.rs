@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::input::sheet::{Row, Sheet, heads_units, label_and_unit};
 use crate::spec::FlowSpec;
 use crate::text::{count, shorten, words_of};
+use crate::units::packet_rate_factor;
 
 /// The headings of each column, its key first.
 const FROM: &[&str] = &["from", "source", "src", "origin"];
@@ -29,7 +30,8 @@ fn rate_candidates(header: &Row) -> Vec<usize> {
         let (word, rest) = heading.split_once(['_', ' ']).unwrap_or_default();
         RATE.contains(&label_and_unit(heading).0.as_str())
             || RATE.contains(&word.to_lowercase().as_str())
-                && Rate::unit_in_heading(rest.trim().trim_start_matches("in ")).is_ok()
+                && (Rate::unit_in_heading(rest.trim().trim_start_matches("in ")).is_ok()
+                    || packet_rate_factor(rest).is_some())
     };
     let is_in_bits = |heading: &str| units_in(heading).next().is_some() && !heading.to_lowercase().contains("capacity");
     Some(columns_headed(header, is_called_so))
@@ -73,7 +75,8 @@ pub(super) fn read(
     // What stands in brackets must be the unit, and not a multiple of it or something else.
     let bracketed =
         label_and_unit(header.cell(rate)).1.map(|unit| Rate::unit_in_heading(unit.trim_start_matches("in ")));
-    bracketed.transpose().map_err(|error| header.blame(source, rate, error))?;
+    let in_packets = words_of(header.cell(rate)).into_iter().find(|word| packet_rate_factor(word).is_some());
+    bracketed.filter(|_| in_packets.is_none()).transpose().map_err(|error| header.blame(source, rate, error))?;
     let is_remark = |row: &Row| routers.is_remark(row) || row.is_comment() && row.width() <= from.max(to).max(rate);
     let remarks: Vec<Row> = sheet.body().filter(is_remark).collect();
     let rates = Rates::new(&sheet, rate, &remarks, sheet.notation(rate..rate + 1), unit);
@@ -91,14 +94,17 @@ pub(super) fn read(
         }
         let optional = |column: Option<usize>| column.map(|column| row.cell(column)).filter(|cell| !cell.is_empty());
         let count = optional(sources).map(whole_number).transpose();
+        let packet_rate = rates.in_packets(&sheet, &row, rate, optional(units).or(in_packets))?;
+        let bits = || rates.read(&sheet, &row, rate, optional(units).unwrap_or_default());
         let flow = FlowSpec {
+            packet_rate,
             class: optional(class).map(String::from),
             name: optional(name).map(String::from),
             count: count.map_err(|error| row.blame(source, sources.unwrap_or_default(), error))?,
             ..FlowSpec::new(
                 flows.router(routers, row.cell(from)),
                 flows.router(routers, row.cell(to)),
-                rates.read(&sheet, &row, rate, optional(units).unwrap_or_default())?,
+                if packet_rate.is_some() { Rate::default() } else { bits()? },
             )
         };
         flows.add(source, &row, flow)?;

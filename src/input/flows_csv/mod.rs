@@ -104,7 +104,7 @@ impl FlowSheet {
             let problem = Error::new(format!("there are more flows than the limit of {}", limits::FLOWS));
             return Err(row.blame(source, 0, problem.cure("merge some")));
         }
-        if flow.from == flow.to || flow.rate.bps() == 0.0 {
+        if flow.from == flow.to || flow.packet_rate.unwrap_or(flow.rate.bps()) == 0.0 {
             self.left_out += 1;
         } else {
             self.flows.push(flow);

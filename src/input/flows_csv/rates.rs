@@ -62,6 +62,14 @@ impl Rates {
         Ok(Rate::from_bps(number * unit.bps()))
     }
 
+    /// The packets a second, if the cell's own unit, or else the `stated` one, counts packets.
+    pub fn in_packets(&self, sheet: &Sheet, row: &Row, column: usize, stated: Option<&str>) -> Result<Option<f64>> {
+        let (number, after) =
+            self.notation.read(row.cell(column)).map_err(|error| row.blame(sheet.source, column, error))?;
+        let unit = Some(after).filter(|unit| !unit.is_empty()).or(stated);
+        Ok(unit.and_then(crate::units::packet_rate_factor).map(|factor| number * factor))
+    }
+
     fn number(&self, cell: &str, beside: &str) -> Result<(f64, Option<Rate>)> {
         let (number, after) = self.notation.read(cell)?;
         ensure!(number >= 0.0, "the rate `{}` is negative", shorten(cell); "give a positive rate");

@@ -2,13 +2,34 @@
 
 use foldhash::HashMap;
 
-use super::traffic::{arrival_law, checked_sla};
+use super::traffic::checked_sla;
 use super::{Builder, check_count, check_new_name, each, rate_within_limits, within};
 use crate::error::{Error, Result, Under, ensure};
-use crate::network::{ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step};
+use crate::network::{
+    ArrivalLaw, Call, ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step,
+};
 use crate::spec::{FlowSpec, PathShare};
 use crate::text::list_some;
 use crate::{Rate, limits};
+
+/// In bits a second.
+fn rate_of_source(spec: &FlowSpec, call: Option<Call>, mean_bits: f64, arrivals: &ArrivalLaw) -> Result<f64> {
+    match (spec.states_bits(), spec.packet_rate, call) {
+        (true, Some(_), _) => Err(Error::new("this flow has a rate both in bits and in packets").cure("keep one")),
+        (true, None, _) | (_, Some(_), _) if spec.codec.is_some() => {
+            Err(Error::new("this flow has both a codec and a rate")
+                .cure("remove `rate`, and give the calls as `count`")
+                .under("rate"))
+        }
+        (true, None, _) => Ok(spec.rate.bps()),
+        (false, Some(packets), _) => Ok(packets * mean_bits),
+        // A call with talk spurts sends only while it is on.
+        (false, None, Some(call)) => Ok(arrivals.activity() * mean_bits / call.interval),
+        (false, None, None) => {
+            Err(Error::new("the key `rate` is missing").cure("add `rate = ...` to this table, or a `codec`"))
+        }
+    }
+}
 
 impl Builder {
     /// The flows, with names that differ from each other and from those of the network's flows.
@@ -38,16 +59,17 @@ impl Builder {
         let (from, to) = (self.router(&spec.from).under("from")?, self.router(&spec.to).under("to")?);
         ensure!(from != to, "this flow starts and ends at `{}`", spec.from; "change one end, or remove the flow");
         let class = self.flow_class(spec)?;
-        let size = match &spec.packet_size {
-            Some(size) => self.size_law(size).under("packet_size")?,
-            None => self.network.classes[class].size,
-        };
-        let inherited = self.network.classes[class].sla;
+        let source = self.source(spec.codec, spec.packet_size.as_ref(), spec.arrivals)?;
+        let inherited = &self.network.classes[class];
+        let (size, call) = (source.size.unwrap_or(inherited.size), source.call.or(inherited.call));
         let overrides = Overrides {
-            arrivals: spec.arrivals.map(arrival_law).transpose().under("arrivals")?,
-            sla: spec.sla.map(checked_sla).transpose().under("sla")?.map(|own| own.or(inherited)),
+            arrivals: source.arrivals,
+            call: source.call,
+            sla: spec.sla.map(checked_sla).transpose().under("sla")?.map(|own| own.or(inherited.sla)),
             steering: self.steering(spec, from, to)?,
         };
+        ensure!(call.is_some() || overrides.sla.unwrap_or(inherited.sla).mos.is_none(), "this flow has an SLA on `mos`, and no codec";
+            r#"add codec = "g711" or another, here or to its class"#);
         let has_overrides = overrides.arrivals.is_some() || overrides.sla.is_some() || overrides.steering.is_some();
         let name = match (&spec.name, &self.network.classes[class].name) {
             (Some(name), _) => name.clone(),
@@ -55,7 +77,9 @@ impl Builder {
             (None, class) => [&spec.from, "->", &spec.to, ":", class].concat(),
         };
         let sources = spec.count.unwrap_or(1);
-        let rate = Rate::from_bps(spec.rate.bps() * f64::from(sources));
+        let mean_bits = self.network.size_laws[size].mean();
+        let arrivals = overrides.arrivals.as_ref().unwrap_or(&inherited.arrivals);
+        let rate = Rate::from_bps(rate_of_source(spec, call, mean_bits, arrivals)? * f64::from(sources));
         let is_idle = rate.bps() == 0.0;
         Ok(Flow {
             name: name.into(),

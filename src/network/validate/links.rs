@@ -2,14 +2,30 @@
 
 use std::sync::Arc;
 
-use super::{Builder, check_new_name, rate_within_limits, time_within};
+use super::qos::checked_burst;
+use super::{Builder, check_new_name, rate_within_limits, size_within, time_within};
 use crate::error::{Error, Result, Under, ensure};
 use crate::network::scenario::{LinkChange, Settings};
-use crate::network::{Interface, Link, LinkId, Port, PortId, ProfileId, RouterId};
-use crate::spec::{self, Direction, LinkSpec, RouterSpec, direction_of};
+use crate::network::{Interface, Link, LinkId, Port, PortId, ProfileId, RouterId, Shaping};
+use crate::spec::{self, Buffer, Direction, LinkSpec, RouterSpec, Shaper, direction_of};
+use crate::{Size, limits};
 
 /// That of a link which sets nothing. Its capacity is always replaced.
-const PLAIN: Interface = Interface { capacity: 0.0, propagation: 0.0, metric: 1, profile: ProfileId(0) };
+const PLAIN: Interface =
+    Interface { line_rate: 0.0, propagation: 0.0, metric: 1, profile: ProfileId(0), overhead: 0.0, shaper: None };
+
+fn checked_shaper(spec: Shaper) -> Result<Shaping> {
+    Ok(Shaping {
+        rate: rate_within_limits(spec.rate, "a shaped rate").under("rate")?,
+        burst: checked_burst(spec.burst.unwrap_or(Buffer::Size(Size::default()))).under("burst")?,
+    })
+}
+
+/// Of a link's two directions.
+fn check_shapers(forward: Interface, backward: Option<Interface>) -> Result<()> {
+    forward.check_shaper().under("shape")?;
+    backward.map_or(Ok(()), |backward| backward.check_shaper()).under("reverse")
+}
 
 impl Builder {
     fn settings(&self, spec: &Direction) -> Result<Settings> {
@@ -17,7 +33,17 @@ impl Builder {
             return Err(Error::new("a metric of 0 would allow routing loops").cure("use 1 or more").under("metric"));
         }
         Ok(Settings {
-            capacity: spec.capacity.map(|rate| rate_within_limits(rate, "a capacity")).transpose().under("capacity")?,
+            overhead: spec
+                .overhead
+                .map(|overhead| size_within(overhead.size(), 0.0..=*limits::PACKET_BITS.end(), "an overhead"))
+                .transpose()
+                .under("overhead")?,
+            shaper: spec.shape.map(checked_shaper).transpose().under("shape")?,
+            line_rate: spec
+                .capacity
+                .map(|rate| rate_within_limits(rate, "a capacity"))
+                .transpose()
+                .under("capacity")?,
             propagation: spec.delay.map(|time| time_within(time, 0.0, "a delay")).transpose().under("delay")?,
             metric: spec.metric,
             profile: spec
@@ -42,7 +68,11 @@ impl Builder {
     pub(super) fn link_change(&self, spec: &spec::LinkChange) -> Result<LinkChange> {
         let port = self.ports.look_up("link", &spec.link).under("link")?;
         let reverse = self.reverse_settings(spec.reverse.as_deref(), self.network.opposite(port).is_some());
-        Ok(LinkChange { port, shared: self.settings(&direction_of!(spec))?, reverse: reverse.under("reverse")? })
+        let change =
+            LinkChange { port, shared: self.settings(&direction_of!(spec))?, reverse: reverse.under("reverse")? };
+        let interface = |port| *self.network.interface(port);
+        let (forward, backward) = change.applied(interface(port), self.network.opposite(port).map(interface));
+        check_shapers(forward, backward).map(|()| change)
     }
 
     pub(super) fn add_link(&mut self, spec: &LinkSpec) -> Result<()> {
@@ -54,9 +84,10 @@ impl Builder {
             check_new_name("link", name, is_taken)?;
         }
         let forward = self.settings(&direction_of!(spec))?.over(self.defaults()?.over(PLAIN));
-        ensure!(forward.capacity > 0.0, "this link has no capacity"; r#"add capacity = "10 Gbps", here or under [defaults]"#);
+        ensure!(forward.line_rate > 0.0, "this link has no capacity"; r#"add capacity = "10 Gbps", here or under [defaults]"#);
         let is_duplex = spec.duplex.or(self.network.link_defaults.duplex).unwrap_or(true);
         let backward = self.reverse_settings(spec.reverse.as_deref(), is_duplex).under("reverse")?.over(forward);
+        check_shapers(forward, is_duplex.then_some(backward))?;
         let id = LinkId::new(self.network.links.len());
         let link = Link {
             srlgs: spec.srlg.as_deref().map_or_else(|| Arc::clone(&self.default_srlgs), Arc::from),

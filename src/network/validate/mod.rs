@@ -11,10 +11,13 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use self::names::{Names, Table};
-use super::{Class, ClassId, FlowId, IdVec, LawId, Location, Network, PortId, Profile, ProfileId, Router, RouterId};
+pub(crate) use self::qos::check_policer;
+use super::{
+    ArrivalLaw, Class, ClassId, FlowId, IdVec, LawId, Location, Network, PortId, Profile, ProfileId, Router, RouterId,
+};
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
-use crate::spec::{ClassSpec, FORMAT_VERSION, NetworkSpec, RouterSpec};
+use crate::spec::{ClassSpec, FORMAT_VERSION, NetworkSpec, PacketSize, RouterSpec};
 use crate::text::{percent, significant};
 
 /// A network under construction, with the look-ups that resolve names.
@@ -44,6 +47,7 @@ impl Network {
         check_count(spec.qos.len() * spec.classes.len(), limits::QUEUES, "queues in profiles").under("qos")?;
         let mut builder = Builder::over(Network {
             name: spec.name.as_deref().map(Arc::from),
+            ecmp: spec.ecmp.unwrap_or_default(),
             routers: Arc::default(),
             classes: Arc::default(),
             profiles: Arc::default(),
@@ -100,12 +104,12 @@ impl Builder {
 
     fn add_class(&mut self, spec: &ClassSpec) -> Result<()> {
         check_new_name("class", &spec.name, self.classes.get(&*spec.name).is_some())?;
-        let size = spec.packet_size.as_ref().unwrap_or(&crate::spec::PacketSize::Imix);
+        let source = self.source(spec.codec, spec.packet_size.as_ref(), spec.arrivals)?;
         let class = Class {
             name: spec.name.clone(),
-            size: self.size_law(size).under("packet_size")?,
-            arrivals: traffic::arrival_law(spec.arrivals.unwrap_or(crate::spec::Arrivals::Poisson))
-                .under("arrivals")?,
+            size: source.size.map_or_else(|| self.size_law(&PacketSize::Imix), Ok)?,
+            arrivals: source.arrivals.unwrap_or(ArrivalLaw::Poisson),
+            call: source.call,
             sla: traffic::checked_sla(spec.sla.unwrap_or_default()).under("sla")?,
         };
         self.classes.insert(spec.name.as_str().into(), Arc::make_mut(&mut self.network.classes).push(class));

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{Builder, each, size_within, time_within, within};
+use super::{Builder, each, rate_within_limits, size_within, time_within, within, within_as};
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
 use crate::network::profile::Treatment;
 use crate::network::{ClassId, IdVec, Length, Place, Profile, ProfileId, RedRule};
-use crate::spec::{Buffer, PerClass, QosSpec, Red, Scheduler};
+use crate::spec::{Buffer, PerClass, PolicedRate, Policer, QosSpec, Red, Scheduler};
+use crate::text::percent;
 
 impl Builder {
     pub(super) fn add_profiles(&mut self, specs: &IndexMap<String, QosSpec>) -> Result<()> {
@@ -39,10 +40,7 @@ impl Builder {
             name: name.to_owned(),
             scheduler: spec.scheduler,
             quantum: quantum.unwrap_or(Ok(Profile::DEFAULT_QUANTUM)).under("quantum")?,
-            classes: IdVec::filled(
-                Treatment { place, given_weight: 0.0, buffer: None, red: None },
-                self.network.classes.len(),
-            ),
+            classes: IdVec::filled(Treatment { place, ..Treatment::default() }, self.network.classes.len()),
         };
         let mut assign = |class_name: &str, place: Place| {
             let class = self.class(class_name)?;
@@ -65,6 +63,10 @@ impl Builder {
         }
         for (class, red) in self.by_class(&spec.red, checked_red).under("red")? {
             profile.classes[class].red = Some(red);
+        }
+        for (class, &policer) in &spec.police {
+            let checked = check_policer(policer).and_then(|()| self.class(class));
+            profile.classes[checked.under(class.as_str()).under("police")?].policer = Some(policer);
         }
         Ok(profile)
     }
@@ -123,6 +125,20 @@ fn checked_length(length: Buffer) -> Result<Buffer> {
         Buffer::Time(time) => time_within(time, 0.0, "a length of queue"),
     }?;
     Ok(length)
+}
+
+pub(super) fn checked_burst(burst: Buffer) -> Result<Buffer> {
+    ensure!(!matches!(burst, Buffer::Packets(_)), "a token bucket counts bytes, not packets"; r#"give a size such as "16 kB", or a time such as "4 ms""#);
+    checked_length(burst)
+}
+
+pub(crate) fn check_policer(policer: Policer) -> Result<()> {
+    match policer.rate {
+        PolicedRate::Rate(rate) => rate_within_limits(rate, "a policer's rate"),
+        PolicedRate::Fraction(fraction) => within_as(fraction, 1e-9..=1.0, "a policer's part of the link", percent),
+    }
+    .under("rate")?;
+    checked_burst(policer.burst).map(drop).under("burst")
 }
 
 fn checked_red(red: Red) -> Result<RedRule<Buffer>> {

@@ -2,13 +2,49 @@
 
 use std::sync::Arc;
 
-use super::{Builder, check_count, each, size_within, time_within, within};
+use super::{Builder, check_count, each, rate_within_limits, size_within, time_within, within};
 use crate::error::{Result, Under, ensure};
-use crate::network::{ArrivalLaw, LawId, OnOff, SizeLaw, SizeShape};
-use crate::spec::{Arrivals, PacketSize, Sla};
-use crate::{Time, limits};
+use crate::network::call::HEADER_BITS;
+use crate::network::{ArrivalLaw, Call, LawId, OnOff, SizeLaw, SizeShape};
+use crate::spec::{Arrivals, Codec, PacketSize, Sla};
+use crate::{Size, Time, limits};
+
+/// What a class or a flow says of its sources.
+pub(super) struct Source {
+    pub size: Option<LawId>,
+    pub arrivals: Option<ArrivalLaw>,
+    pub call: Option<Call>,
+}
+
+fn checked_call(codec: Codec) -> Result<Call> {
+    let figures = codec.figures();
+    let interval = time_within(figures.interval, 1e-6, "a packet's interval").under("interval")?;
+    Ok(Call {
+        packet_bits: rate_within_limits(figures.bitrate, "a codec's rate").under("bitrate")? * interval + HEADER_BITS,
+        interval,
+        coding_delay: time_within(figures.delay.unwrap_or_default(), 0.0, "a delay").under("delay")?,
+        impairment: within(figures.ie, 0.0..=95.0, "an impairment factor").under("ie")?,
+        robustness: within(figures.bpl, 0.1..=100.0, "a robustness factor").under("bpl")?,
+    })
+}
 
 impl Builder {
+    /// A size or arrivals that are given win over the codec's, as for talk spurts or a tunnel's headers.
+    pub(super) fn source(
+        &mut self,
+        codec: Option<Codec>,
+        size: Option<&PacketSize>,
+        arrivals: Option<Arrivals>,
+    ) -> Result<Source> {
+        let call = codec.map(checked_call).transpose().under("codec")?;
+        let of_call = call.map(|call| PacketSize::Fixed(Size::from_bits(call.packet_bits)));
+        Ok(Source {
+            size: size.or(of_call.as_ref()).map(|size| self.size_law(size)).transpose().under("packet_size")?,
+            arrivals: arrivals.or(call.map(|_| Arrivals::Cbr)).map(arrival_law).transpose().under("arrivals")?,
+            call,
+        })
+    }
+
     /// Equal laws get one id, so that their flows can be routed together.
     pub(super) fn size_law(&mut self, spec: &PacketSize) -> Result<LawId> {
         let bits = |size| size_within(size, limits::PACKET_BITS, "a packet size");
@@ -46,7 +82,7 @@ fn checked_scv(scv: f64) -> Result<f64> {
     within(scv, 0.0..=limits::SCV, "an scv").under("scv")
 }
 
-pub(super) fn arrival_law(spec: Arrivals) -> Result<ArrivalLaw> {
+fn arrival_law(spec: Arrivals) -> Result<ArrivalLaw> {
     Ok(match spec {
         Arrivals::Poisson | Arrivals::Renewal { scv: 1.0 } => ArrivalLaw::Poisson,
         Arrivals::Cbr => ArrivalLaw::Renewal(0.0),
@@ -83,5 +119,6 @@ pub(super) fn checked_sla(sla: Sla) -> Result<Sla> {
         bound.map(|time| time_within(time, 0.0, "an SLA")).transpose().under(key)?;
     }
     sla.loss.map(|loss| within(loss, 0.0..=1.0, "a fraction of packets lost")).transpose().under("loss")?;
+    sla.mos.map(|mos| within(mos, 1.0..=4.5, "a mean opinion score")).transpose().under("mos")?;
     Ok(sla)
 }

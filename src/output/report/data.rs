@@ -5,12 +5,14 @@ use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
 use crate::network::{FlowId, PortId};
-use crate::output::evaluation::{bound_cell, hottest_links, mean_delay_text, missed_bounds, worst_delay, worst_flows};
+use crate::output::evaluation::{
+    Extra, bound_cell, extras, hottest_links, mean_delay_text, missed_bounds, worst_delay, worst_flows,
+};
 use crate::output::table::{Cell, fraction, row};
 use crate::output::what_if::{changes, summary_cells};
 use crate::plan::{Headroom, ScenarioResult, WhatIf};
 use crate::text::{count, percent, significant};
-use crate::{Evaluation, Status};
+use crate::{Evaluation, Rate, Size, Status};
 
 const MOST_FAILURES_SHOWN: usize = 100;
 const MOST_LINKS: usize = 20_000;
@@ -31,6 +33,7 @@ fn cells(row: Vec<Cell>) -> Value {
             Cell::Text(text) => return json!(text),
             Cell::Time(time) => time.seconds(),
             Cell::Rate(rate) => rate.bps(),
+            Cell::Size(size) => size.bits(),
             Cell::Fraction(number) | Cell::Number(number) => number,
             Cell::Count(count) => count as f64,
             Cell::Missing => f64::NAN,
@@ -45,6 +48,7 @@ impl Findings<'_> {
         let (result, network) = (self.result, self.result.network());
         let ports: IndexSet<PortId> = hottest_links(result).into_iter().take(MOST_LINKS).collect();
         let flows = self.chosen_flows(options.flows);
+        let extras = extras(network);
         let tried = self.failures.scenarios.len() - 1;
         let limits = [
             (
@@ -82,7 +86,8 @@ impl Findings<'_> {
             "isGeographic": is_geographic,
             "routers": network.routers.iter().zip(positions).map(|(router, (x, y))| json!([router.name, x as f32, y as f32])).collect::<Vec<_>>(),
             "links": ports.iter().map(|&port| self.link(port)).collect::<Vec<_>>(),
-            "flows": flows.into_iter().map(|flow| self.flow(flow, &ports)).collect::<Vec<_>>(),
+            "flows": flows.into_iter().map(|flow| self.flow(flow, &ports, &extras)).collect::<Vec<_>>(),
+            "flowExtras": extras.iter().map(|extra| extra.heading).collect::<Vec<_>>(),
             "scenarios": self.scenarios.scenarios.iter().map(scenario).collect::<Vec<_>>(),
             "failures": self.failures.scenarios.iter().take(MOST_FAILURES_SHOWN + 1).map(scenario).collect::<Vec<_>>(),
             "chart": self.chart,
@@ -159,19 +164,27 @@ impl Findings<'_> {
             (self.result.link_view(id), &self.result.network().ports[id], &self.failures.worst_links[id.index()]);
         let delay = worst_delay(&link);
         let loss = fraction(link.classes.iter().filter_map(|class| class.loss).fold(0.0, f64::max));
-        let classes = link
-            .classes
-            .iter()
-            .map(|c| cells(row![c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss)]));
+        let classes = link.classes.iter().map(|c| {
+            cells(row![c.class, c.offered, c.occupancy, c.delay, c.jitter, fraction(c.loss), fraction(c.policed)])
+        });
+        let interface = self.result.network().interface(id);
+        let shaping = interface.bucket().map(|bucket| {
+            format!(
+                "Shaped from a line of {:.4}, with a burst of {:.6}.",
+                Rate::from_bps(interface.line_rate),
+                Size::from_bits(bucket.burst)
+            )
+        });
         json!({
             "ends": [port.from.0, port.to.0],
             "isUp": link.up,
+            "shaping": shaping,
             "row": cells(row![link.label(), link.capacity, link.demand, fraction(link.utilization), delay, loss, fraction(worst.utilization), worst.scenario.as_str()]),
             "classes": classes.collect::<Vec<_>>(),
         })
     }
 
-    fn flow(&self, id: FlowId, ports: &IndexSet<PortId>) -> Value {
+    fn flow(&self, id: FlowId, ports: &IndexSet<PortId>, extras: &[Extra]) -> Value {
         let (result, flow) = (self.result, self.result.flow_view(id));
         let status = match (flow.status, flow.sla) {
             (Status::Ok, Some(verdict)) => format!("SLA {verdict}"),
@@ -204,8 +217,11 @@ impl Findings<'_> {
             .map(Cell::readable)
             .collect::<Vec<_>>()
         });
+        let mut figures =
+            row![flow.name, flow.class, flow.rate, flow.delay, flow.jitter, flow.percentile(99.0), fraction(flow.loss)];
+        figures.extend(extras.iter().map(|extra| (extra.cell)(&flow)).chain([status.into()]));
         json!({
-            "row": cells(row![flow.name, flow.class, flow.rate, flow.delay, flow.jitter, flow.percentile(99.0), fraction(flow.loss), status]),
+            "row": cells(figures),
             "isBad": flow.status != Status::Ok || !flow.sla_missed.is_empty(),
             "bounds": bounds,
             "links": hops.iter().filter_map(|hop| ports.get_index_of(&hop.port)).collect::<Vec<_>>(),

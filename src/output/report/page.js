@@ -31,12 +31,14 @@ function chooseLink(link) {
     [link],
     element("h3", {}, name),
     paragraph(link.isUp ? `${demand} of ${capacity}: ${utilization}` : "This link is down."),
-    plainTable(["Class", "Offered", "Packets", "Delay", "Jitter", "Loss"], link.classes),
+    ...(link.shaping ? [paragraph(link.shaping)] : []),
+    plainTable(["Class", "Offered", "Packets", "Delay", "Jitter", "Loss", "Policed"], link.classes),
   );
 }
 
 function chooseFlow(flow) {
-  const [name, , rate, delay, , , , status] = flow.row.map(textOf);
+  const [name, , rate, delay] = flow.row.map(textOf);
+  const status = flow.row.at(-1);
   showDetail(
     flow.links.map((index) => data.links[index]),
     element("h3", {}, name),
@@ -67,7 +69,7 @@ byId("map-note").textContent =
 byId("chart").src = `data:image/svg+xml,${encodeURIComponent(data.chart)}`;
 
 const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Overloaded", "Unrouted", "Against the base"];
-dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", "Status"], data.flows, chooseFlow);
+dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", ...data.flowExtras, "Status"], data.flows, chooseFlow);
 dataTable(byId("links"), ["Link", "Capacity", "Demand", "Utilization", "Delay", "Loss", "Worst utilization", "On failure of"], data.links, chooseLink);
 dataTable(byId("scenarios"), ["Scenario", ...outcomes], data.scenarios);
 dataTable(byId("failures"), ["Failed link", ...outcomes], data.failures);

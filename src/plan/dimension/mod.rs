@@ -91,7 +91,7 @@ pub struct LinkCapacity {
     /// The capacity that it had.
     #[serde(rename = "old_capacity_bps", with = "json::bps")]
     pub old_capacity: Rate,
-    /// The capacity that it gets.
+    /// The capacity that it gets; on a shaped link, the shaped rate.
     #[serde(rename = "capacity_bps", with = "json::bps")]
     pub capacity: Rate,
     /// The cost of that.
@@ -138,10 +138,10 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     let before = Solved::new(network, options.model);
     let mut search = Search::new(network, before.clone(), ladder);
     let survey = search.survey(options)?;
-    let has_room = |demand: f64, module: &Module| demand <= module.capacity.bps() * (ceiling * (1.0 + 1e-12)).min(FULL);
+    let has_room = |link, step| survey.peaks[link] <= search.capacity(link, step) * (ceiling * (1.0 + 1e-12)).min(FULL);
     let lowest: Vec<Option<usize>> =
-        survey.peaks.iter().map(|&peak| search.ladder.iter().position(|module| has_room(peak, module))).collect();
-    search.lowest = lowest.iter().map(|step| step.unwrap_or(search.ladder.len() - 1)).collect();
+        search.links.ids().map(|link| (0..=search.highest[link]).find(|&step| has_room(link, step))).collect();
+    search.lowest = lowest.iter().zip(search.highest.iter()).map(|(step, &highest)| step.unwrap_or(highest)).collect();
 
     let mut steps = search.lowest.clone();
     if before.summary().flows_with_sla > 0 {
@@ -153,11 +153,17 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     let after = search.solve(&steps, 0);
     let link = |id: GroupId| {
         let ([name, from, to], module) = (port_names(network, search.links.first(id)), search.ladder[steps[id]]);
-        let (old_capacity, utilization) = (
-            Rate::from_bps(network.interface(search.links.first(id)).capacity),
-            survey.peaks[id] / module.capacity.bps(),
-        );
-        LinkCapacity { name, from, to, old_capacity, capacity: module.capacity, cost: module.cost, utilization }
+        let (old_capacity, capacity) =
+            (Rate::from_bps(network.capacity(search.links.first(id))), search.capacity(id, steps[id]));
+        LinkCapacity {
+            name,
+            from,
+            to,
+            old_capacity,
+            capacity: Rate::from_bps(capacity),
+            cost: module.cost,
+            utilization: survey.peaks[id] / capacity,
+        }
     };
     let mut warnings = survey.warnings;
     let idle: Vec<&str> = search
@@ -181,7 +187,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     if !too_full.is_empty() {
         let links = format!("{}: {}", count(too_full.len(), "link"), list_some(too_full, 3));
         warnings.push(format!(
-            "even the largest module passes the ceiling of {} on {links}; offer larger ones, or --bundle",
+            "even the largest module, or the line under a shaper, passes the ceiling of {} on {links}; offer larger ones, or --bundle",
             percent(ceiling)
         ));
     }

@@ -33,6 +33,8 @@ pub(super) struct Search<'a> {
     states: Vec<State>,
     base: Solved,
     pub lowest: Steps,
+    /// A shaped link stops at the first step that reaches its line.
+    pub highest: Steps,
     evaluations: AtomicUsize,
     /// For each link, the state that last kept it from going down: the likeliest to do so again.
     obstacles: IdVec<GroupId, usize>,
@@ -47,9 +49,25 @@ pub(super) struct Survey {
 
 impl<'a> Search<'a> {
     pub fn new(network: &'a Network, base: Solved, ladder: Vec<Module>) -> Self {
-        let links = PortGroups::new(network, |one, other| one.capacity == other.capacity);
-        let (lowest, obstacles) = (Steps::filled(ladder.len() - 1, links.len()), IdVec::filled(0, links.len()));
-        Self { network, links, ladder, states: Vec::new(), base, lowest, evaluations: AtomicUsize::new(0), obstacles }
+        let links = PortGroups::new(network, |one, other| {
+            (one.capacity(), one.most_capacity()) == (other.capacity(), other.most_capacity())
+        });
+        let top = |link| {
+            let most = network.interface(links.first(link)).most_capacity();
+            ladder.partition_point(|module| module.capacity.bps() < most).min(ladder.len() - 1)
+        };
+        let (highest, obstacles): (Steps, _) = (links.ids().map(top).collect(), IdVec::filled(0, links.len()));
+        Self {
+            network,
+            links,
+            ladder,
+            states: Vec::new(),
+            base,
+            lowest: highest.clone(),
+            highest,
+            evaluations: AtomicUsize::new(0),
+            obstacles,
+        }
     }
 
     /// Solves every state with the largest module on every link, which `self.lowest` holds at first.
@@ -120,9 +138,13 @@ impl<'a> Search<'a> {
     fn with_steps(&self, steps: &Steps) -> Network {
         let mut network = self.network.clone();
         for (port, &link) in self.links.of_port.entries() {
-            network.interface_mut(port).capacity = self.ladder[steps[link]].capacity.bps();
+            *network.interface_mut(port).capacity_mut() = self.capacity(link, steps[link]);
         }
         network
+    }
+
+    pub fn capacity(&self, link: GroupId, step: usize) -> f64 {
+        self.ladder[step].capacity.bps().min(self.network.interface(self.links.first(link)).most_capacity())
     }
 
     pub fn cost(&self, steps: &Steps) -> f64 {
@@ -154,13 +176,18 @@ impl<'a> Search<'a> {
     pub fn raise(&mut self, steps: &mut Steps, held: Option<GroupId>) -> bool {
         let mut first = 0;
         while let Some((state, solved)) = self.first_failing(steps, first) {
-            let can_rise = |link: GroupId| Some(link) != held && steps[link] + 1 < self.ladder.len();
+            let can_rise = |link: GroupId| Some(link) != held && steps[link] < self.highest[link];
             let mut merit = IdVec::<GroupId, f64>::filled(0.0, steps.len());
             for (flow, bound) in missed_bounds(&solved).filter(|bound| !self.states[state].excused.contains(bound)) {
                 let hops = solved.hops(flow);
                 let harm = |hop: &HopFigures| {
                     hop.share
-                        * if bound == SlaBound::Loss { hop.loss } else { (hop.waiting + hop.transmission).min(1e9) }
+                        * match bound {
+                            SlaBound::Loss => hop.loss,
+                            // A call suffers about as much from 1% of loss as from 100 ms.
+                            SlaBound::Mos => (10.0 * hop.loss + hop.waiting + hop.transmission).min(1e9),
+                            _ => (hop.waiting + hop.transmission).min(1e9),
+                        }
                 };
                 let total: f64 = hops.iter().map(harm).sum::<f64>().max(1e-300);
                 for hop in &hops {
@@ -221,8 +248,7 @@ impl<'a> Search<'a> {
                 }
                 options.progress.report(0.6 + 0.4 * spent as f64 / options.iterations as f64);
                 let mut trial = steps.clone();
-                trial[link] =
-                    trial[link].saturating_add_signed(direction).clamp(self.lowest[link], self.ladder.len() - 1);
+                trial[link] = trial[link].saturating_add_signed(direction).clamp(self.lowest[link], self.highest[link]);
                 if trial != *steps && self.raise(&mut trial, Some(link)) {
                     let lowest = std::mem::replace(&mut self.lowest[link], trial[link]);
                     self.lower(&mut trial);
@@ -253,6 +279,10 @@ fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static st
         .against(network.sla(&network.flows[flow]))
         .find(|&(other, ..)| other == bound)
         .map_or(0.0, |(_, limit, _)| limit);
+    let hops = solved.hops(flow);
+    let is_shaped = hops.iter().any(|hop| network.interface(hop.port).shaper.is_some());
+    let is_policed =
+        hops.iter().any(|hop| hop.loss > 1e-4 && network.policer(hop.port, network.flows[flow].class).is_some());
     match (figures.status, bound) {
         (Status::Unrouted, _) => "it has no route",
         (Status::Overloaded, _) => "the largest module is overloaded",
@@ -260,6 +290,9 @@ fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static st
         (_, SlaBound::P99 | SlaBound::Jitter) => {
             "its paths differ too much in length, or the largest module is too slow"
         }
+        _ if is_policed => "a policer drops its packets",
+        (_, SlaBound::Mos) => "its codec and its delay allow no more",
+        _ if is_shaped => "the largest module, or the line under a shaper, is too slow",
         _ => "the largest module is too slow",
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::framing::Framing;
 use super::paths::{Tree, decompose, pin};
 use crate::evaluate::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId, Steering};
@@ -115,13 +116,17 @@ impl Links {
 impl<'a> Balancer<'a> {
     pub fn new(start: &'a Solved) -> Self {
         let network = &start.network;
+        let framing = Framing::new(network);
         let bars_classes = !network.carries_every_class();
         let mut groups: BTreeMap<_, Vec<Commodity>> = BTreeMap::new();
         for (id, flow) in network.flows.entries().filter(|(_, flow)| flow.base_rate > 0.0) {
             let ports = start.routing.footprint(id);
             if !ports.is_empty() {
-                let commodity =
-                    Commodity { flow: id, rate: network.rate(flow), columns: vec![Column { ports, share: 1.0 }] };
+                let commodity = Commodity {
+                    flow: id,
+                    rate: framing.rate(network, flow),
+                    columns: vec![Column { ports, share: 1.0 }],
+                };
                 groups.entry((flow.to, bars_classes.then_some(flow.class))).or_default().push(commodity);
             }
         }
@@ -129,7 +134,7 @@ impl<'a> Balancer<'a> {
         groups.values_mut().for_each(|commodities| commodities.sort_by(|a, b| b.rate.total_cmp(&a.rate)));
         let zeros = || IdVec::filled(0.0, network.ports.len());
         let links = Links {
-            capacity: network.ports.ids().map(|port| network.interface(port).capacity).collect(),
+            capacity: framing.capacity,
             utilization: network.ports.ids().map(|port| start.utilization(port)).collect(),
             toll: zeros(),
             price: zeros(),
@@ -188,7 +193,7 @@ impl<'a> Balancer<'a> {
                 .sum::<f64>()
         };
         let costs: Vec<f64> = self.groups.par_iter().map(cost_of).collect();
-        costs.iter().sum::<f64>() / network.ports.ids().map(|port| price(port) * self.links.capacity[port]).sum::<f64>()
+        costs.iter().sum::<f64>() / network.ports.ids().map(|port| price(port) * network.capacity(port)).sum::<f64>()
     }
 
     fn sweep(&mut self) {

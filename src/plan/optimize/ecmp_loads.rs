@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::framing::Framing;
 use crate::evaluate::Solved;
 use crate::network::{GroupId, IdVec, Network, PortGroups, PortId, RouterId, Steering};
 use crate::routing::{Search, Topology, UNREACHABLE};
@@ -28,6 +29,7 @@ pub(super) struct EcmpLoads<'a> {
     demands: Arc<Vec<(RouterId, Vec<f64>)>>,
     pub routed: Vec<Routed>,
     pub loads: IdVec<PortId, f64>,
+    pub capacity: Arc<IdVec<PortId, f64>>,
     /// What the last change replaced.
     replaced: Vec<(usize, Routed)>,
     replaced_metrics: Vec<(GroupId, u32)>,
@@ -40,6 +42,7 @@ pub(super) struct EcmpLoads<'a> {
 impl<'a> EcmpLoads<'a> {
     pub fn new(start: &'a Solved, links: &'a PortGroups) -> Self {
         let network = &start.network;
+        let framing = Framing::new(network);
         let mut demands: BTreeMap<RouterId, Vec<f64>> = BTreeMap::new();
         let mut loads = IdVec::filled(0.0, network.ports.len());
         for (id, flow) in network.flows.entries().filter(|&(id, _)| start.routing.route_of(id).1.is_some()) {
@@ -49,7 +52,7 @@ impl<'a> EcmpLoads<'a> {
                         .routing
                         .footprint(id)
                         .into_iter()
-                        .for_each(|(port, share)| loads[port] += share * network.rate(flow));
+                        .for_each(|(port, share)| loads[port] += share * framing.rate(network, flow));
                     continue;
                 }
                 Some(Steering::Via(waypoints)) => &waypoints[..],
@@ -57,7 +60,7 @@ impl<'a> EcmpLoads<'a> {
             };
             for (&from, &to) in [&flow.from].into_iter().chain(waypoints).zip(waypoints.iter().chain([&flow.to])) {
                 demands.entry(to).or_insert_with(|| vec![0.0; network.routers.len()])[from.index()] +=
-                    network.rate(flow);
+                    framing.rate(network, flow);
             }
         }
         let mut state = Self {
@@ -71,6 +74,7 @@ impl<'a> EcmpLoads<'a> {
             replaced_metrics: Vec::new(),
             replaced_loads: loads.clone(),
             loads,
+            capacity: Arc::new(framing.capacity),
             spare: Vec::new(),
             passing: Vec::new(),
             next_hops: Vec::new(),
@@ -185,7 +189,7 @@ impl<'a> EcmpLoads<'a> {
     }
 
     pub fn utilizations(&self) -> impl Iterator<Item = f64> {
-        self.loads.entries().map(|(port, load)| load / self.network.interface(port).capacity)
+        self.loads.entries().map(|(port, load)| load / self.capacity[port])
     }
 
     pub fn peak(&self) -> f64 {

@@ -6,6 +6,7 @@
 mod balance;
 mod budget;
 mod ecmp_loads;
+mod framing;
 mod metrics;
 mod moves;
 mod paths;

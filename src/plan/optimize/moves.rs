@@ -85,7 +85,8 @@ fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut
         let link = network.interface(port);
         let slack = (1.0 - current.utilization(port)).max(0.01);
         let has_place = network.profile_of(port).classes[flow.class].place.is_some();
-        let delay = (link.propagation + size / link.capacity / (slack * slack)) * (1.0 + noise * rng.random::<f64>());
+        let delay = (link.propagation + (size + link.overhead) / link.capacity() / (slack * slack))
+            * (1.0 + noise * rng.random::<f64>());
         if has_place { delay * if Some(port) == shunned { 1e3 } else { 1.0 } } else { f64::INFINITY }
     };
     let lengths: Vec<f64> = network.ports.ids().map(length).collect();

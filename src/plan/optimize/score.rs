@@ -37,7 +37,7 @@ impl Score {
                     let sla = network.sla(flow);
                     let ratio = figures
                         .against(sla)
-                        .map(|(_, limit, figure)| if figure.is_nan() { f64::INFINITY } else { figure / limit })
+                        .map(|(bound, limit, figure)| bound.strain(limit, figure))
                         .fold(1.0, f64::max);
                     if figures.misses(sla) { 2.0 - 1.0 / (1.0 + ratio.ln()) } else { 0.0 }
                 };

@@ -1,6 +1,10 @@
 //! Kleinrock's conservation law (1965), Σ ρ·W = ρ·W0 / (1 − ρ), and the conservation of bits.
+//!
+//! What is conserved is the mean of waiting times size. Where large packets wait longer than small ones of their class, as
+//! under WFQ, the plain law makes waits too long. The analysis keeps it as a guide, and the correction is not held to it.
 
 use super::analysis::Analysis;
+use super::queue::Queue;
 use crate::queue::{Cumulants, Delay, FULL};
 use crate::spec::Scheduler;
 
@@ -9,8 +13,9 @@ const LARGEST_EXPONENT: f64 = 3.0;
 const NEWTON_STEPS: usize = 12;
 /// Within about this of full load, the least truncation by a buffer voids the law.
 const NEARLY_FULL: f64 = 0.05;
-/// Under GPS the law holds for exponential sizes only, and is half void at this distance from them.
-const NEARLY_EXPONENTIAL: f64 = 0.01;
+/// The plain law holds for exponential sizes under GPS, and for fixed ones under the packet schedulers. It is half void at
+/// this distance from them.
+const NEARLY_EXACT: f64 = 0.01;
 /// The correction may have the link idle this many times as much as the analysis does.
 const MOST_IDLE_RATIO: f64 = 8.0;
 
@@ -87,9 +92,9 @@ impl Conservation {
 pub(super) fn restore(analysis: &Analysis, poisson: f64, delays: &mut [&mut Delay]) {
     let law = &analysis.conservation;
     let mut strength = poisson * law.validity;
-    if analysis.link.scheduler == Scheduler::Gps {
-        strength /= 1.0 + analysis.mean(|queue, _| queue.distance_from_exponential()) / NEARLY_EXPONENTIAL;
-    }
+    let is_fluid = analysis.link.scheduler == Scheduler::Gps;
+    let distance = |queue: &Queue| if is_fluid { queue.distance_from_exponential() } else { queue.size_scv() };
+    strength /= 1.0 + analysis.mean(|queue, _| distance(queue)) / NEARLY_EXACT;
     if strength > 0.0 && law.backlog_shares.iter().any(|&share| share > 0.0) {
         let exponent = strength * law.solve(analysis, |index| delays[index].waiting.mean, 0.0);
         for (delay, share) in delays.iter_mut().zip(&law.backlog_shares) {

@@ -1,17 +1,17 @@
 //! From the figures of a queue to those of each stream in it.
 
-use std::sync::Arc;
-
 use super::analysis::Analysis;
 use super::correction::{Correction, StreamContext};
 use super::estimate::Estimate;
 use super::finite_buffer;
 use super::queue::Queue;
 use super::tandem::Tandem;
-use crate::numeric::{blend, falling_root, soft_min};
+use crate::numeric::{blend, falling_root, ramp, soft_min};
 use crate::queue::{Bin, ClassLoad, Cumulants, Delay, Traffic};
 use crate::spec::Scheduler;
 
+/// Bursts of fewer residual services than the first of these leave a law that three cumulants hold better than a histogram.
+const LONG_BURST: (f64, f64) = (5.0, 15.0);
 /// However large, a packet may be taken to wait this part longer than its class.
 const LEAST_SIZE_EFFECT: f64 = 0.2;
 /// Outside a tandem, a smaller packet waits longer by at most this part of the transmission time that it saves.
@@ -114,8 +114,19 @@ impl Types<'_> {
                 third: skewness * deviation.powi(3),
             };
             (delay.bit_loss, delay.contention) = (own.loss, delay.contention * ratio.min(1.0));
-            delay.histogram = (!own.histogram.is_empty() && delay.waiting.mean > 0.0)
-                .then(|| self.histogram(&own.histogram, scale, &delay, correction));
+            let weight = ramp(self.estimate.bursts.size, LONG_BURST.0, LONG_BURST.1);
+            delay.histogram = (!own.histogram.is_empty() && delay.waiting.mean > 0.0 && weight > 0.0).then(|| {
+                let bins = self.histogram(&own.histogram, scale, &delay, correction);
+                let whole = Bin {
+                    probability: 1.0 - weight,
+                    waiting: delay.waiting.scaled(delay.waiting.mean.recip()),
+                    idle: (-delay.contention).exp(),
+                };
+                bins.into_iter()
+                    .map(|bin| Bin { probability: weight * bin.probability, ..bin })
+                    .chain((weight < 1.0).then_some(whole))
+                    .collect()
+            });
         }
         let extra = self.whole.waiting_per_bit * (traffic.sizes.moments.mean() - class.sizes.mean());
         if extra != 0.0 && delay.waiting.mean > 0.0 {
@@ -128,7 +139,7 @@ impl Types<'_> {
     }
 
     /// In units of the type's mean waiting. The body is scaled as the mean was, and the tail by its own correction.
-    fn histogram(&self, bins: &[Bin], scale: f64, delay: &Delay, correction: Option<&Correction>) -> Arc<[Bin]> {
+    fn histogram(&self, bins: &[Bin], scale: f64, delay: &Delay, correction: Option<&Correction>) -> Vec<Bin> {
         let (mut beyond, idle) = (1.0, (-delay.contention).exp() / bins[0].probability.max(1e-300));
         let corrected = |bin: &Bin| {
             // A bin's tail is taken where its own percentiles are likeliest to be asked for.

@@ -2,7 +2,28 @@
 
 use std::collections::VecDeque;
 
-use super::{Backlog, Packet};
+use super::priority::Sharing;
+use super::{Backlog, Packet, Queues};
+use crate::network::ClassId;
+
+/// Behind a shaper: the classes of the packets that wait, in order of arrival.
+#[derive(Default)]
+pub(super) struct InOrder(VecDeque<ClassId>);
+
+impl Sharing for InOrder {
+    fn arrive(&mut self, _: f64, class: ClassId, _: f64) -> f64 {
+        self.0.push_back(class);
+        0.0
+    }
+
+    fn pick(&mut self, _: &Queues) -> Option<ClassId> {
+        self.0.pop_front()
+    }
+
+    fn backlog(&self, queues: &Queues, _: ClassId) -> Backlog {
+        Backlog { packets: self.0.len() as u64, bits: queues.iter().map(|queue| queue.backlog.bits).sum() }
+    }
+}
 
 /// A packet's departure is known when it arrives, so it can be sent on at once and taken out of here later.
 #[derive(Default)]

@@ -14,20 +14,25 @@ use std::collections::VecDeque;
 
 pub(super) use fifo::Fifo;
 
-use crate::network::{ClassId, FlowId, IdVec, Place, Profile};
+use crate::network::{ClassId, FlowId, IdVec, Network, Place, PortId, Profile};
 use crate::spec::Scheduler;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Packet {
     pub flow: FlowId,
     pub class: ClassId,
     /// Where it will be after the link that it is on.
     pub node: u32,
+    /// With overhead while it is at a port.
     pub bits: f64,
     /// When it was made, less any propagation that the clock has skipped.
     pub born: f64,
     /// When it reached this port.
     pub arrived: f64,
+    /// Its waiting at the ports that it has left.
+    pub waited: f32,
+    /// A digest of the choices of path that it has had; 0 if none.
+    pub path: u32,
 }
 
 /// What counts against a buffer.
@@ -101,24 +106,26 @@ pub(super) trait Server: Send + Sync {
 
     fn accept(&mut self, now: f64, packet: Packet);
 
-    /// When the next packet leaves if no other arrives; infinite if none is here.
+    /// When the next packet leaves, or a shaper's debt ends, if no other arrives; infinite if nothing is to come.
     fn next_departure(&self) -> f64;
 
-    /// Takes out the packet that leaves at [`Server::next_departure`].
+    /// Takes out the packet, if any, that leaves at [`Server::next_departure`].
     fn depart(&mut self) -> Option<Packet>;
 }
 
-/// None for FIFO, which needs no events of its own: see [`Fifo`].
-pub(super) fn for_profile(profile: &Profile, capacity: f64) -> Option<Box<dyn Server>> {
+/// None for FIFO without a shaper, which needs no events of its own: see [`Fifo`].
+pub(super) fn for_port(network: &Network, port: PortId) -> Option<Box<dyn Server>> {
     use priority::Transmitter;
-    Some(match profile.scheduler {
-        Scheduler::Fifo => return None,
+    let (profile, interface, capacity) = (network.profile_of(port), network.interface(port), network.capacity(port));
+    Some(match network.scheduler(port) {
+        Scheduler::Fifo if interface.shaper.is_none() => return None,
+        Scheduler::Fifo => Box::new(Transmitter::new(profile, interface, fifo::InOrder::default())),
         Scheduler::Gps => Box::new(gps::Gps::new(profile, capacity)),
-        Scheduler::Priority => Box::new(Transmitter::new(profile, capacity, priority::NoneWeighted)),
-        Scheduler::Wfq => Box::new(Transmitter::new(profile, capacity, wfq::Wfq::new(profile, capacity))),
-        Scheduler::Drr => Box::new(Transmitter::new(profile, capacity, drr::Drr::new(profile))),
+        Scheduler::Priority => Box::new(Transmitter::new(profile, interface, priority::NoneWeighted)),
+        Scheduler::Wfq => Box::new(Transmitter::new(profile, interface, wfq::Wfq::new(profile, capacity))),
+        Scheduler::Drr => Box::new(Transmitter::new(profile, interface, drr::Drr::new(profile))),
         Scheduler::VirtualClock => {
-            Box::new(Transmitter::new(profile, capacity, virtual_clock::VirtualClock::new(profile, capacity)))
+            Box::new(Transmitter::new(profile, interface, virtual_clock::VirtualClock::new(profile, capacity)))
         }
     })
 }

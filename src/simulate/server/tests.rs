@@ -8,10 +8,11 @@ use crate::simulate::variates::Rng;
 
 /// Takes (time, class, bits) and gives each packet's departure time. The classes are a, b and c.
 fn departures(profile: &str, arrivals: &[(f64, u32, f64)]) -> Vec<f64> {
-    let text =
-        format!("classes = [{{name='a'}}, {{name='b'}}, {{name='c'}}]\nrouters = [{{name='r'}}]\n[qos.p]\n{profile}");
+    let text = format!(
+        "classes = [{{name='a'}}, {{name='b'}}, {{name='c'}}]\nlinks = [{{from='r', to='s', capacity='1 bps', qos='p'}}]\n[qos.p]\n{profile}"
+    );
     let network = Network::from_toml(&text).unwrap();
-    let mut server = for_profile(network.profiles.last().unwrap(), 1.0).unwrap();
+    let mut server = for_port(&network, PortId(0)).unwrap();
     let mut times = vec![f64::NAN; arrivals.len()];
     let mut drain = |server: &mut dyn Server, until: f64| {
         while server.next_departure() <= until {
@@ -23,7 +24,15 @@ fn departures(profile: &str, arrivals: &[(f64, u32, f64)]) -> Vec<f64> {
         drain(&mut *server, now);
         server.accept(
             now,
-            Packet { flow: FlowId::new(index), class: ClassId(class), node: 0, bits, born: now, arrived: now },
+            Packet {
+                flow: FlowId::new(index),
+                class: ClassId(class),
+                node: 0,
+                bits,
+                born: now,
+                arrived: now,
+                ..Packet::default()
+            },
         );
     }
     drain(&mut *server, f64::MAX);
@@ -38,7 +47,7 @@ fn assert_times(profile: &str, arrivals: &[(f64, u32, f64)], expected: &[f64]) {
 #[test]
 fn fifo_keeps_the_order_of_arrival() {
     let mut fifo = Fifo::default();
-    let packet = |bits| Packet { flow: FlowId(0), class: ClassId(0), node: 0, bits, born: 0.0, arrived: 0.0 };
+    let packet = |bits| Packet { bits, ..Packet::default() };
     assert_eq!(
         [(0.0, 3.0), (1.0, 1.0), (2.0, 2.0)].map(|(now, bits)| fifo.accept(now, packet(bits), bits)),
         [3.0, 4.0, 6.0]

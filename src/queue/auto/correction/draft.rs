@@ -64,7 +64,9 @@ impl Draft {
             ..Delay::default()
         };
         let mean_gate = match analysis.link.scheduler {
-            Scheduler::Fifo => ramp(magnitude(estimate.backlog.truncation, 1e-3) + queue.upstream.input_share, 0.0, 0.3),
+            Scheduler::Fifo => {
+                ramp(magnitude(estimate.backlog.truncation, 1e-3) + queue.upstream.input_share, 0.0, 0.3)
+            }
             _ => 1.0,
         };
         Self { delay, service: queue.service, capacity, mean_gate, least_loss: estimate.overflow.min(packet_loss) }

@@ -1,0 +1,82 @@
+//! The settings of one port.
+
+use super::{Length, ProfileId};
+use crate::spec::{Buffer, PolicedRate, Policer};
+use crate::{Rate, Result, error::ensure};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Interface {
+    /// The rate at which a packet is sent.
+    pub line_rate: f64,
+    pub propagation: f64,
+    pub metric: u32,
+    pub profile: ProfileId,
+    /// The bits that are added to each packet.
+    pub overhead: f64,
+    pub shaper: Option<Shaping>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Shaping {
+    pub rate: f64,
+    /// A size, or a time at the rate.
+    pub burst: Buffer,
+}
+
+/// In bits a second and in bits.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct TokenBucket {
+    pub rate: f64,
+    pub burst: f64,
+}
+
+impl TokenBucket {
+    fn new(rate: f64, burst: Buffer) -> Self {
+        Self { rate, burst: Length::of(burst, rate).in_packets(1.0) }
+    }
+
+    pub fn of_policer(policer: Policer, capacity: f64) -> Self {
+        match policer.rate {
+            PolicedRate::Rate(rate) => Self::new(rate.bps(), policer.burst),
+            PolicedRate::Fraction(fraction) => Self::new(fraction * capacity, policer.burst),
+        }
+    }
+}
+
+impl Interface {
+    /// What it can send in the long run.
+    #[inline]
+    pub fn capacity(&self) -> f64 {
+        self.shaper.map_or(self.line_rate, |shaper| shaper.rate)
+    }
+
+    /// The shaped rate, or else the line's.
+    pub fn capacity_mut(&mut self) -> &mut f64 {
+        self.shaper.as_mut().map_or(&mut self.line_rate, |shaper| &mut shaper.rate)
+    }
+
+    /// The largest capacity that a plan may give it.
+    pub fn most_capacity(&self) -> f64 {
+        self.shaper.map_or(f64::INFINITY, |_| self.line_rate)
+    }
+
+    pub fn bucket(&self) -> Option<TokenBucket> {
+        self.shaper.map(|shaper| TokenBucket::new(shaper.rate, shaper.burst))
+    }
+
+    /// The time to send a packet of this size, with its overhead.
+    pub fn transmission(&self, bits: f64) -> f64 {
+        (bits + self.overhead) / self.line_rate
+    }
+
+    /// What a flow of packets of this mean size takes up here, over its own rate.
+    pub fn expansion(&self, mean_bits: f64) -> f64 {
+        1.0 + self.overhead / mean_bits
+    }
+
+    pub fn check_shaper(&self) -> Result<()> {
+        ensure!(self.capacity() <= self.line_rate, "the shaped rate of {} is above the line's {}", Rate::from_bps(self.capacity()), Rate::from_bps(self.line_rate);
+            "lower the `rate` of `shape`, or raise `capacity`");
+        Ok(())
+    }
+}
