@@ -17,8 +17,6 @@ use crate::{EvalOptions, Model};
 const LEAST_PACKETS: f64 = 200.0;
 /// A queue that has seen this many packets counts half.
 const HALF_WEIGHT_PACKETS: f64 = 2000.0;
-/// Networks give most of the queues, and would crowd out the wider range of the single links.
-const LONE_LINK_WEIGHT: f64 = 1.6;
 /// A queue that holds this part of all its packets has not reached a steady state.
 const UNSTEADY: f64 = 0.02;
 
@@ -92,8 +90,7 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
                 truth: Truth::new(&seen, link.capacity),
                 percentiles,
                 draft: queue.draft,
-                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS)
-                    * if links.len() == 1 { LONE_LINK_WEIGHT } else { 1.0 },
+                weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS),
             });
         }
     }

@@ -141,7 +141,7 @@ pub(super) fn fraction(text: &str) -> Result<f64> {
     match split_quantity(text)? {
         (number, "%") => Ok(number / 100.0),
         (number, "") => Ok(number),
-        _ => Err(Error::new("this is no fraction").cure("write 80% or 0.8")),
+        _ => Err(Error::new(format!("`{}` is no fraction", crate::text::shorten(text))).cure("write 80% or 0.8")),
     }
 }
 

@@ -149,8 +149,12 @@ impl WhatIf {
 
     fn values(&self, parameter: &Parameter) -> Result<Vec<f64>> {
         let read = |text: &str| match parameter {
-            Parameter::Capacity(_) | Parameter::Police { is_fraction: false, .. } => text.parse().map(Rate::bps),
-            Parameter::Burst(_) => text.parse().map(Size::bits),
+            Parameter::Capacity(_) | Parameter::Shape(_) | Parameter::Police { is_fraction: false, .. } => {
+                text.parse().map(Rate::bps)
+            }
+            Parameter::Burst(_) => {
+                text.parse().map(Size::bits).map_err(|error: Error| error.cure("give bursts as sizes, as in 16kB"))
+            }
             _ => fraction(text),
         };
         if !self.values.is_empty() {

@@ -1,11 +1,13 @@
 //! From the loads to the description of one link that a model takes.
 
+use std::collections::BTreeSet;
+
 use wide::f64x4;
 
 use super::loads::{Loads, Pass};
 use super::turns::TurnId;
 use super::types::LANES;
-use crate::network::{ArrivalLaw, Length, PortId, SizeMoments, TypeId};
+use crate::network::{ArrivalLaw, ClassId, Length, PortId, SizeMoments, TokenBucket, TypeId};
 use crate::queue::{ClassLoad, InputLink, LinkLoad, Shaper, Stream, Traffic, auto, is_probe, pacing_rate};
 
 /// Less than this is what rounding leaves of traffic that was starved upstream.
@@ -102,11 +104,29 @@ impl Pass<'_> {
                 buffer: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
                 red: treatment.red.map(|rule| rule.map(|threshold| Length::of(threshold, capacity))),
                 policer: network.policer(port, class),
+                envelope: network.policer(port, class).and_then(|_| {
+                    let inputs = of_class.iter().map(|(_, stream, _)| Some(link.inputs[stream.input? as usize].port));
+                    self.envelope(inputs.collect::<Option<_>>()?, class, port)
+                }),
+                regulation: 0.0,
                 sizes,
                 traffic: first_traffic..link.traffic.len(),
             });
         }
         Description { link, lanes }
+    }
+
+    /// The sum of the buckets that a class has passed on these inputs of `port`.
+    fn envelope(&self, inputs: BTreeSet<PortId>, class: ClassId, port: PortId) -> Option<TokenBucket> {
+        let network = self.network;
+        inputs.into_iter().try_fold(TokenBucket { rate: 0.0, burst: 0.0 }, |sum, input| {
+            let interface = network.interface(input);
+            let link = interface.bucket().unwrap_or(TokenBucket { rate: interface.line_rate, burst: 0.0 });
+            let policer = network.policer(input, class).filter(|policer| policer.rate < link.rate);
+            let bucket = policer.unwrap_or(link);
+            (interface.overhead >= network.interface(port).overhead)
+                .then_some(TokenBucket { rate: sum.rate + bucket.rate, burst: sum.burst + bucket.burst })
+        })
     }
 
     fn input_link(&self, loads: &Loads, port: PortId, onward: f64) -> InputLink {

@@ -93,7 +93,7 @@ fn explain(message: &str, found: &str) -> Error {
             Error::new(format!("the key `{name}` is missing")).cure(format!("add `{name} = ...` to this table"))
         }
         _ if message.ends_with("expected u32") => Error::new(message.replace("u32", "a whole number"))
-            .cure("write a number from 1 to 4294967295, without quotes"),
+            .cure("write a whole number up to 4294967295, without quotes"),
         _ if message.starts_with("invalid type: map, expected a sequence") => {
             let cure =
                 if found.starts_with('[') { "double the brackets, as in [[links]]" } else { "write a list, in [ ]" };

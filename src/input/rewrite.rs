@@ -8,7 +8,7 @@ use toml_edit::{DocumentMut, Item, TableLike, Value};
 use super::document::sheet_path;
 use super::{Document, Source};
 use crate::Rate;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Key, Result, ensure};
 use crate::network::{Flow, Interface, Link, Network, PinnedPath, PortId, Shaping, Steering};
 use crate::spec::{PathShare, Shaper, inline_value, table_text};
 
@@ -118,7 +118,16 @@ fn check_reads_back(text: &str, destination: &Path, planned: &Network) -> Result
     let source = Source { path: Some(destination.to_owned()), ..Source::from_text(text) };
     let difference = match Document::from_source(source) {
         Ok(document) => document.network().difference(planned).map(|part| format!("its {part} would differ")),
-        Err(error) => Some(error.message().to_owned()),
+        Err(error) => {
+            let key = error
+                .key()
+                .first()
+                .map(|key| format!(" under `{}`", if let Key::Name(name) = key { name } else { "" }))
+                .unwrap_or_default();
+            let problem =
+                Error::new(format!("the result would not fit the rest of the file{key}: {}", error.message()));
+            return Err(problem.cure("change that setting in the input, and plan again").in_file(destination));
+        }
     };
     difference.map_or(Ok(()), |difference| {
         let problem = Error::new(format!("the result cannot be written so that it reads back the same: {difference}"));

@@ -72,6 +72,11 @@ pub(crate) struct SizeSummary {
 }
 
 impl SizeSummary {
+    /// The size that a policer must be able to pass.
+    pub fn largest_or_mean(&self) -> f64 {
+        if self.largest.is_finite() { self.largest } else { self.moments.mean() }
+    }
+
     /// With so many bits more in each packet.
     pub fn plus(&self, bits: f64) -> Self {
         let mut moments = self.moments.0;

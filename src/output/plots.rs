@@ -26,6 +26,7 @@ impl Plot for Sweep {
         let x = match &self.parameter {
             Parameter::Load => Axis::linear("traffic, relative to the file's", Unit::Fraction),
             Parameter::Capacity(link) => Axis::linear(format!("capacity of {link}"), Unit::BitsPerSecond),
+            Parameter::Shape(link) => Axis::linear(format!("shaped rate of {link}"), Unit::BitsPerSecond),
             Parameter::Burst(link) => Axis::linear(format!("burst of {link}, in bits"), Unit::Number),
             Parameter::Police { profile, class, is_fraction } => Axis::linear(
                 format!("policed rate of {class} in {profile}"),

@@ -172,7 +172,7 @@ impl Sweep {
             .collect();
         let cells = |point: &SweepPoint| {
             let value = match self.parameter {
-                Parameter::Capacity(_) | Parameter::Police { is_fraction: false, .. } => {
+                Parameter::Capacity(_) | Parameter::Shape(_) | Parameter::Police { is_fraction: false, .. } => {
                     Rate::from_bps(point.value).into()
                 }
                 Parameter::Police { .. } => fraction(point.value),

@@ -85,6 +85,11 @@ pub fn headroom_with(network: &Network, options: &HeadroomOptions) -> Result<Hea
         warnings: base.warnings(),
         ..Headroom::default()
     };
+    if let Some(class) = options.class.as_ref().filter(|_| capacity_factor.is_none()) {
+        let warning =
+            format!("class `{class}` has no traffic that could grow; give one of its flows a rate, or a call");
+        return Ok(Headroom { warnings: [unlimited.warnings.clone(), vec![warning]].concat(), ..unlimited });
+    }
     if summary.flows_with_sla == 0 {
         return Ok(Headroom { calls: capacity_factor.and_then(|factor| growth.calls(factor)), ..unlimited });
     }
@@ -126,7 +131,7 @@ impl Growth<'_> {
     /// The flow's calls at this factor, if it is of the class that grows and has calls.
     fn calls_of(&self, flow: &Flow, factor: f64) -> Option<u32> {
         let is_counted = Some(flow.class) == self.class && self.network.call(flow).is_some() && flow.base_rate > 0.0;
-        is_counted.then(|| (f64::from(flow.sources) * factor * self.network.growth[flow.class] * (1.0 + 1e-12)) as u32)
+        is_counted.then(|| (f64::from(flow.sources) * factor * (1.0 + 1e-12)) as u32)
     }
 
     fn calls(&self, factor: f64) -> Option<u64> {
@@ -139,7 +144,7 @@ impl Growth<'_> {
         classes.for_each(|class| grown.growth[class] *= factor);
         for (id, flow) in self.network.flows.entries().filter(|_| self.class.is_some()) {
             if let Some(calls) = self.calls_of(flow, factor) {
-                let base_rate = flow.base_rate * f64::from(calls) / f64::from(flow.sources) / grown.growth[flow.class];
+                let base_rate = flow.base_rate * f64::from(calls) / f64::from(flow.sources) / factor;
                 Arc::make_mut(&mut grown.flows)[id] = Flow { sources: calls.max(1), base_rate, ..flow.clone() };
             }
         }

@@ -29,6 +29,8 @@ pub enum Parameter {
     },
     /// The capacity of the named link, or its shaped rate if it has a shaper, in bits a second.
     Capacity(String),
+    /// The same for a link that must have a shaper.
+    Shape(String),
     /// The burst of the named link's shaper, in bits.
     Burst(String),
     /// The rate of one class's policer in one QoS profile.
@@ -92,6 +94,7 @@ impl std::fmt::Display for Parameter {
             Self::Load => f.write_str("load"),
             Self::Weight { profile, class } => write!(f, "weight:{profile}.{class}"),
             Self::Capacity(link) => write!(f, "capacity:{link}"),
+            Self::Shape(link) => write!(f, "shape:{link}"),
             Self::Burst(link) => write!(f, "burst:{link}"),
             Self::Police { profile, class, .. } => write!(f, "police:{profile}.{class}"),
         }
@@ -101,11 +104,12 @@ impl std::fmt::Display for Parameter {
 impl std::str::FromStr for Parameter {
     type Err = Error;
 
-    /// Reads `load`, `weight:PROFILE.CLASS`, `police:PROFILE.CLASS`, `capacity:LINK` (or `shape:LINK`) or `burst:LINK`.
+    /// Reads `load`, `weight:PROFILE.CLASS`, `police:PROFILE.CLASS`, `capacity:LINK`, `shape:LINK` or `burst:LINK`.
     fn from_str(text: &str) -> Result<Self> {
         let parameter = match text.split_once(':') {
             None if text == "load" => Some(Self::Load),
-            Some(("capacity" | "shape", link)) => Some(Self::Capacity(link.to_owned())),
+            Some(("capacity", link)) => Some(Self::Capacity(link.to_owned())),
+            Some(("shape", link)) => Some(Self::Shape(link.to_owned())),
             Some(("burst", link)) => Some(Self::Burst(link.to_owned())),
             Some(("police", name)) => name.split_once('.').map(|(profile, class)| Self::Police {
                 profile: profile.into(),
@@ -129,11 +133,12 @@ impl Parameter {
         let mut changed = network.clone();
         match self {
             Self::Load => return network.scaled(value),
-            Self::Capacity(link) => {
+            Self::Capacity(link) | Self::Shape(link) => {
                 ensure!(limits::RATE_BPS.contains(&value), "a capacity of {value} bps is out of range"; "give positive rates");
                 let port = network.find_port(link)?;
                 match network.interface(port).shaper {
                     Some(shaper) => reshape(&mut changed, port, Shaping { rate: value, ..shaper })?,
+                    None if matches!(self, Self::Shape(_)) => return Err(no_shaper(link)),
                     None => changed.set_shared(port, |interface| &mut interface.line_rate, value),
                 }
                 network.opposite(port).map(|other| changed.interface(other).check_shaper()).transpose()?;
@@ -141,10 +146,7 @@ impl Parameter {
             Self::Burst(link) => {
                 ensure!((0.0..=1e18).contains(&value), "a burst of {value} bits is out of range"; "give sizes from 0 up");
                 let port = network.find_port(link)?;
-                let shaper = network
-                    .interface(port)
-                    .shaper
-                    .ok_or_else(|| Error::new(format!("link `{link}` has no shaper")).cure("give it a `shape`"))?;
+                let shaper = network.interface(port).shaper.ok_or_else(|| no_shaper(link))?;
                 reshape(&mut changed, port, Shaping { burst: Buffer::Size(Size::from_bits(value)), ..shaper })?;
             }
             Self::Weight { profile, class } => {
@@ -167,6 +169,10 @@ impl Parameter {
         }
         Ok(changed)
     }
+}
+
+fn no_shaper(link: &str) -> Error {
+    Error::new(format!("link `{link}` has no shaper")).cure("give it a `shape`, or sweep its capacity")
 }
 
 fn reshape(network: &mut Network, port: PortId, shaper: Shaping) -> Result<()> {

@@ -1,14 +1,16 @@
-//! The longest stay that a buffer allows, by the latency and rate that the scheduler guarantees (Stiliadis and Varma, 1998).
+//! The longest stay that a buffer allows, by the latency and rate that the scheduler guarantees (Stiliadis and Varma, 1998),
+//! and that which policed or periodic traffic allows, by its envelope (Cruz, 1991).
 
-use super::{ClassLoad, LinkLoad, LinkSolution, Model, is_probe};
-use crate::network::{Length, Place};
+use super::{ClassLoad, FULL, LinkLoad, LinkSolution, Model, Traffic, is_probe};
+use crate::network::{ArrivalLaw, Length, Place, TokenBucket};
 use crate::spec::Scheduler;
 
 pub(super) fn apply(link: &LinkLoad, solution: &mut LinkSolution) {
     // The published methods take buffers as unlimited, and say so.
     let knows_buffers = !matches!(solution.model, Model::Linear | Model::Qbd);
     for class in &link.classes {
-        let wait = if knows_buffers { longest_wait(link, class) } else { f64::INFINITY };
+        let wait =
+            if knows_buffers { longest_wait(link, class).min(wait_by_envelopes(link, class)) } else { f64::INFINITY };
         for traffic in link.traffic_of(class) {
             for delay in &mut solution.streams[traffic.streams.clone()] {
                 delay.longest = wait + traffic.sizes.largest / link.capacity;
@@ -17,6 +19,47 @@ pub(super) fn apply(link: &LinkLoad, solution: &mut LinkSolution) {
                 }
             }
         }
+    }
+}
+
+/// The token bucket that the class's traffic is known to fit.
+fn envelope(link: &LinkLoad, class: &ClassLoad) -> Option<TokenBucket> {
+    let burst_of = |traffic: &Traffic| {
+        let starts_here = link.streams[traffic.streams.clone()].iter().all(|stream| stream.input.is_none());
+        let is_periodic = traffic.arrivals == ArrivalLaw::Renewal(0.0) && traffic.sizes.moments.scv() < 1e-9;
+        (is_periodic && starts_here && traffic.fraction > FULL).then_some(traffic.sources * traffic.sizes.largest)
+    };
+    let burst: Option<f64> = link.traffic_of(class).iter().map(burst_of).sum();
+    burst.map(|burst| TokenBucket { rate: class.sizes.bits(), burst }).or(class.policer)
+}
+
+/// Under FIFO, or for a priority class.
+fn wait_by_envelopes(link: &LinkLoad, class: &ClassLoad) -> f64 {
+    let rank = |class: &ClassLoad| match class.place {
+        Some(Place::Priority(rank)) => Some(rank),
+        Some(Place::Shared) => Some(0),
+        _ => None,
+    };
+    let Some(ours) = rank(class) else { return f64::INFINITY };
+    let (mut bursts, mut rate, mut higher, mut blocking) = (0.0, 0.0, 0.0, 0.0_f64);
+    for other in &link.classes {
+        match rank(other).filter(|&theirs| theirs <= ours).map(|theirs| (theirs, envelope(link, other))) {
+            None => {
+                blocking = link.traffic_of(other).iter().map(|traffic| traffic.sizes.largest).fold(blocking, f64::max)
+            }
+            Some((_, None)) => return f64::INFINITY,
+            Some((theirs, Some(envelope))) => {
+                (bursts, rate) = (bursts + envelope.burst, rate + envelope.rate);
+                higher += if theirs < ours { envelope.rate } else { 0.0 };
+            }
+        }
+    }
+    // A packet is itself part of its burst.
+    let own = if class.sizes.scv() < 1e-9 { class.sizes.mean() } else { 0.0 };
+    if rate * FULL <= link.capacity {
+        (bursts - own + blocking).max(0.0) / (link.capacity - higher)
+    } else {
+        f64::INFINITY
     }
 }
 

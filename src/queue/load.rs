@@ -39,6 +39,10 @@ pub(crate) struct ClassLoad {
     pub buffer: Option<Length>,
     pub red: Option<RedRule<Length>>,
     pub policer: Option<TokenBucket>,
+    /// What its traffic conforms to as it comes in, if it is policed here and links upstream have limited all of it.
+    pub envelope: Option<TokenBucket>,
+    /// Behind its policer: the part of its randomness that the policer has taken out.
+    pub regulation: f64,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
     pub traffic: Range<usize>,
@@ -232,6 +236,8 @@ impl LinkLoad {
                 buffer: None,
                 red: None,
                 policer: None,
+                envelope: None,
+                regulation: 0.0,
                 sizes,
                 traffic: only.clone(),
             });

@@ -82,20 +82,22 @@ fn mixed(held: &Delay, on_line: &Delay, in_debt: f64, factors: [f64; 3]) -> Dela
     let busy = |delay: &Delay| -(-delay.contention).exp_m1();
     // A rare long wait for tokens beside a short one for the line is no law that three cumulants can hold.
     let histogram = (waiting.mean > 0.0).then(|| {
-        let weight = (if held.histogram.is_some() { lossy } else { in_debt.max(lossy) } * kept[0]).min(1.0);
+        let weight =
+            (if held.histogram.is_some() { lossy } else { in_debt.max(lossy) * busy(held) } * kept[0]).min(1.0);
         let held_wait =
             Cumulants::from_moments([0, 1, 2].map(|order| kept[0] * ours[order] * factors[order] / weight.max(1e-300)));
-        let whole = [Bin { probability: 1.0, waiting: held_wait, idle: 1.0 - busy(held) }];
+        let whole = [Bin { probability: 1.0, waiting: held_wait, idle: 0.0 }];
         let (bins, unit) = held.histogram.as_deref().map_or((&whole[..], 1.0), |bins| (bins, held.waiting.mean));
         let thinned = |bin: &Bin| Bin {
             probability: weight * bin.probability,
             waiting: bin.waiting.scaled(unit / waiting.mean),
             ..*bin
         };
+        let on_line_part = ((1.0 - lossy) * kept[1] / (1.0 - weight).max(1e-300)).min(1.0);
         let unheld = Bin {
             probability: 1.0 - weight,
-            waiting: on_line.waiting.scaled(waiting.mean.recip()),
-            idle: 1.0 - busy(on_line),
+            waiting: Cumulants::default().mixed(on_line.waiting, on_line_part).scaled(waiting.mean.recip()),
+            idle: 1.0 - on_line_part * busy(on_line),
         };
         [unheld].into_iter().chain(bins.iter().map(thinned)).filter(|bin| bin.probability > 0.0).collect()
     });

@@ -24,9 +24,9 @@ impl Routing {
             network.ports.ids().filter_map(room).fold(f64::INFINITY, f64::min)
         };
         let least_bursts: Vec<f64> = network.classes.ids().map(least_burst).collect();
+        let sizes: Vec<f64> = network.size_laws.iter().map(|law| law.summary().largest_or_mean()).collect();
         for (id, flow) in network.flows.entries() {
-            let law = &network.size_laws[flow.size];
-            let size = if law.largest().is_finite() { law.largest() } else { law.mean() };
+            let size = sizes[flow.size.index()];
             for (port, _) in (size > least_bursts[flow.class.index()]).then(|| self.footprint(id)).unwrap_or_default() {
                 let needed = size + network.interface(port).overhead;
                 if let Some(policer) = network.policer(port, flow.class).filter(|policer| policer.burst < needed) {

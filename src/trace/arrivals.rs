@@ -43,7 +43,8 @@ impl Candidate {
 }
 
 fn time(seconds: f64) -> Time {
-    Time::from_seconds(rounded(seconds, 3))
+    // By way of its text, so that it prints as briefly.
+    format!("{:.3}", Time::from_seconds(seconds)).parse().unwrap_or(Time::from_seconds(seconds))
 }
 
 impl Replay<'_> {

@@ -208,11 +208,12 @@ fn delay_and_loss_are_continuous_in_loads_and_weights() {
 }
 
 #[test]
-fn sixty_four_equal_classes_share_the_mm1_delay() {
+fn sixty_four_equal_classes_share_the_delay_of_one_queue() {
     for scheduler in WEIGHTED {
-        let network =
-            one_link(&(weighted(scheduler, &[1.0; 64]) + "buffer = '1000000 packets'"), &[poisson(0.8 / 64.0); 64]);
-        assert_all_near(&delays(&eval(&network)), &[5.0; 64], 1e-4);
+        // M/M/1 under GPS, and M/D/1 under the others, for which order changes nothing only if sizes are equal.
+        let (scv, delay) = if scheduler == "gps" { (1.0, 5.0) } else { (0.0, 3.0) };
+        let profile = weighted(scheduler, &[1.0; 64]) + "buffer = '1000000 packets'";
+        assert_all_near(&delays(&eval(&one_link(&profile, &[(0.8 / 64.0, 1.0, 1.0, scv); 64]))), &[delay; 64], 1e-4);
     }
 }
 

@@ -109,3 +109,25 @@ fn links_in_a_row_add_little_jitter() {
     let jitter = |result: &Evaluation| seconds(result.flows().next().unwrap().jitter);
     assert_near(jitter(&ours), jitter(&truth), 0.25);
 }
+
+#[test]
+fn periodic_sources_of_unequal_periods_follow_the_simulator() {
+    let cases = [[(6000, 200, 1), (80, 200, 40)], [(4000, 100, 1), (1000, 1500, 1)], [(2000, 1300, 3), (80, 200, 30)]];
+    for case in cases {
+        let [one, other] = case.map(|(kbps, bytes, count)| {
+            format!("rate = '{kbps}.1 kbps', packet_size = '{bytes} B', count = {count}, arrivals = 'cbr'")
+        });
+        let network = fifo("", &[&one, &other]);
+        let ours = eval(&network);
+        assert_all_near(&delays(&ours), &delays(&sim(&network, 2_000_000)), 0.2);
+        assert!(ours.flows().all(|flow| seconds(flow.jitter) > 1e-6));
+    }
+}
+
+#[test]
+fn periodic_sources_overflow_a_small_buffer_and_wait_for_no_more_than_each_other() {
+    let crowd =
+        fifo("buffer = '5 packets'", &["rate = '190 kbps', packet_size = '1250 B', arrivals = 'cbr', count = 50"]);
+    assert_near(losses(&eval(&crowd))[0], losses(&sim(&crowd, 1_000_000))[0], 0.35);
+    assert!(seconds(eval(&calls(2)).flows().next().unwrap().percentile(99.0)) <= 2e-4 * (1.0 + 1e-9));
+}

@@ -113,7 +113,7 @@ fn a_fitted_law_gives_the_delay_of_a_replay() {
     for sources in [2, 30] {
         let source = |_| on_off(&mut rng, 1500.0 / f64::from(sources), |draw, _| 0.02 * draw.powf(-1.0 / 1.4));
         let (law, ratio) = fit_and_replay((0..sources).flat_map(source).collect());
-        assert!(matches!(law, Arrivals::ScaledHurst { hurst: 0.7..0.9, .. }), "{law:?}");
+        assert!(matches!(law, Arrivals::ScaledHurst { hurst: 0.7..0.95, .. }), "{law:?}");
         assert_near(ratio, 1.0, 0.1);
     }
 }

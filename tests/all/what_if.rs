@@ -39,7 +39,7 @@ fn a_sweep_gives_what_full_evaluations_without_each_link_give() {
                     s.unrouted as f64,
                 ]
             };
-            assert_all_near(&figures(ours), &figures(truth), 1e-7);
+            assert_all_near_or_missing(&figures(ours), &figures(truth), 1e-7);
         }
         let all: Vec<Vec<f64>> = result.scenarios.iter().map(|scenario| delays(&full(&scenario.name))).collect();
         for (index, worst) in result.worst_flows.iter().enumerate() {

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::traffic::checked_sla;
 use super::{Builder, check_count, check_new_name, each, rate_within_limits, within};
 use crate::error::{Error, Result, Under, ensure};
+use crate::network::call::HEADER_BITS;
 use crate::network::{
     ArrivalLaw, Call, ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step,
 };
@@ -78,6 +79,8 @@ impl Builder {
         };
         let sources = spec.count.unwrap_or(1);
         let mean_bits = self.network.size_laws[size].mean();
+        ensure!(call.is_none_or(|call| mean_bits >= call.packet_bits - HEADER_BITS), "this flow's packets are smaller than its codec's speech";
+            "give the whole packet as `packet_size`, headers included, or leave it to the codec");
         let arrivals = overrides.arrivals.as_ref().unwrap_or(&inherited.arrivals);
         let rate = Rate::from_bps(rate_of_source(spec, call, mean_bits, arrivals)? * f64::from(sources));
         let is_idle = rate.bps() == 0.0;

@@ -16,11 +16,14 @@ use super::Failures;
 use super::what_if::port_names;
 use crate::error::Result;
 use crate::evaluate::Solved;
-use crate::network::{GroupId, Network, check_utilization};
+use crate::network::{GroupId, Network, PortId, check_utilization};
 use crate::queue::FULL;
 use crate::result::json;
 use crate::text::{count, list_some, percent};
 use crate::{Model, Progress, Rate, SlaBound, Summary};
+
+/// The part of a class that a policer must drop for a warning.
+const NOTABLY_POLICED: f64 = 0.05;
 
 /// Settings for [`dimension`].
 #[derive(Clone, Debug)]
@@ -139,8 +142,13 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     let mut search = Search::new(network, before.clone(), ladder);
     let survey = search.survey(options)?;
     let has_room = |link, step| survey.peaks[link] <= search.capacity(link, step) * (ceiling * (1.0 + 1e-12)).min(FULL);
-    let lowest: Vec<Option<usize>> =
-        search.links.ids().map(|link| (0..=search.highest[link]).find(|&step| has_room(link, step))).collect();
+    let lowest: Vec<Option<usize>> = search
+        .links
+        .ids()
+        .map(|link| {
+            (0..=search.highest[link]).find(|&step| has_room(link, step) && search.keeps_policers_open(link, step))
+        })
+        .collect();
     search.lowest = lowest.iter().zip(search.highest.iter()).map(|(step, &highest)| step.unwrap_or(highest)).collect();
 
     let mut steps = search.lowest.clone();
@@ -191,6 +199,9 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
             percent(ceiling)
         ));
     }
+    let polices = |port: &PortId| after.link(*port).1.streams.iter().any(|delay| delay.policed > NOTABLY_POLICED);
+    let policed = list_some(network.ports.ids().filter(polices).map(|port| network.ports[port].name()), 3);
+    warnings.extend((!policed.is_empty()).then(|| format!("the ceiling also counts the traffic that policers drop, on {policed}; lower that traffic, or raise their rates")));
     warnings.extend(after.warnings());
     Ok(Dimensioning {
         cost: search.cost(&steps),

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{DimensionOptions, Module, UnmeetableSla};
 use crate::evaluate::Solved;
-use crate::network::{FlowId, GroupId, IdVec, Network, PortGroups, Scenario};
+use crate::network::{FlowId, GroupId, IdVec, Network, PortGroups, Scenario, TokenBucket};
 use crate::plan::Failures;
 use crate::plan::workers::{locked, map_indices};
 use crate::result::HopFigures;
@@ -145,6 +145,18 @@ impl<'a> Search<'a> {
 
     pub fn capacity(&self, link: GroupId, step: usize) -> f64 {
         self.ladder[step].capacity.bps().min(self.network.interface(self.links.first(link)).most_capacity())
+    }
+
+    /// Whether the link's policers, whose bursts may be times, still pass its packets at this step.
+    pub fn keeps_policers_open(&self, link: GroupId, step: usize) -> bool {
+        self.links.ports(link).all(|port| {
+            let (load, profile) = (self.base.link(port).0, self.network.profile_of(port));
+            load.classes.iter().all(|class| {
+                let Some(policer) = profile.classes[class.class].policer else { return true };
+                let burst = TokenBucket::of_policer(policer, self.capacity(link, step)).burst;
+                load.traffic_of(class).iter().all(|traffic| traffic.sizes.largest_or_mean() <= burst)
+            })
+        })
     }
 
     pub fn cost(&self, steps: &Steps) -> f64 {

@@ -65,7 +65,7 @@ impl<'a> Analysis<'a> {
                 analysis.learn_losses(&mut carried);
                 let detail = match LOSS_ROUNDS - round {
                     0 => Detail::Whole,
-                    1 | 2 => Detail::Sketch,
+                    1..=3 => Detail::Sketch,
                     _ => Detail::Rough,
                 };
                 analysis.estimate_all(&carried, detail);

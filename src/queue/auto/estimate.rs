@@ -154,7 +154,8 @@ impl<'a> Parts<'a> {
             (service.capacity, queue.upstream.waiting_factor(), queue.load / service.capacity);
         let own = queue.residual.met_over(queue.load);
         let smoothing = queue.regularity.smoothing(queue.residual.0[0], load, capacity, queue.most_work() / own.mean);
-        let own_factor = (upstream * smoothing.map_or(1.0, |smoothing| smoothing.factor)).max(LEAST_SMOOTHED);
+        let own_factor = (upstream * (1.0 - queue.regulation) * smoothing.map_or(1.0, |smoothing| smoothing.factor))
+            .max(LEAST_SMOOTHED);
 
         // Buffers limit the backlog of higher priority, and even gaps shorten it.
         let unlimited = service.higher.0[0] / capacity;
@@ -189,6 +190,7 @@ impl<'a> Parts<'a> {
             latency: completion.compounded(found) + (blocked + service.turn).repeated(upstream),
             room: queue.room * smoothing.map_or(1.0, |smoothing| blend(1.0, smoothing.room_factor, unblocked)),
             spacing: own_part * (1.0 / own_factor - 1.0).max(0.0),
+            guard: smoothing.map_or(1.0, |smoothing| blend(1.0, smoothing.short_room_factor, own_part)),
             drain_variance: completion.compounded(counted_service).variance,
         };
 

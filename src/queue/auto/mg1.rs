@@ -19,6 +19,8 @@ pub(super) struct Mg1 {
     pub room: f64,
     /// The units of backlog that even spacing of the arrivals is worth against loss.
     pub spacing: f64,
+    /// The part of the backlog's range that counts against loss.
+    pub guard: f64,
     /// The variance that each packet in a full buffer adds to waiting.
     pub drain_variance: f64,
 }
@@ -89,7 +91,7 @@ impl Mg1 {
         let (count, truncation) = (truncated_geometric(log_load, most), truncation(log_load, most));
         let fill = if most > 0.0 { count.mean / most } else { 1.0 };
         let waiting = self.waiting(count, per_packet, truncation, truncation * fill);
-        Backlog { waiting, loss: blocking(log_load, most + self.spacing), truncation, fill }
+        Backlog { waiting, loss: blocking(log_load, self.guard * (most + self.spacing)), truncation, fill }
     }
 }
 
@@ -178,6 +180,7 @@ mod tests {
                 latency: Cumulants::default(),
                 room: 4.0,
                 spacing: 0.0,
+                guard: 1.0,
                 drain_variance: 1.0,
             };
             let sum =

@@ -46,7 +46,7 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
         )
         .stretched_if(
             queues().any(|(_, estimate)| estimate.bursts.is_doubtful),
-            "is rough where long bursts of very different lengths, or of other classes, reach capacity; check with `simulate`",
+            "is rough where long bursts reach capacity that are very tall, of very different lengths, or of other classes; check with `simulate`",
         )
 }
 

@@ -46,6 +46,8 @@ pub(super) struct Queue<'a> {
     /// DRR's quantum as work; 0 under other schedulers.
     pub quantum: f64,
     pub regularity: Regularity,
+    /// The part of its randomness that policers have taken out.
+    pub regulation: f64,
     pub on_off: Vec<bursts::Sources>,
     pub upstream: Upstream,
     /// Behind a link that is no faster, a queue stays short even at full load. It is solved with all loads times this.
@@ -82,6 +84,8 @@ impl<'a> Queue<'a> {
             weight,
             quantum: if link.scheduler == Scheduler::Drr { weight * link.quantum_per_weight * per_bit } else { 0.0 },
             regularity: Regularity::of(traffic, link.capacity, load_factor),
+            regulation: members.iter().map(|class| class.regulation * class.sizes.0[2]).sum::<f64>() * load_factor
+                / sizes.0[2],
             on_off: bursts::Sources::of(link, inputs, traffic),
             upstream,
             load_factor,

@@ -15,7 +15,7 @@ use super::estimate::TrafficEstimate;
 use super::mg1::{self, Backlog, Mg1};
 use super::queue::Queue;
 use super::sharing::Service;
-use crate::numeric::{blend, ramp};
+use crate::numeric::{blend, ramp, soft_min};
 use crate::queue::{Bin, Cumulants};
 
 /// The ranges into which the backlog is cut, the empty queue included.
@@ -24,6 +24,9 @@ const RANGES: usize = 13;
 const TAIL_EXPONENT: f64 = 14.0;
 /// Bursts that add less than the first of these to the variance of Poisson traffic are left out; from the second on they count whole.
 const NOTICEABLE: (f64, f64) = (0.003, 0.03);
+
+/// The highest peak, over capacity, that the fit has seen in number.
+const TALLEST: f64 = 20.0;
 
 /// What the correction and the warnings need to know of a queue's bursts. All is zero without any.
 #[derive(Clone, Copy, Default)]
@@ -92,6 +95,7 @@ pub(super) fn apply(
     if weights.iter().all(|&weight| weight == 0.0) {
         return Burstiness::default();
     }
+    let mg1 = &Mg1 { room: mg1.room * size_in_bursts(queue, &sources, mg1.load), ..*mg1 };
     let matching = Matching::new(&sources, mg1.load, mg1.room * mg1.service / unit);
     let Some(modulated) = Modulated::new(&matching, mg1) else {
         return Burstiness { is_doubtful: true, ..Burstiness::default() };
@@ -135,8 +139,30 @@ pub(super) fn apply(
         truncation: weight * modulated.truncation,
         is_doubtful: false,
     };
-    burstiness.is_doubtful = is_doubtful(&burstiness, average.waiting.mean / backlog.waiting.mean, queue);
+    // Bursts far above capacity fill the buffer in less time than the chain resolves.
+    let is_swamped = mg1.load < 1.0
+        && sources
+            .iter()
+            .any(|each| each.traffic.is_some_and(|index| each.rise > TALLEST && by_traffic[index].loss > 0.5));
+    burstiness.is_doubtful = is_swamped || is_doubtful(&burstiness, average.waiting.mean / backlog.waiting.mean, queue);
     burstiness
+}
+
+/// The mean size of the packets that fill a buffer, over that of all. Those of the sources that are in a burst are more of them.
+fn size_in_bursts(queue: &Queue, sources: &[Sources], load: f64) -> f64 {
+    let variance: f64 = sources.iter().map(|each| each.variance).sum();
+    let mean_size = queue.traffic.iter().map(|traffic| traffic.rate).sum::<f64>()
+        / queue.traffic.iter().map(|traffic| traffic.packet_rate()).sum::<f64>();
+    // The rate is then about a deviation above capacity, and each source has its part in that by its variance.
+    let excess = (1.0 - load).max(0.0) + variance.sqrt();
+    let (mut work, mut packets) = (load, load);
+    for (each, index) in
+        sources.iter().filter(|_| !queue.is_limited_in_bits).filter_map(|each| Some((each, each.traffic?)))
+    {
+        let added = soft_min(excess * each.variance / variance, each.variance / each.fall);
+        (work, packets) = (work + added, packets + added * mean_size / queue.traffic[index].sizes.moments.mean());
+    }
+    work / packets
 }
 
 /// Whether bursts build most of the backlog where the match is poor. `gain` is the factor by which they lengthen waiting.

@@ -17,7 +17,7 @@ pub(crate) struct Draft {
     pub capacity: f64,
     /// No correction takes the loss below this.
     least_loss: f64,
-    /// How far, from 0 to 1, the mean takes its correction. On a plain FIFO link the analysis is as good without, and keeps
+    /// How far, from 0 to 1, the means take their correction. On a plain FIFO link the analysis is as good without, and keeps
     /// the law that more traffic never shortens a wait.
     mean_gate: f64,
 }
@@ -102,7 +102,8 @@ impl Draft {
                 third: skewness * deviation.powi(3),
             },
             contention: contention * correction[Output::Contention].exp(),
-            waiting_per_bit: waiting_per_bit + correction[Output::Slope] * self.slope_unit() / self.capacity,
+            waiting_per_bit: waiting_per_bit
+                + self.mean_gate * correction[Output::Slope] * self.slope_unit() / self.capacity,
             packet_loss: with_odds_raised(packet_loss, packet_odds).min(bit_loss).max(self.least_loss),
             bit_loss,
             ..Delay::default()

@@ -135,7 +135,7 @@ fn opening(distance: f64) -> f64 {
 }
 
 fn regularity(queue: &Queue) -> f64 {
-    (queue.regularity.residual / queue.residual.0[0]).min(1.0)
+    (queue.regularity.residual() / queue.residual.0[0]).min(1.0)
 }
 
 fn burst_deviation(queue: &Queue) -> f64 {
@@ -238,7 +238,7 @@ impl Situation {
             others_burst_deviation: 2.0
                 * over_others(|queue, estimate| estimate.bursts.weight * burst_deviation(queue)),
             burst_margin: bursts.weight * saturating(bursts.deviation, (1.0 - load).abs() + 1e-3),
-            burst_lumpiness: burst_gain(estimate).min(1.0) * bursts.lumpiness.sqrt(),
+            burst_lumpiness: bursts.weight * burst_gain(estimate).min(1.0) * bursts.lumpiness.sqrt(),
             burst_size: bursts.weight * soft_log(1.0 + bursts.size),
             foreign_bursts: bursts.weight * bursts.foreign,
             minor_bursts: 2.0 * bursts.weight * bursts.minor,
