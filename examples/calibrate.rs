@@ -1,4 +1,4 @@
-//! Fits the default model's constants. `docs/models/auto.md` gives the commands that made the present ones.
+//! Fits the default model's constants. `docs/models/auto.md` and `tcp.md` give the commands that made the present ones.
 
 use std::error::Error;
 use std::path::PathBuf;
@@ -16,6 +16,17 @@ enum Step {
     Check { measurements: PathBuf },
     /// Print the network file of one case
     Show { seed: u64 },
+    /// The same steps for the model of TCP
+    #[command(subcommand)]
+    Tcp(TcpStep),
+}
+
+#[derive(clap::Subcommand)]
+enum TcpStep {
+    Simulate { first: u64, end: u64 },
+    Fit { measurements: PathBuf, constants: PathBuf, epochs: usize },
+    Check { measurements: PathBuf },
+    Show { seed: u64 },
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -32,6 +43,16 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
         Step::Check { measurements } => print!("{}", calibrate::check(&std::fs::read_to_string(measurements)?)?),
         Step::Show { seed } => print!("{}", calibrate::case_toml(seed)),
+        Step::Tcp(TcpStep::Simulate { first, end }) => {
+            for start in (first..end).step_by(200) {
+                println!("{}", calibrate::tcp::simulate_cases(start..end.min(start + 200), 1.0)?.join("\n"));
+            }
+        }
+        Step::Tcp(TcpStep::Fit { measurements, constants, epochs }) => {
+            std::fs::write(constants, calibrate::tcp::fit(&std::fs::read_to_string(measurements)?, epochs)?)?
+        }
+        Step::Tcp(TcpStep::Check { measurements }) => print!("{}", calibrate::tcp::check(&std::fs::read_to_string(measurements)?)?),
+        Step::Tcp(TcpStep::Show { seed }) => print!("{}", calibrate::tcp::case_toml(seed)),
     }
     Ok(())
 }

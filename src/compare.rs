@@ -46,6 +46,12 @@ pub struct ModelRun {
     pub mean_jitter_error: Option<f64>,
     /// The mean of the absolute differences in loss, as a fraction of the packets.
     pub mean_loss_error: Option<f64>,
+    /// The mean of the absolute errors in the throughput of bulk TCP, if there is any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_throughput_error: Option<f64>,
+    /// The same in the time of TCP transfers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_transfer_error: Option<f64>,
     /// The flows to which it gives another status than the simulation does.
     pub status_mismatches: usize,
 }
@@ -82,6 +88,11 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
             queueing_error: queueing_error(&evaluation, &simulation),
             mean_jitter_error: mean(&errors(|ours, truth| relative_error(ours.jitter, truth.jitter))),
             mean_loss_error: mean(&errors(|ours, truth| Some(ours.loss? - truth.loss?))),
+            mean_throughput_error: mean(&errors(|ours, truth| {
+                let is_bulk = truth.round_trip.is_some() && truth.rate.bps() == 0.0 && truth.throughput.bps() > 0.0;
+                is_bulk.then(|| ours.throughput.bps() / truth.throughput.bps() - 1.0)
+            })),
+            mean_transfer_error: mean(&errors(|ours, truth| relative_error(ours.transfer, truth.transfer))),
             status_mismatches: pairs().filter(|(ours, truth)| ours.status != truth.status).count(),
             evaluation,
         });

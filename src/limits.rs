@@ -26,3 +26,8 @@ pub(crate) const WEIGHT: RangeInclusive<f64> = 1e-12..=1e15;
 pub(crate) const SCALE: RangeInclusive<f64> = 1e-9..=1e9;
 /// Of self-similar traffic: its sources are then on for about a thousandth of the time.
 pub(crate) const AMPLITUDE: f64 = 20.0;
+/// The largest IP packet.
+pub(crate) const SEGMENT_BITS: f64 = 8.0 * 65_535.0;
+pub(crate) const TRANSFER_BITS: RangeInclusive<f64> = 8.0..=8e15;
+/// The TCP connections that one run of a simulation keeps open.
+pub(crate) const SIMULATED_CONNECTIONS: usize = 500_000;

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::cases;
+use crate::network::{ClassId, PortId};
+use crate::simulate::ClassRecord;
 use crate::{Result, SimulateOptions};
 
 pub(super) const LEVELS: [f64; 2] = [99.0, 99.9];
@@ -25,6 +27,8 @@ pub(super) struct MeasuredClass {
     pub class: u32,
     pub offered: f64,
     pub dropped: f64,
+    #[serde(default)]
+    pub policed: f64,
     pub offered_bits: f64,
     pub dropped_bits: f64,
     pub sent: f64,
@@ -36,18 +40,16 @@ pub(super) struct MeasuredClass {
     pub is_unstable: bool,
 }
 
-pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
-    let network = cases::case(seed);
-    let packets = packets * cases::Family::of(seed).length();
-    let options = SimulateOptions { packets, seed, percentiles: LEVELS.into(), ..SimulateOptions::default() };
+impl MeasuredClass {
+ pub fn all(records: Vec<(PortId, ClassId, ClassRecord)>) -> Vec<Self> {
     let class =
-        |(port, class, record): (crate::network::PortId, crate::network::ClassId, crate::simulate::ClassRecord)| {
+        |(port, class, record): (PortId, ClassId, ClassRecord)| {
             let (total, sums) = (record.series.total(), record.sums);
             MeasuredClass {
                 port: port.0,
                 class: class.0,
                 offered: total.offered,
-                dropped: total.dropped,
+                dropped: total.dropped, policed: sums.policed,
                 offered_bits: sums.offered_bits,
                 dropped_bits: sums.dropped_bits,
                 sent: total.delivered,
@@ -58,6 +60,14 @@ pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
                 is_unstable: record.hit_memory_cap,
             }
         };
+records.into_iter().map(class).filter(|class| class.offered > 0.0).collect()
+}
+}
+
+pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
+    let network = cases::case(seed);
+    let packets = packets * cases::Family::of(seed).length();
+    let options = SimulateOptions { packets, seed, percentiles: LEVELS.into(), ..SimulateOptions::default() };
     let records = crate::simulate::records(&network, &options)?;
     let flow = |flow: crate::FlowResult| {
         let [delay, jitter, upper, top] =
@@ -68,7 +78,7 @@ pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {
     let passages = records.passages.iter().map(|(flow, port, sums)| (flow.0, port.0, sums.map(|sum| sum as f32)));
     Ok(Measured {
         seed,
-        classes: records.classes.into_iter().map(class).filter(|class| class.offered > 0.0).collect(),
+        classes: MeasuredClass::all(records.classes),
         flows: records.result.flows().map(flow).collect(),
         passages: passages.collect(),
     })

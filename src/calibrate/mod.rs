@@ -7,6 +7,7 @@ mod fit;
 mod measure;
 mod samples;
 mod streams;
+pub mod tcp;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

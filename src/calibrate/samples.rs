@@ -98,10 +98,11 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
 }
 
 impl MeasuredClass {
-    fn plus(self, other: &Self) -> Self {
+    pub fn plus(self, other: &Self) -> Self {
         Self {
             offered: self.offered + other.offered,
             dropped: self.dropped + other.dropped,
+ policed: self.policed + other.policed,
             offered_bits: self.offered_bits + other.offered_bits,
             dropped_bits: self.dropped_bits + other.dropped_bits,
             sent: self.sent + other.sent,

@@ -88,6 +88,7 @@ impl Pass<'_> {
                     sizes: types.sizes_of(id).plus(interface.overhead),
                     rate,
                     arrivals: single.map_or(ArrivalLaw::Poisson, |flow| network.arrivals(flow).clone()),
+                    is_tcp: types.list[id].is_tcp,
                     sources: single.map_or(1.0, |flow| flow.sources.into()),
                     fraction: single.map_or(1.0, |flow| (rate / expansion / network.rate(flow)).min(1.0)),
                     narrowest: single.map_or(f64::INFINITY, |_| expansion * of_type.iter().map(limit).sum::<f64>()),
@@ -109,6 +110,7 @@ impl Pass<'_> {
                     self.envelope(inputs.collect::<Option<_>>()?, class, port)
                 }),
                 regulation: 0.0,
+ standing: self.layout.standings.of(network, port, class),
                 sizes,
                 traffic: first_traffic..link.traffic.len(),
             });

@@ -51,7 +51,7 @@ pub(super) fn figures(pass: Pass, links: &SolvedLinks, wanted: &Wanted) -> Figur
     let any_sla = pass.routing.routes.iter().fold(Sla::default(), |any, route| any.or(route.bundle.any_sla));
     let needs_percentiles =
         !wanted.levels.is_empty() || pass.routing.routes.iter().any(|route| route.bundle.needs_p99());
-    let by_route = match wanted.jitter || any_sla.jitter.is_some() {
+    let by_route = match wanted.jitter || any_sla.jitter.is_some() || any_sla.throughput.is_some() {
         true => Summing::<Moments>::new(pass, links, wanted, needs_percentiles).routes(),
         false => Summing::<Means>::new(pass, links, wanted, needs_percentiles).routes(),
     };

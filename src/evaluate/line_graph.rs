@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::tcp::Standings;
 use super::turns::{JUNCTION, Turn, TurnId, Turns};
 use super::types::{Types, block_and_lane};
 use crate::network::{Network, PortId};
@@ -49,6 +50,7 @@ pub(super) struct Layout {
     pub turns: Arc<Turns>,
     /// By route.
     pub graphs: Vec<Arc<[LineGraph]>>,
+    pub standings: Standings,
 }
 
 impl Layout {
@@ -96,7 +98,7 @@ impl Layout {
         if !turns.is_sorted() {
             Arc::make_mut(&mut turns).sort();
         }
-        Self { types, turns, graphs: graphs.into_iter().flatten().collect() }
+        Self { types, turns, graphs: graphs.into_iter().flatten().collect(), standings: Standings::default() }
     }
 }
 

@@ -12,6 +12,8 @@ mod mixture;
 mod moments;
 mod solved;
 mod tail;
+pub(crate) mod tcp;
+pub(crate) mod tcp_problem;
 mod turns;
 mod types;
 

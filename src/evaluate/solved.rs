@@ -8,13 +8,14 @@ use super::flows::{self, Figures, Wanted};
 use super::line_graph::Layout;
 use super::links::{self, SolvedLink, SolvedLinks};
 use super::loads::{Pass, without_probes};
+use super::tcp::{self, WithTcp};
 use crate::network::{FlowId, IdVec, Network, PortId};
 use crate::queue::{Caveat, ClassLoad, Cumulants, LinkLoad, LinkSolution, Model};
 use crate::result::{
-    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Summary, Tally,
+    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Status, Summary, Tally,
 };
 use crate::routing::{Routing, Seated};
-use crate::text::{count, list_some};
+use crate::text::{count, list_some, percent};
 
 /// An evaluated network, with what is needed to evaluate a variation of it faster.
 #[derive(Clone)]
@@ -28,6 +29,15 @@ pub(crate) struct Solved {
     links: SolvedLinks,
     levels: Vec<f64>,
     quantiles: Vec<f64>,
+    with_tcp: Option<Arc<Acknowledged>>,
+}
+
+/// Where there is TCP, the layout and the links are those of this network, which has its acknowledgements too.
+struct Acknowledged {
+    network: Network,
+    routing: Routing,
+    /// The last relative change in a rate, if TCP's fixed point was not reached.
+    unsettled: Option<f64>,
 }
 
 impl Solved {
@@ -38,6 +48,9 @@ impl Solved {
 
     pub(super) fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Self {
         let routing = Routing::new(network);
+        if routing.has_tcp() {
+            return Self::with_tcp(network.clone(), routing, model, wanted);
+        }
         let layout = Layout::new(network, &routing);
         Self::on_routes(network.clone(), routing, layout, model, wanted, &[])
     }
@@ -46,11 +59,44 @@ impl Solved {
     /// change does not touch are kept.
     pub fn vary(&self, network: Network) -> Self {
         let routing = self.routing.updated(&self.network, &network);
+        if routing.has_tcp() {
+            return Self::with_tcp(network, routing, self.model, Wanted::default());
+        } else if self.with_tcp.is_some() {
+            return Self::new(&network, self.model);
+        }
         let layout = self.layout.updated((&self.network, &self.routing), &network, &routing);
         Self::on_routes(network, routing, layout, self.model, Wanted::default(), &self.links.links)
     }
 
-    fn on_routes(
+    fn with_tcp(network: Network, routing: Routing, model: Model, wanted: Wanted) -> Self {
+        let WithTcp { mut whole, flows, demand, unsettled } = tcp::solve(&network, model, wanted);
+        let mut tally = Tally::default();
+        whole.quantiles.truncate(flows.len() * whole.levels.len());
+        for ((id, flow), figures) in network.flows.entries().zip(flows.iter()) {
+            tally.add_flow(&network, flow, figures);
+            if figures.status != Status::Ok {
+                whole.quantiles[id.index() * whole.levels.len()..][..whole.levels.len()].fill(f64::NAN);
+            }
+        }
+        let by_route = routing.routes.iter().map(|route| route.bundle.riders.iter().map(|rider| flows[rider.flow]).collect());
+        Self {
+            flows: routing.seated(by_route.collect()),
+            network,
+            routing,
+            tally,
+            links: SolvedLinks { demand, ..whole.links },
+            with_tcp: Some(Arc::new(Acknowledged { network: whole.network, routing: whole.routing, unsettled })),
+            ..whole
+        }
+    }
+
+    fn pass(&self) -> Pass<'_> {
+        let (network, routing) = self.with_tcp.as_ref().map_or((&self.network, &self.routing), |whole| (&whole.network, &whole.routing));
+        Pass { network, routing, layout: &self.layout }
+    }
+
+    /// Takes all flows as open-loop traffic.
+    pub(super) fn on_routes(
         network: Network,
         routing: Routing,
         layout: Layout,
@@ -61,12 +107,12 @@ impl Solved {
         let pass = Pass { network: &network, routing: &routing, layout: &layout };
         let links = links::solve(pass, model, known);
         let Figures { flows, quantiles, tally } = flows::figures(pass, &links, &wanted);
-        Self { network, routing, flows, tally, model, layout, links, levels: wanted.levels, quantiles }
+        Self { network, routing, flows, tally, model, layout, links, levels: wanted.levels, quantiles, with_tcp: None }
     }
 
     /// Whether every class has a place on each link that it crosses.
     pub fn has_places(&self) -> bool {
-        self.routing.check_places(&self.network).is_ok()
+        self.pass().routing.check_places(self.pass().network).is_ok()
     }
 
     pub fn demand(&self, port: PortId) -> f64 {
@@ -89,7 +135,7 @@ impl Solved {
 
     /// One flow on each port that it crosses.
     pub fn hops(&self, flow: FlowId) -> Vec<HopFigures> {
-        flows::hops(Pass { network: &self.network, routing: &self.routing, layout: &self.layout }, &self.links, flow)
+        flows::hops(self.pass(), &self.links, flow)
     }
 
     /// One warning for each thing that the models have to say, with the links of which they say it.
@@ -117,7 +163,10 @@ impl Solved {
                 "the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round"
             )
         });
-        by_caveat.into_iter().map(warning).chain(unsettled).collect()
+        let of_tcp = self.with_tcp.as_ref().and_then(|whole| whole.unsettled).map(|change| {
+            format!("the fixed point of TCP did not converge: a rate still changed by {} in its last round", percent(change))
+        });
+        by_caveat.into_iter().map(warning).chain(unsettled).chain(of_tcp).collect()
     }
 
     /// The same, after that of classes that have no place on a link.
@@ -138,11 +187,9 @@ impl Solved {
         let ports = || self.network.ports.ids().map(|port| self.port_figures(port)).collect();
         let (flows, (ports, summary, warnings)) =
             rayon::join(|| self.flows.iter().copied().collect(), || (ports(), self.summary(), self.model_warnings()));
-        let Self { network, routing, layout, links, levels, quantiles, .. } = self;
-        let owned = network.clone();
-        let breakdown = Arc::new(move |flow| {
-            flows::hops(Pass { network: &owned, routing: &routing, layout: &layout }, &links, flow)
-        });
+        let (whole, routing) = (self.pass().network.clone(), self.pass().routing.clone());
+        let Self { network, layout, links, levels, quantiles, .. } = self;
+        let breakdown = Arc::new(move |flow| flows::hops(Pass { network: &whole, routing: &routing, layout: &layout }, &links, flow));
         Evaluation {
             network,
             summary,

@@ -8,6 +8,7 @@ mod interface;
 mod laws;
 mod profile;
 mod scenario;
+pub(crate) mod tcp;
 mod validate;
 
 use std::collections::BTreeMap;
@@ -110,7 +111,7 @@ pub(crate) struct Flow {
     pub to: RouterId,
     pub class: ClassId,
     pub size: LawId,
-    /// The number of independent sources.
+    /// The number of independent sources, or of TCP connections that always have data.
     pub sources: u32,
     /// Of all its sources, before growth: see [`Network::rate`].
     pub base_rate: f64,
@@ -122,6 +123,7 @@ pub(crate) struct Flow {
 pub(crate) struct Overrides {
     pub arrivals: Option<ArrivalLaw>,
     pub call: Option<Call>,
+    pub tcp: Option<tcp::Tcp>,
     /// Already merged with the class's.
     pub sla: Option<Sla>,
     pub steering: Option<Steering>,
@@ -201,7 +203,7 @@ impl Network {
     }
 
     pub(crate) fn call(&self, flow: &Flow) -> Option<Call> {
-        flow.overrides.as_ref().and_then(|overrides| overrides.call).or(self.classes[flow.class].call)
+        flow.overrides.as_ref().and_then(|overrides| overrides.call).or(self.classes[flow.class].call.filter(|_| flow.tcp().is_none()))
     }
 
     pub(crate) fn capacity(&self, port: PortId) -> f64 {

@@ -1,10 +1,15 @@
 //! The tables of `compare`.
 
 use super::Printable;
-use super::table::{Table, fraction, row};
+use super::table::{Cell, Table, fraction, row};
 use crate::Comparison;
 use crate::compare::relative_error;
 use crate::network::FlowId;
+
+fn tcp_errors(run: &crate::ModelRun) -> Option<Vec<Cell<'_>>> {
+    let (throughput, transfer) = (run.mean_throughput_error, run.mean_transfer_error);
+    throughput.or(transfer).map(|_| row![run.model.name(), fraction(throughput), fraction(transfer)])
+}
 
 impl Printable for Comparison {
     fn screen(&self, rows: usize) -> String {
@@ -49,6 +54,7 @@ impl Printable for Comparison {
         let packets = self.simulation.simulation().map_or(0, |run| run.packets);
         format!("Simulated {packets} packets in {:.3}\n", self.simulation_time)
             + &Table::new(headings, models).section("Models against the simulation", usize::MAX)
+            + &Table::new(["model", "throughput error", "transfer error"], self.models.iter().filter_map(tcp_errors)).section("TCP", usize::MAX)
             + &Table::new(flow_headings, flows).section("Mean delay, where `auto` is furthest off", rows)
     }
 

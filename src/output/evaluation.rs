@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Printable;
 use super::table::{Cell, Table, fraction, row};
-use crate::network::{FlowId, PortId};
+use crate::network::{Flow, FlowId, PortId};
 use crate::result::Status;
 use crate::text::{count, percent, printable};
 use crate::{Evaluation, FlowResult, HopResult, LinkResult, Network, SlaBound, SlaVerdict, Summary, Time};
@@ -170,6 +170,7 @@ pub(crate) fn bound_cell<'a>(bound: SlaBound, value: f64) -> Cell<'a> {
         _ if !value.is_finite() => Cell::Missing,
         SlaBound::Loss => fraction(value),
         SlaBound::Mos => value.into(),
+ SlaBound::Throughput => crate::Rate::from_bps(value).into(),
         _ => Time::from_seconds(value).into(),
     }
 }
@@ -202,8 +203,15 @@ pub(super) struct Extra {
 
 /// The columns that this network's flows call for.
 pub(super) fn extras(network: &Network) -> Vec<Extra> {
-    let mos = Extra { heading: "MOS", key: "mos", cell: |flow| flow.mos.into() };
-    Vec::from_iter(network.flows.iter().any(|flow| network.call(flow).is_some()).then_some(mos))
+    let any = |has: &dyn Fn(&Flow) -> bool| network.flows.iter().any(has);
+    let has_tcp = any(&|flow| flow.tcp().is_some());
+    let extras = [
+        (any(&|flow| network.call(flow).is_some()), Extra { heading: "MOS", key: "mos", cell: |flow| flow.mos.into() }),
+        (has_tcp, Extra { heading: "throughput", key: "throughput_bps", cell: |flow| flow.throughput.into() }),
+        (has_tcp, Extra { heading: "RTT", key: "rtt_s", cell: |flow| flow.round_trip.into() }),
+        (has_tcp && any(&|flow| flow.tcp().is_some() && !flow.is_bulk()), Extra { heading: "transfer", key: "transfer_s", cell: |flow| flow.transfer.into() }),
+    ];
+    extras.into_iter().filter(|&(is_needed, _)| is_needed).map(|(_, extra)| extra).collect()
 }
 
 fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
@@ -223,7 +231,7 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
         };
         let margin = Vec::from_iter(is_simulated.then(|| Cell::from(flow.delay_margin)));
         [
-            row![flow.name, flow.class, flow.rate, flow.delay],
+            row![flow.name, flow.class, Some(flow.rate).filter(|_| !result.network.flows[id].is_bulk()), flow.delay],
             margin,
             row![flow.jitter],
             percentile_cells(&flow),

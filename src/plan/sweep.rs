@@ -230,7 +230,7 @@ fn by_class(solved: &Solved) -> Vec<ClassSummary> {
     let network = &solved.network;
     let mut tallies = IdVec::<ClassId, Tally>::filled(Tally::default(), network.classes.len());
     for (flow, figures) in network.flows.iter().zip(solved.flows.iter()) {
-        tallies[flow.class].add(figures, network.packet_rate(flow), Some(network.sla(flow)));
+        tallies[flow.class].add_flow(network, flow, figures);
     }
     let summaries = network
         .classes

@@ -43,6 +43,8 @@ pub(crate) struct ClassLoad {
     pub envelope: Option<TokenBucket>,
     /// Behind its policer: the part of its randomness that the policer has taken out.
     pub regulation: f64,
+    /// What TCP makes of its queue, if any is in it.
+    pub standing: Option<super::tcp::Standing>,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
     pub traffic: Range<usize>,
@@ -56,6 +58,7 @@ pub(crate) struct Traffic {
     /// Bits a second, as they arrive here.
     pub rate: f64,
     pub arrivals: ArrivalLaw,
+    pub is_tcp: bool,
     pub sources: f64,
     /// The part of each source's packets that get here, each at random.
     pub fraction: f64,
@@ -237,7 +240,7 @@ impl LinkLoad {
                 red: None,
                 policer: None,
                 envelope: None,
-                regulation: 0.0,
+                regulation: 0.0, standing: None,
                 sizes,
                 traffic: only.clone(),
             });
@@ -248,7 +251,7 @@ impl LinkLoad {
                 rate,
                 arrivals,
                 sources,
-                fraction: 1.0,
+is_tcp: false, fraction: 1.0,
                 narrowest,
                 streams: only,
             });

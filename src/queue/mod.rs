@@ -10,6 +10,7 @@ mod policer;
 mod qbd;
 pub(crate) mod red_average;
 mod shaper;
+pub(crate) mod tcp;
 
 use std::fmt;
 use std::str::FromStr;
@@ -207,6 +208,7 @@ fn solve_all(link: &LinkLoad, model: Model) -> LinkSolution {
     let attempt = match model {
         _ if link.classes.is_empty() => return LinkSolution::new(model, Vec::new()),
         Model::Auto | Model::Analysis => return policer::solve(link, model),
+        _ if link.classes.iter().any(|class| class.standing.is_some()) => Err("there is TCP"),
         _ if has_buckets => Err("there is a shaper or a policer"),
         Model::Linear => linear::solve(link),
         Model::Qbd => qbd::solve(link),

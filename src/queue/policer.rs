@@ -3,7 +3,7 @@
 //! The tokens that a bucket lacks are the work in a FIFO queue that is served at its rate, and that turns away a packet
 //! which would take its work past the burst. So it drops what that queue would lose.
 
-use super::{ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, auto, shaper};
+use super::{ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, Traffic, auto, shaper, tcp};
 use crate::network::{Length, Place, SizeMoments, TokenBucket};
 use crate::numeric::soft_min;
 use crate::spec::Scheduler;
@@ -16,7 +16,7 @@ const NOTABLE_LOSS: f64 = 1e-3;
 
 pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
     if link.classes.iter().all(|class| class.policer.is_none()) {
-        return shaper::solve(link, model);
+        return tcp::impose(link, |link| shaper::solve(link, model));
     }
     let (mut passed, mut drops) = (link.clone(), vec![Delay::default(); link.streams.len()]);
     for (index, class) in link.classes.iter().enumerate() {
@@ -40,7 +40,7 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
     for (class, offered) in passed.classes.iter_mut().zip(&link.classes) {
         class.regulation = class.policer.map_or(0.0, |bucket| regulation(offered, bucket, slack));
     }
-    let mut solution = shaper::solve(&passed, model);
+    let mut solution = tcp::impose(&passed, |link| shaper::solve(link, model));
     for (delay, drops) in solution.streams.iter_mut().zip(drops) {
         delay.policed = drops.packet_loss;
         delay.packet_loss += (1.0 - delay.packet_loss) * drops.packet_loss;
@@ -74,6 +74,13 @@ fn regulation(class: &ClassLoad, bucket: TokenBucket, slack: f64) -> f64 {
 
 /// By stream of the class.
 fn dropped(link: &LinkLoad, class: &ClassLoad, bucket: TokenBucket, model: Model) -> Vec<Delay> {
+    if let Some(standing) = class.standing.filter(|_| link.traffic_of(class).iter().any(|traffic| traffic.is_tcp)) {
+        let of_type = |traffic: &Traffic| {
+            let loss = standing.policed[usize::from(!traffic.is_tcp)];
+            std::iter::repeat_n(Delay { packet_loss: loss, bit_loss: loss, ..Delay::default() }, traffic.streams.len())
+        };
+        return link.traffic_of(class).iter().flat_map(of_type).collect();
+    }
     let alone = link.with_streams(|other, _| other.class == class.class);
     let mut queue = LinkLoad { capacity: bucket.rate, scheduler: Scheduler::Fifo, ..alone };
     // The packet in service counts against a bucket, and not against a buffer.

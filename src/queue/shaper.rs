@@ -32,6 +32,8 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
         .iter_mut()
         .for_each(|class| (class.place, class.buffer, class.red) = (Some(Place::Shared), None, None));
     let workloads = auto::solve(&unlimited, Model::Analysis).streams;
+    // TCP keeps the bucket in debt for longer than Poisson traffic of its rate would.
+    let held_by_tcp = link.classes.iter().filter_map(|class| class.standing).map(|standing| standing.busy * link.capacity / carried).reduce(f64::max);
     for ((delay, on_line), workload) in solution.streams.iter_mut().zip(on_line.streams).zip(workloads) {
         if !delay.waiting.mean.is_finite() {
             continue;
@@ -48,7 +50,7 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
                 1.0 - part,
                 crate::numeric::ramp(load, HIGHEST_LOAD, HIGHEST_LOAD.recip()),
             );
-            1.0 / (1.0 + odds * idle_over_slack)
+            (1.0 / (1.0 + odds * idle_over_slack)).max(held_by_tcp.unwrap_or_default().min(1.0))
         };
         let factors = [1, 2, 3].map(|order| thinning(beyond[0].powf(1.0 - depth) * beyond[order].powf(depth)));
         *delay = mixed(delay, &on_line, thinning(beyond[0]), factors);

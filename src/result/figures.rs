@@ -1,8 +1,8 @@
 //! Results as they are stored: base units, no names, and a value that is not finite for one that is unknown.
 
 use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
-use crate::Time;
-use crate::network::{Call, ClassId, PortId};
+use crate::{Network, Rate, Time};
+use crate::network::{Call, ClassId, Flow, PortId};
 use crate::spec::Sla;
 
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +17,9 @@ pub(crate) struct FlowFigures {
     pub mos: f64,
     /// Worked out only together with jitter.
     pub throughput: f64,
+    /// TCP's round trip, and the time of a transfer.
+    pub round_trip: f64,
+    pub transfer: f64,
 }
 
 impl FlowFigures {
@@ -29,7 +32,15 @@ impl FlowFigures {
         p99: f64::NAN,
         mos: f64::NAN,
         throughput: 0.0,
+ round_trip: f64::NAN,
+ transfer: f64::NAN,
     };
+
+    /// Without the figures that need a bounded delay.
+    pub fn overloaded(self) -> Self {
+        let Self { fell_back, loss, throughput, .. } = self;
+        Self { status: Status::Overloaded, fell_back, loss, throughput, ..Self::UNROUTED }
+    }
 
     pub fn with_p99(self, p99: f64, call: Option<Call>) -> Self {
         Self {
@@ -47,6 +58,8 @@ impl FlowFigures {
             (SlaBound::Jitter, sla.jitter.map(Time::seconds), self.jitter),
             (SlaBound::Loss, sla.loss, self.loss),
             (SlaBound::Mos, sla.mos, self.mos),
+(SlaBound::Throughput, sla.throughput.map(Rate::bps), self.throughput),
+(SlaBound::Transfer, sla.transfer.map(Time::seconds), self.transfer),
         ];
         bounds.into_iter().filter_map(|(bound, limit, figure)| Some((bound, limit?, figure)))
     }
@@ -120,6 +133,12 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
+    /// Bulk TCP counts with the packets that it comes to send.
+    pub fn add_flow(&mut self, network: &Network, flow: &Flow, figures: &FlowFigures) {
+        let sent = || figures.throughput / (1.0 - figures.loss).max(1e-9) / network.size_laws[flow.size].mean();
+        self.add(figures, if flow.is_bulk() { sent() } else { network.packet_rate(flow) }, Some(network.sla(flow)));
+    }
+
     #[inline]
     pub fn add(&mut self, flow: &FlowFigures, packet_rate: f64, sla: Option<&Sla>) {
         self.counts.flows += 1;

@@ -14,7 +14,7 @@ pub use views::{
 };
 
 use crate::error::{Result, ensure};
-use crate::network::{FlowId, IdVec, Network, PortId};
+use crate::network::{Flow, FlowId, IdVec, Network, PortId};
 use crate::text::{count, list_some, percent};
 use crate::{Rate, Time};
 
@@ -146,20 +146,25 @@ impl Evaluation {
             figures.classes.iter().filter(move |class| has_no_place(port, class)).map(move |class| (port, class.class))
         });
         warnings.extend(network.unplaced_warning(unplaced));
-        let mut about_flows = |what: &str, applies: fn(&FlowFigures) -> bool| {
+        let mut about_flows = |what: &str, applies: fn(&Flow, &FlowFigures) -> bool| {
             let names: Vec<&str> = self
                 .flows
                 .entries()
-                .filter(|(_, flow)| applies(flow))
+                .filter(|&(id, figures)| applies(&network.flows[id], figures))
                 .map(|(id, _)| &*network.flows[id].name)
                 .collect();
             if !names.is_empty() {
                 warnings.push(format!("{what} for {}: {}", count(names.len(), "flow"), list_some(&names, 3)));
             }
         };
-        about_flows("overload leaves the delay unbounded", |flow| flow.status == Status::Overloaded);
-        about_flows("there is no route", |flow| flow.status == Status::Unrouted);
-        about_flows("shortest paths stand in for a failed pinned path", |flow| flow.fell_back);
+        about_flows("overload leaves the delay unbounded", |_, flow| flow.status == Status::Overloaded);
+        about_flows(
+            "bulk TCP fills any queue that has no limit, so give its bottleneck a `buffer` or set a `window`",
+            |spec, flow| flow.status == Status::Overloaded && spec.is_bulk() && spec.tcp().is_some_and(|tcp| tcp.window.is_none()),
+        );
+        about_flows("there is no route", |spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
+        about_flows("there is no route, there or back,", |spec, flow| flow.status == Status::Unrouted && spec.tcp().is_some());
+        about_flows("shortest paths stand in for a failed pinned path", |_, flow| flow.fell_back);
         self.warnings.splice(..0, warnings);
         self
     }

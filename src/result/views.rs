@@ -35,15 +35,20 @@ pub enum SlaBound {
     Loss,
     /// On the mean opinion score, from below.
     Mos,
+    /// On the rate that arrives, from below.
+    Throughput,
+    /// On the mean time of a TCP transfer.
+    Transfer,
 }
 
 impl SlaBound {
     fn is_lower_bound(self) -> bool {
-        self == Self::Mos
+        matches!(self, Self::Mos | Self::Throughput)
     }
 
     pub(crate) fn is_missed(self, limit: f64, figure: f64) -> bool {
-        if self.is_lower_bound() { figure < limit } else { figure > limit }
+        // A flow that loses nothing meets a bound of its own rate, whatever the rounding.
+ if self.is_lower_bound() { figure < limit * (1.0 - 1e-9) } else { figure > limit }
     }
 
     /// Above 1 where the bound is missed, and the larger the further.
@@ -102,7 +107,7 @@ pub struct FlowResult<'a> {
     pub to: &'a str,
     /// Its class.
     pub class: &'a str,
-    /// The rate that it offers.
+    /// The rate that it offers; 0 for TCP connections that always have data.
     #[serde(rename = "rate_bps", with = "json::bps")]
     pub rate: Rate,
     /// Whether it has figures.
@@ -118,6 +123,12 @@ pub struct FlowResult<'a> {
     /// What arrives, without the links' overhead.
     #[serde(rename = "throughput_bps", with = "json::bps")]
     pub throughput: Rate,
+    /// TCP only: the mean time for a segment to get there and an acknowledgement back.
+    #[serde(rename = "rtt_s", with = "json::optional_seconds", skip_serializing_if = "Option::is_none")]
+    pub round_trip: Option<Time>,
+    /// TCP transfers only: the mean time from the first SYN to the arrival of the last byte.
+    #[serde(rename = "transfer_s", with = "json::optional_seconds", skip_serializing_if = "Option::is_none")]
+    pub transfer: Option<Time>,
     /// Calls only: the mean opinion score, from 1 to 4.5.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mos: Option<f64>,
@@ -163,7 +174,7 @@ pub struct LinkResult<'a> {
     /// Its capacity, or its shaped rate.
     #[serde(rename = "capacity_bps", with = "json::bps")]
     pub capacity: Rate,
-    /// What routing would put on it if nothing were lost.
+    /// What routing would put on it if nothing were lost, of the traffic that has a rate.
     #[serde(rename = "demand_bps", with = "json::bps")]
     pub demand: Rate,
     /// Demand over capacity. It can pass 1.
@@ -313,6 +324,8 @@ impl Evaluation {
             jitter: known_time(figures.jitter),
             loss: known(figures.loss),
             throughput: Rate::from_bps(figures.throughput),
+            round_trip: known_time(figures.round_trip),
+ transfer: known_time(figures.transfer),
             // A call that is not served is as bad as one can be.
             mos: known(figures.mos).or(network.call(flow).filter(|_| figures.status != Status::Ok).map(|_| 1.0)),
             percentiles: percentiles.collect(),

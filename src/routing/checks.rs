@@ -12,6 +12,7 @@ impl Routing {
         if network.carries_every_class() && !has_policers {
             return Ok(());
         }
+        let network = &network.with_acknowledgements().0;
         let routing = Self::new(network);
         routing.check_places(network)?;
         if has_policers { routing.check_policers(network) } else { Ok(()) }
@@ -26,7 +27,7 @@ impl Routing {
         let least_bursts: Vec<f64> = network.classes.ids().map(least_burst).collect();
         let sizes: Vec<f64> = network.size_laws.iter().map(|law| law.summary().largest_or_mean()).collect();
         for (id, flow) in network.flows.entries() {
-            let size = sizes[flow.size.index()];
+            let size = flow.tcp().map_or(sizes[flow.size.index()], |tcp| tcp.payload + crate::network::tcp::HEADER_BITS);
             for (port, _) in (size > least_bursts[flow.class.index()]).then(|| self.footprint(id)).unwrap_or_default() {
                 let needed = size + network.interface(port).overhead;
                 if let Some(policer) = network.policer(port, flow.class).filter(|policer| policer.burst < needed) {

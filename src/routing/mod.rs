@@ -4,6 +4,7 @@
 
 mod checks;
 mod dag;
+mod paths;
 mod seated;
 mod shortest;
 mod steered;
@@ -33,6 +34,7 @@ pub(crate) struct Bundle {
     /// Has each kind of bound that any flow has.
     pub any_sla: Sla,
     pub has_calls: bool,
+    has_tcp: bool,
 }
 
 /// What passes over a graph need of a flow, copied so that they read memory in order.
@@ -74,7 +76,7 @@ impl Bundle {
             classes: Vec::new(),
             riders: Vec::with_capacity(flows.len()),
             any_sla: Sla::default(),
-            has_calls: false,
+            has_calls: false, has_tcp: false,
         };
         for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
             if let Err(place) = bundle.classes.binary_search(&flow.class) {
@@ -87,6 +89,7 @@ impl Bundle {
                 size: flow.size,
                 base_rate: flow.base_rate,
             });
+            bundle.has_tcp |= flow.tcp().is_some();
             bundle.has_calls |= network.call(flow).is_some();
             bundle.any_sla = bundle.any_sla.or(*network.sla(flow));
         }
@@ -169,6 +172,10 @@ impl Routing {
             })
         });
         Self { routes: routes.collect(), seats: Arc::clone(&self.seats) }
+    }
+
+    pub fn has_tcp(&self) -> bool {
+        self.routes.iter().any(|route| route.bundle.has_tcp)
     }
 
     pub fn seat(&self, flow: FlowId) -> Seat {

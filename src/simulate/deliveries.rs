@@ -19,13 +19,13 @@ pub(super) struct Totals {
 pub(super) struct Deliveries {
     pub totals: IdVec<FlowId, Totals>,
     /// The delays on each path of each flow that has several, where conversations keep to one.
-    by_path: Option<HashMap<(FlowId, u32), Batch>>,
+    by_path: HashMap<(FlowId, u32), Batch>,
+    ecmp: Ecmp,
 }
 
 impl Deliveries {
     pub fn new(network: &Network) -> Self {
-        let by_path = (network.ecmp == Ecmp::PerFlow).then(HashMap::default);
-        Self { totals: IdVec::filled(Totals::default(), network.flows.len()), by_path }
+        Self { totals: IdVec::filled(Totals::default(), network.flows.len()), by_path: HashMap::default(), ecmp: network.ecmp }
     }
 
     /// `packet` has no overhead left, and has its last wait counted.
@@ -33,23 +33,22 @@ impl Deliveries {
     pub fn add(&mut self, packet: &Packet, delay: f64) {
         let totals = &mut self.totals[packet.flow];
         (totals.bits, totals.waiting) = (totals.bits + packet.bits, totals.waiting + f64::from(packet.waited));
-        if let Some(paths) = self.by_path.as_mut().filter(|_| packet.path != 0)
-            && (paths.len() < MOST_PATHS || paths.contains_key(&(packet.flow, packet.path)))
-        {
+        let paths = &mut self.by_path;
+        if packet.path != 0 && self.ecmp == Ecmp::PerFlow && (paths.len() < MOST_PATHS || paths.contains_key(&(packet.flow, packet.path))) {
             paths.entry((packet.flow, packet.path)).or_default().deliver(delay);
         }
     }
 
     pub fn forget(&mut self) {
         self.totals.fill(Totals::default());
-        self.by_path.iter_mut().for_each(HashMap::clear);
+        self.by_path.clear();
     }
 
     /// By flow, the standard deviation of delay within a path, pooled over paths and runs. None for a flow with one path.
     pub fn jitter_within_paths<'a>(runs: impl Iterator<Item = &'a Self>, flows: usize) -> IdVec<FlowId, Option<f64>> {
         let mut sums = IdVec::<FlowId, Option<(f64, f64)>>::filled(None, flows);
-        for paths in runs.filter_map(|run| run.by_path.as_ref()) {
-            let mut paths = Vec::from_iter(paths);
+        for run in runs {
+            let mut paths = Vec::from_iter(&run.by_path);
             paths.sort_unstable_by_key(|&(key, _)| key);
             for (&(flow, _), path) in paths {
                 let (squares, freedom) = sums[flow].get_or_insert_default();

@@ -1,12 +1,13 @@
 //! From the records of a run to its result.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::batches::student_factor;
 use super::deliveries::Deliveries;
-use super::{BATCHES_PER_REPLICATION, ClassRecord, Run};
+use super::{BATCHES_PER_REPLICATION, ClassRecord, Run, tcp_findings};
 use crate::Time;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId};
 use crate::result::{
@@ -36,14 +37,17 @@ fn seen(by_port: &SeenByPort, port: PortId, class: ClassId) -> Seen {
     found.map_or(Seen { is_unstable: false, waiting: f64::NAN, loss: f64::NAN }, |&(_, seen)| seen)
 }
 
-pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluation {
+/// `shown` is the network without its acknowledgements.
+pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[f64]) -> Evaluation {
     let network = run.network;
     let student = student_factor(run.replications.len() * BATCHES_PER_REPLICATION as usize);
     let figures = |&demand| PortFigures { demand, model: "simulation", truncation_error: None, classes: Vec::new() };
     let mut ports: IdVec<PortId, PortFigures> = run.layout.demand.iter().map(figures).collect();
     let mut by_port = SeenByPort::filled(Vec::new(), ports.len());
+    let crossed = |flow: FlowId| routing.footprint(flow).into_iter().map(move |(port, _)| (port, network.flows[flow].class));
+    let unchecked: HashSet<(PortId, ClassId)> = tcp_findings::unchecked(run).into_iter().flat_map(crossed).collect();
     for (place, &port) in run.layout.ports.iter().enumerate() {
-        (ports[port].classes, by_port[port]) = port_findings(run, place, student).into_iter().unzip();
+        (ports[port].classes, by_port[port]) = port_findings(run, place, student, &unchecked).into_iter().unzip();
     }
 
     let any_unstable = by_port.iter().flatten().any(|(_, seen)| seen.is_unstable);
@@ -61,11 +65,18 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
             (FlowFigures { fell_back: route.fell_back, jitter, ..figures }, rest)
         }
     });
-    let (flows, (margins, quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
+    let (mut flows, (mut margins, mut quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
+    tcp_findings::complete(run, routing, &mut flows);
+    flows.truncate(shown.flows.len());
+    margins.truncate(flows.len());
+    quantiles.truncate(flows.len());
+    for (index, _) in flows.iter().enumerate().filter(|(_, flow)| flow.status != Status::Ok) {
+        (margins[index], quantiles[index]) = (NO_MARGINS, vec![f64::NAN; levels.len()]);
+    }
 
     let mut tally = Tally::default();
     for (figures, flow) in flows.iter().zip(network.flows.iter()) {
-        tally.add(figures, network.packet_rate(flow), Some(network.sla(flow)));
+        tally.add_flow(network, flow, figures);
     }
     let busiest = ports.entries().map(|(id, port)| port.demand / network.capacity(id)).fold(0.0, f64::max);
     let measurable = || {
@@ -74,7 +85,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
             .iter()
             .zip(&flows)
             .zip(&margins)
-            .filter(|((flow, figures), _)| flow.base_rate > 0.0 && figures.status == Status::Ok)
+            .filter(|((flow, figures), _)| flow.sends() && figures.status == Status::Ok)
     };
     let widths: Option<Vec<f64>> = measurable()
         .map(|((_, figures), margins)| Some(margins.delay / figures.delay).filter(|width| width.is_finite()))
@@ -82,6 +93,12 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
     let sparse: Vec<&str> =
         measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
     let mut warnings = run_warnings(run, &ports);
+    let is_served = |&flow: &FlowId| flows[flow.index()].status == Status::Ok;
+    let unsettled: Vec<&str> = tcp_findings::unsettled(run).into_iter().filter(is_served).map(|flow| &*network.flows[flow].name).collect();
+    if !unsettled.is_empty() {
+        let flows = count(unsettled.len(), "flow");
+        warnings.push(format!("the run is too short for TCP to settle in {flows}: {}; simulate more packets", list_some(&unsettled, 3)));
+    }
     if !sparse.is_empty() {
         let flows = count(sparse.len(), "flow");
         warnings.push(format!(
@@ -90,10 +107,10 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         ));
     }
     Evaluation {
-        network: network.clone(),
+        network: shown.clone(),
         summary: tally.summary(busiest),
         run: Some(SimulationRun {
-            packets: if run.layout.sources.list.is_empty() { 0 } else { run.packets },
+            packets: if run.layout.is_silent() { 0 } else { run.packets },
             packet_hops: run.replications.iter().map(|replication| replication.packet_hops).sum(),
             seed: run.options.seed,
             measured: Time::from_seconds(run.measured_seconds()),
@@ -104,8 +121,7 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
         levels: levels.to_vec(),
         quantiles: quantiles.concat(),
         margins: margins.into(),
-        waiting: network
-            .flows
+        waiting: shown.flows
             .ids()
             .map(|flow| {
                 run.delivered(flow).waiting
@@ -118,7 +134,8 @@ pub(super) fn conclude(run: &Run, routing: &Routing, levels: &[f64]) -> Evaluati
     .with_standard_warnings()
 }
 
-fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (ClassId, Seen))> {
+/// `unchecked` are the queues of bulk TCP that nothing has held back.
+fn port_findings(run: &Run, place: usize, student: f64, unchecked: &HashSet<(PortId, ClassId)>) -> Vec<(ClassFigures, (ClassId, Seen))> {
     let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
     let (capacity, profile) = (network.capacity(port), network.profile_of(port));
     let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
@@ -143,7 +160,9 @@ fn port_findings(run: &Run, place: usize, student: f64) -> Vec<(ClassFigures, (C
             _ => is_never_empty && treatment.red.is_none(),
         };
         let is_starved = is_never_empty && total.delivered == 0.0;
-        let is_unstable = record.hit_memory_cap
+        let is_filled = treatment.buffer.is_none() && treatment.red.is_none() && sent > (1.0 - NEVER_EMPTY) * capacity * seconds
+            && network.classes.ids().any(|other| (other == class || profile.scheduler == Scheduler::Fifo) && unchecked.contains(&(port, other)));
+        let is_unstable = record.hit_memory_cap || is_filled
             || treatment.place.is_none()
             || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
         let if_stable = |figure: f64| if is_unstable { f64::NAN } else { figure };
@@ -217,7 +236,7 @@ pub(super) fn is_short_for_its_sources(run: &Run) -> bool {
 
 fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
     let (network, mut warnings) = (run.network, Vec::new());
-    if run.layout.sources.list.is_empty() {
+    if run.layout.is_silent() {
         return warnings;
     }
     let time = Time::from_seconds;

@@ -1,6 +1,7 @@
 //! The network flattened for the event loop. All replications share it.
 
 use super::sources::Sources;
+use super::tcp::Plan;
 use super::variates::Variate;
 use crate::error::{Result, ensure};
 use crate::network::{ClassId, FlowId, IdVec, LawId, Network, PortId};
@@ -19,6 +20,7 @@ pub(super) struct Layout {
     pub flows: IdVec<FlowId, FlowLayout>,
     pub sizes: IdVec<LawId, Variate>,
     pub sources: Sources,
+    pub tcp: Vec<Plan>,
     /// The most propagation delay on any path.
     pub longest_path: f64,
 }
@@ -41,7 +43,8 @@ pub(super) struct FlowLayout {
 }
 
 impl Layout {
-    pub fn new(network: &Network, routing: &Routing, sources: Sources) -> Result<Self> {
+    /// Without any sources yet.
+    pub fn new(network: &Network, routing: &Routing) -> Result<Self> {
         let flow = |flow: &crate::network::Flow| FlowLayout {
             entry: DELIVERED,
             class: flow.class,
@@ -55,13 +58,18 @@ impl Layout {
             branches: Vec::new(),
             flows: network.flows.iter().map(flow).collect(),
             sizes: network.size_laws.iter().map(|law| Variate::of_sizes(&law.shape)).collect(),
-            sources,
+            sources: Sources::default(),
+ tcp: Vec::new(),
             longest_path: 0.0,
         };
         let mut places = IdVec::filled(None, network.ports.len());
         routing.routes.iter().for_each(|route| layout.add_route(network, route, &mut places));
         ensure!(layout.branches.len().max(layout.first_branch.len()) < DELIVERED as usize, "the routes are too large to simulate"; "use `eval`");
         Ok(layout)
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.sources.list.is_empty() && self.tcp.is_empty()
     }
 
     fn add_route(&mut self, network: &Network, route: &crate::routing::Route, places: &mut IdVec<PortId, Option<u32>>) {

@@ -11,6 +11,8 @@ mod port;
 mod replication;
 mod server;
 mod sources;
+mod tcp;
+mod tcp_findings;
 pub(crate) mod variates;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -38,7 +40,7 @@ const WARM_UP: f64 = 0.1;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SimulateOptions {
-    /// The packets to generate, over all flows and replications, warm-up included. One million by default.
+    /// The packets to generate, over all flows and replications, warm-up included and acknowledgements not. One million by default.
     pub packets: u64,
     /// The same seed gives the same result, on any number of threads. 1 by default.
     pub seed: u64,
@@ -89,20 +91,19 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
     ensure!((1..=1 << 50).contains(&options.packets), "cannot simulate {} packets", options.packets; "ask for a million or so");
     ensure!(options.precision.is_none_or(|precision| precision > 0.0 && precision < 1.0), "this precision is out of range";
         "give one between 0% and 100%, such as 1%");
-    let routing = Routing::new(network);
-    let layout = layout(network, &routing, options)?;
-    let mut run = Run::warmed_up(network, &layout, options);
+    let (whole, routing, layout) = lay_out(network, options)?;
+    let mut run = Run::warmed_up(&whole, &layout, options);
     run.measure();
     loop {
-        let mut result = findings::conclude(&run, &routing, &levels);
+        let mut result = findings::conclude(&run, network, &routing, &levels);
         let reached = result.run.and_then(|run| run.precision);
         let Some(wanted) = options.precision else { return Ok(result) };
         let has_unstable_flows = result.summary.overloaded > 0;
         let has_stable_flows = result.summary.overloaded + result.summary.unrouted < result.summary.flows;
         // Batches shorter than a source's memory are correlated, and their intervals too narrow to trust.
-        let is_tight = reached.is_some_and(|reached| reached <= wanted) && !findings::is_short_for_its_sources(&run);
+        let is_tight = reached.is_some_and(|reached| reached <= wanted) && !findings::is_short_for_its_sources(&run) && tcp_findings::unsettled(&run).is_empty();
         let goal = percent(wanted);
-        if !is_tight && has_stable_flows && !layout.sources.list.is_empty() {
+        if !is_tight && has_stable_flows && !layout.is_silent() {
             if 2 * run.packets <= options.max_packets {
                 run.double();
                 continue;
@@ -124,9 +125,16 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
     }
 }
 
-fn layout(network: &Network, routing: &Routing, options: &SimulateOptions) -> Result<Layout> {
+/// Gives the network with its acknowledgements.
+fn lay_out(network: &Network, options: &SimulateOptions) -> Result<(Network, Routing, Layout)> {
+    let (whole, pairs) = network.with_acknowledgements();
+    let routing = Routing::new(&whole);
+    let mut layout = Layout::new(&whole, &routing)?;
+    layout.tcp = tcp::Plan::all(&whole, &routing, &pairs, |flow| layout.flows[flow].entry)?;
+    let tcp_rate = |plan: &tcp::Plan| if plan.connections > 0 { plan.segment_time.recip() } else { whole.packet_rate(&whole.flows[plan.data]) };
     let batches = options.replications as u64 * BATCHES_PER_REPLICATION;
-    Layout::new(network, routing, Sources::new(network, routing, options.packets, batches)?)
+    layout.sources = Sources::new(&whole, &routing, options.packets, batches, layout.tcp.iter().map(tcp_rate).sum())?;
+    Ok((whole, routing, layout))
 }
 
 /// The replications of one simulation, with whole batches closed in each.
@@ -150,7 +158,8 @@ impl<'a> Run<'a> {
         // A fast backbone holds more packets than a run generates, so its wires must be shortened to fill at all.
         let in_flight = layout.sources.packet_rate * layout.longest_path;
         let room = (warm_up as f64 / 2.0).min(MOST_IN_FLIGHT);
-        let timed_part = if in_flight > room { room / in_flight } else { 1.0 };
+        // TCP needs its round trips whole.
+        let timed_part = if in_flight > room && layout.tcp.is_empty() { room / in_flight } else { 1.0 };
         let mut rng = variates::Rng::seed_from_u64(options.seed);
         let replication = |_| {
             rng.jump();
@@ -230,9 +239,9 @@ pub(crate) struct Records {
 
 #[cfg(feature = "calibrate")]
 pub(crate) fn records(network: &Network, options: &SimulateOptions) -> Result<Records> {
-    let (routing, options) = (Routing::new(network), &SimulateOptions { replications: 1, ..options.clone() });
-    let layout = layout(network, &routing, options)?;
-    let mut run = Run::warmed_up(network, &layout, options);
+    let options = &SimulateOptions { replications: 1, ..options.clone() };
+    let (whole, routing, layout) = lay_out(network, options)?;
+    let mut run = Run::warmed_up(&whole, &layout, options);
     run.replications[0].passages = vec![[0.0; 3]; network.flows.len() * layout.ports.len()];
     run.measure();
     let run = &run;
@@ -242,7 +251,7 @@ pub(crate) fn records(network: &Network, options: &SimulateOptions) -> Result<Re
     let pairs = network.flows.ids().flat_map(|flow| layout.ports.iter().map(move |&port| (flow, port)));
     let passages = pairs.zip(&run.replications[0].passages).map(|((flow, port), &sums)| (flow, port, sums));
     Ok(Records {
-        result: findings::conclude(run, &routing, &options.percentiles),
+        result: findings::conclude(run, network, &routing, &options.percentiles),
         classes: classes.collect(),
         passages: passages.filter(|(.., sums)| sums[0] > 0.0).collect(),
     })

@@ -1,13 +1,14 @@
 //! The event loop of one independent run.
 
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 
 use super::batches::Series;
 use super::calendar::Calendar;
 use super::deliveries::Deliveries;
 use super::layout::{DELIVERED, Layout};
 use super::port::{Port, Queueing};
-use super::server::Packet;
+use super::server::{Kind, Packet};
+use super::tcp::Hosts;
 use super::sources::Phase;
 use super::variates::Rng;
 use crate::network::{FlowId, IdVec, Network};
@@ -21,7 +22,7 @@ const LEAST_MEMORY_CAP: u64 = 1 << 10;
 pub(super) struct Replication<'a> {
     layout: &'a Layout,
     rng: Rng,
-    /// Its slots are the ports' departures, then their wires, then the sources: in a tie, packets leave first.
+    /// Its slots are the ports' departures, then their wires, then the sources, then the hosts: in a tie, packets leave first.
     calendar: Calendar,
     phases: Vec<Phase>,
     pub ports: Vec<Port>,
@@ -29,6 +30,7 @@ pub(super) struct Replication<'a> {
     propagation: Vec<(f64, f64)>,
     pub flows: IdVec<FlowId, Series>,
     pub deliveries: Deliveries,
+    pub hosts: Hosts<'a>,
     pub now: f64,
     pub measuring_since: f64,
     pub packet_hops: u64,
@@ -54,13 +56,18 @@ impl<'a> Replication<'a> {
         let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
         let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
         let split = |delay: f64| (delay * timed_part, delay * (1.0 - timed_part));
-        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.list.len());
+        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.list.len() + usize::from(!layout.tcp.is_empty()));
         let mut phases = vec![Phase::default(); layout.sources.list.len()];
         for (index, (source, phase)) in layout.sources.list.iter().zip(&mut phases).enumerate() {
             calendar.set(2 * layout.ports.len() + index, source.first_gap(phase, &mut rng));
         }
+        let hosts = Hosts::new(&layout.tcp, &mut rng);
+        if !layout.tcp.is_empty() {
+            calendar.set(2 * layout.ports.len() + layout.sources.list.len(), hosts.next_event());
+        }
         Self {
             layout,
+            hosts,
             rng,
             calendar,
             phases,
@@ -79,7 +86,8 @@ impl<'a> Replication<'a> {
     /// Runs until this many more packets have been generated.
     pub fn run(&mut self, mut packets: u64) {
         let port_count = self.ports.len();
-        while packets > 0 && !self.layout.sources.list.is_empty() {
+        let host_slot = 2 * port_count + self.layout.sources.list.len();
+        while packets > 0 && !self.layout.is_silent() {
             let (slot, time) = self.calendar.next();
             self.now = time;
             if slot < port_count {
@@ -88,14 +96,35 @@ impl<'a> Replication<'a> {
             }
             let packet = if slot < 2 * port_count {
                 self.leave_wire(slot - port_count)
-            } else {
+            } else if slot < host_slot {
                 packets -= 1;
                 Some(self.generate(slot))
+            } else {
+                None
             };
-            if let Some(packet) = packet {
-                self.arrive(packet);
+            match packet {
+                Some(packet) if packet.node != DELIVERED => self.arrive(packet),
+                _ => packets = packets.saturating_sub(self.visit_hosts(packet, host_slot)),
             }
         }
+    }
+
+    /// Hands the hosts a packet, or else wakes them, and sends what they have. Gives the number of segments and SYNs.
+    #[inline(never)]
+    fn visit_hosts(&mut self, packet: Option<Packet>, slot: usize) -> u64 {
+        match packet {
+            Some(packet) => self.hosts.receive(self.now, &packet, &mut self.rng),
+            None => self.hosts.wake(self.now, &mut self.rng),
+        }
+        let (mut outbox, mut count) = (std::mem::take(&mut self.hosts.outbox), 0);
+        for packet in outbox.drain(..) {
+            count += u64::from(matches!(packet.kind, Kind::Segment | Kind::Syn));
+            self.flows[packet.flow].open.offered += 1.0;
+            self.arrive(packet);
+        }
+        self.hosts.outbox = outbox;
+        self.calendar.set(slot, self.hosts.next_event());
+        count
     }
 
     #[inline]
@@ -122,7 +151,8 @@ impl<'a> Replication<'a> {
     fn arrive(&mut self, mut packet: Packet) {
         let mut branch = self.layout.first_branch[packet.node as usize] as usize;
         if self.layout.branches[branch].cumulative_share < 1.0 {
-            let draw: f64 = self.rng.random();
+            // A connection keeps to one path.
+            let draw: f64 = if packet.kind == Kind::Datagram { self.rng.random() } else { Rng::seed_from_u64(u64::from(packet.key) << 32 | u64::from(packet.node)).random() };
             branch +=
                 self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
             packet.path = (packet.path.rotate_left(13) ^ branch as u32).wrapping_mul(PATH_MIXER) | 1 << 31;
@@ -197,7 +227,7 @@ impl<'a> Replication<'a> {
 
     #[inline]
     fn enter_wire(&mut self, index: usize, time: f64, packet: Packet) {
-        if packet.node != DELIVERED {
+        if packet.node != DELIVERED || packet.kind != Kind::Datagram {
             let (timed, skipped) = self.propagation[index];
             if self.ports[index].wire.is_empty() {
                 self.calendar.set(self.ports.len() + index, time + timed);
@@ -227,6 +257,7 @@ impl<'a> Replication<'a> {
         self.ports.iter_mut().flat_map(|port| port.classes.iter_mut()).for_each(|class| class.forget());
         self.flows.fill(Series::new(flow_resolution(self.layout.flows.len())));
         self.deliveries.forget();
+        self.hosts.records.fill(Default::default());
         self.measuring_since = self.now;
     }
 

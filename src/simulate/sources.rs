@@ -66,7 +66,8 @@ impl Source {
     }
 }
 
-/// The sources of the flows that have a rate and a route.
+/// The sources of the flows that have a rate and a route, and are not TCP.
+#[derive(Default)]
 pub(super) struct Sources {
     pub list: Vec<Source>,
     pub packet_rate: f64,
@@ -75,12 +76,12 @@ pub(super) struct Sources {
 }
 
 impl Sources {
-    /// `packets` are to be generated in all, in so many `batches`.
-    pub fn new(network: &Network, routing: &Routing, packets: u64, batches: u64) -> Result<Self> {
-        let is_sent = |&id: &FlowId| routing.route_of(id).1.is_some() && network.flows[id].base_rate > 0.0;
+    /// `packets` are to be generated in all, in so many `batches`. TCP adds about `tcp_rate` a second.
+    pub fn new(network: &Network, routing: &Routing, packets: u64, batches: u64, tcp_rate: f64) -> Result<Self> {
+        let is_sent = |&id: &FlowId| routing.route_of(id).1.is_some() && network.flows[id].base_rate > 0.0 && network.flows[id].tcp().is_none();
         let sent: Vec<FlowId> = network.flows.ids().filter(is_sent).collect();
-        let packet_rate = sent.iter().map(|&id| network.packet_rate(&network.flows[id])).sum();
-        let (duration, crowds) = (packets as f64 / packet_rate, periodic_crowds(network, routing, &sent));
+        let packet_rate: f64 = sent.iter().map(|&id| network.packet_rate(&network.flows[id])).sum();
+        let (duration, crowds) = (packets as f64 / (packet_rate + tcp_rate), periodic_crowds(network, routing, &sent));
         let mut sources = Self { list: Vec::new(), packet_rate, longest_cycle: 0.0 };
         let mut poisson = Vec::new();
         for &id in &sent {

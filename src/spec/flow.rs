@@ -6,7 +6,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_untagged::UntaggedEnumVisitor;
 
-use super::{Arrivals, Codec, PacketSize, Sla};
+use super::{Arrivals, Codec, PacketSize, Sla, Tcp};
 use crate::Rate;
 use crate::units::{packet_rate, quantity_schema};
 
@@ -24,20 +24,22 @@ pub struct FlowSpec {
     pub to: String,
     /// Its class; may be left out where there is only one.
     pub class: Option<String>,
-    /// The long-run mean rate of one source; 0 where a codec or `packet_rate` sets it.
+    /// The long-run mean rate of one source; 0 where a codec or `packet_rate` sets it, and for bulk TCP.
     #[serde(skip)]
     pub rate: Rate,
     /// The same in packets a second. The file has it as `rate`.
     #[serde(skip)]
     pub packet_rate: Option<f64>,
-    /// The long-run mean rate of one source, as in "10 Mbps" or "500 pps". Required unless a codec sets it.
+    /// The long-run mean rate of one source, as in "10 Mbps" or "500 pps". Required, but for calls and for TCP connections that always have data.
     #[serde(rename = "rate")]
     pub(crate) written_rate: Option<WrittenRate>,
     /// Tells a rate that is left out from one of 0.
     #[serde(skip)]
     pub(crate) omits_rate: bool,
     /// Makes each source a call.
-    pub codec: Option<Codec>,
+    pub codec: Option<Box<Codec>>,
+    /// Makes the flow TCP.
+    pub tcp: Option<Box<Tcp>>,
     /// The number of independent sources, each of `rate`; 1 by default.
     pub count: Option<u32>,
     /// Overrides the class's packet sizes.
@@ -67,6 +69,7 @@ impl FlowSpec {
             written_rate: None,
             omits_rate: false,
             codec: None,
+ tcp: None,
             count: None,
             packet_size: None,
             arrivals: None,
@@ -82,9 +85,13 @@ impl FlowSpec {
         Self { omits_rate: true, ..Self::new(from, to, Rate::default()) }
     }
 
+    pub(crate) fn is_bulk(&self) -> bool {
+        self.tcp.as_ref().is_some_and(|tcp| tcp.transfer.is_none())
+    }
+
     /// Whether `rate` is meant, and not just left at 0.
     pub(crate) fn states_bits(&self) -> bool {
-        self.rate.bps() != 0.0 || !self.omits_rate && self.packet_rate.is_none() && self.codec.is_none()
+        self.rate.bps() != 0.0 || !self.omits_rate && self.packet_rate.is_none() && self.codec.is_none() && !self.is_bulk()
     }
 }
 

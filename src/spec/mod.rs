@@ -21,6 +21,7 @@ mod port;
 mod qos;
 mod scenario;
 mod sla;
+mod tcp;
 mod traffic;
 mod write;
 
@@ -34,6 +35,7 @@ pub use port::{Overhead, PolicedRate, Policer, Shaper};
 pub use qos::{Buffer, PerClass, QosSpec, Red, Scheduler};
 pub use scenario::{LinkChange, ScenarioSpec};
 pub use sla::Sla;
+pub use tcp::{CongestionControl, Tcp, TransferSize};
 pub use traffic::{Arrivals, PacketSize};
 pub(crate) use write::{inline_value, table_text};
 

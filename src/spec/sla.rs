@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_untagged::UntaggedEnumVisitor;
 
 use crate::units::split_quantity;
-use crate::{Error, Time};
+use crate::{Error, Rate, Time};
 
 /// Bounds on a flow's end-to-end figures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -24,6 +24,10 @@ pub struct Sla {
     pub loss: Option<f64>,
     /// The least mean opinion score of a call, from 1 to 4.5.
     pub mos: Option<f64>,
+    /// The least rate that arrives, of all the flow's sources or connections together.
+    pub throughput: Option<Rate>,
+    /// On the mean time of a TCP transfer.
+    pub transfer: Option<Time>,
 }
 
 impl Sla {
@@ -35,6 +39,8 @@ impl Sla {
             jitter: self.jitter.or(other.jitter),
             loss: self.loss.or(other.loss),
             mos: self.mos.or(other.mos),
+ throughput: self.throughput.or(other.throughput),
+ transfer: self.transfer.or(other.transfer),
         }
     }
 }

@@ -9,9 +9,18 @@ use crate::network::call::HEADER_BITS;
 use crate::network::{
     ArrivalLaw, Call, ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step,
 };
-use crate::spec::{FlowSpec, PathShare};
+use crate::spec::{Arrivals, FlowSpec, PacketSize, PathShare, Sla};
 use crate::text::list_some;
-use crate::{Rate, limits};
+use crate::{Rate, Size, limits};
+
+/// None if it is the class's. A class's bound on transfers holds only for its flows that have some.
+fn own_sla(own: Option<Sla>, inherited: Sla, is_call: bool, has_transfers: bool) -> Result<Option<Sla>> {
+    let checked = own.map(checked_sla).transpose().under("sla")?.unwrap_or_default();
+    let sla = checked.or(Sla { transfer: inherited.transfer.filter(|_| has_transfers), ..inherited });
+    ensure!(is_call || sla.mos.is_none(), "this flow has an SLA on `mos`, and no codec"; r#"add codec = "g711" or another, here or to its class"#);
+    ensure!(has_transfers || sla.transfer.is_none(), "this flow has an SLA on `transfer`, and no transfers"; r#"add tcp = {{ transfer = "200 kB" }}, or bound its `throughput`"#);
+    Ok((sla != inherited).then_some(sla))
+}
 
 /// In bits a second.
 fn rate_of_source(spec: &FlowSpec, call: Option<Call>, mean_bits: f64, arrivals: &ArrivalLaw) -> Result<f64> {
@@ -22,6 +31,8 @@ fn rate_of_source(spec: &FlowSpec, call: Option<Call>, mean_bits: f64, arrivals:
                 .cure("remove `rate`, and give the calls as `count`")
                 .under("rate"))
         }
+        (false, None, _) if spec.is_bulk() => Ok(0.0),
+        _ if spec.is_bulk() => Err(Error::new("connections that always have data take the rate that they can get").cure("remove `rate`, or give `tcp` a `transfer`").under("rate")),
         (true, None, _) => Ok(spec.rate.bps()),
         (false, Some(packets), _) => Ok(packets * mean_bits),
         // A call with talk spurts sends only while it is on.
@@ -60,24 +71,30 @@ impl Builder {
         let (from, to) = (self.router(&spec.from).under("from")?, self.router(&spec.to).under("to")?);
         ensure!(from != to, "this flow starts and ends at `{}`", spec.from; "change one end, or remove the flow");
         let class = self.flow_class(spec)?;
-        let source = self.source(spec.codec, spec.packet_size.as_ref(), spec.arrivals)?;
+        let tcp = spec.tcp.as_ref().map(|tcp| self.tcp(spec, tcp, class)).transpose()?;
+        let source = match tcp {
+            Some(tcp) => self.source(None, Some(&PacketSize::Fixed(Size::from_bits(tcp.mean_segment()))), Some(Arrivals::Poisson))?,
+            None => self.source(spec.codec.as_deref().copied(), spec.packet_size.as_ref(), spec.arrivals)?,
+        };
         let inherited = &self.network.classes[class];
-        let (size, call) = (source.size.unwrap_or(inherited.size), source.call.or(inherited.call));
+        let (size, call) = (source.size.unwrap_or(inherited.size), source.call.or(inherited.call).filter(|_| tcp.is_none()));
+        let has_transfers = tcp.is_some_and(|tcp| tcp.transfer.is_some());
         let overrides = Overrides {
             arrivals: source.arrivals,
             call: source.call,
-            sla: spec.sla.map(checked_sla).transpose().under("sla")?.map(|own| own.or(inherited.sla)),
+            tcp,
+            sla: own_sla(spec.sla, inherited.sla, call.is_some(), has_transfers)?,
             steering: self.steering(spec, from, to)?,
         };
-        ensure!(call.is_some() || overrides.sla.unwrap_or(inherited.sla).mos.is_none(), "this flow has an SLA on `mos`, and no codec";
-            r#"add codec = "g711" or another, here or to its class"#);
         let has_overrides = overrides.arrivals.is_some() || overrides.sla.is_some() || overrides.steering.is_some();
         let name = match (&spec.name, &self.network.classes[class].name) {
             (Some(name), _) => name.clone(),
             _ if self.network.classes.len() == 1 => [&spec.from, "->", &spec.to].concat(),
             (None, class) => [&spec.from, "->", &spec.to, ":", class].concat(),
         };
-        let sources = spec.count.unwrap_or(1);
+        let connections = spec.tcp.as_ref().and_then(|tcp| tcp.connections).unwrap_or(1);
+        let sources = spec.count.unwrap_or(1).saturating_mul(connections);
+        ensure!(sources > 0 || !spec.is_bulk(), "this flow has no connections"; "give it one or more, or remove it");
         let mean_bits = self.network.size_laws[size].mean();
         ensure!(call.is_none_or(|call| mean_bits >= call.packet_bits - HEADER_BITS), "this flow's packets are smaller than its codec's speech";
             "give the whole packet as `packet_size`, headers included, or leave it to the codec");

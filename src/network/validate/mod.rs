@@ -5,6 +5,7 @@ mod links;
 mod names;
 mod qos;
 mod scenarios;
+mod tcp;
 mod traffic;
 
 use std::ops::RangeInclusive;

@@ -78,7 +78,7 @@ pub(super) fn law_key(law: &SizeLaw) -> Vec<u64> {
     }
 }
 
-fn checked_scv(scv: f64) -> Result<f64> {
+pub(super) fn checked_scv(scv: f64) -> Result<f64> {
     within(scv, 0.0..=limits::SCV, "an scv").under("scv")
 }
 
@@ -115,10 +115,11 @@ fn self_similar(hurst: f64, time_scales: Option<(Time, Time)>, amplitude: Option
 }
 
 pub(super) fn checked_sla(sla: Sla) -> Result<Sla> {
-    for (key, bound) in [("delay", sla.delay), ("p99", sla.p99), ("jitter", sla.jitter)] {
+    for (key, bound) in [("delay", sla.delay), ("p99", sla.p99), ("jitter", sla.jitter), ("transfer", sla.transfer)] {
         bound.map(|time| time_within(time, 0.0, "an SLA")).transpose().under(key)?;
     }
     sla.loss.map(|loss| within(loss, 0.0..=1.0, "a fraction of packets lost")).transpose().under("loss")?;
     sla.mos.map(|mos| within(mos, 1.0..=4.5, "a mean opinion score")).transpose().under("mos")?;
+    sla.throughput.map(|rate| rate_within_limits(rate, "a throughput")).transpose().under("throughput")?;
     Ok(sla)
 }

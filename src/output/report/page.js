@@ -69,7 +69,7 @@ byId("map-note").textContent =
 byId("chart").src = `data:image/svg+xml,${encodeURIComponent(data.chart)}`;
 
 const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Overloaded", "Unrouted", "Against the base"];
-dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", ...data.flowExtras, "Status"], data.flows, chooseFlow);
+dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", ...data.flowExtras.map((heading) => heading[0].toUpperCase() + heading.slice(1)), "Status"], data.flows, chooseFlow);
 dataTable(byId("links"), ["Link", "Capacity", "Demand", "Utilization", "Delay", "Loss", "Worst utilization", "On failure of"], data.links, chooseLink);
 dataTable(byId("scenarios"), ["Scenario", ...outcomes], data.scenarios);
 dataTable(byId("failures"), ["Failed link", ...outcomes], data.failures);

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::framing::Framing;
-use super::paths::{Tree, decompose, pin};
+use super::paths::{Tree, pin};
 use crate::evaluate::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId, Steering};
 use crate::routing::Topology;
@@ -240,7 +240,7 @@ impl<'a> Balancer<'a> {
             self.groups.values().flatten().filter(|commodity| commodity.columns[0].share < 1.0 - 1e-5)
         {
             let kept =
-                decompose(&self.start.routing, *flow).into_iter().map(|(path, share)| (path, share * columns[0].share));
+                self.start.routing.paths(*flow).into_iter().map(|(path, share)| (path, share * columns[0].share));
             let added =
                 columns[1..].iter().map(|column| (column.ports.iter().map(|&(port, _)| port).collect(), column.share));
             pin(&mut network, &self.topology, *flow, kept.chain(added).collect());

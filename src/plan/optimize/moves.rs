@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 
-use super::paths::{Tree, decompose, pin};
+use super::paths::{Tree, pin};
 use super::{Change, Objective, OptimizeOptions};
 use crate::evaluate::Solved;
 use crate::network::{ClassId, FlowId, Network, PortGroups, PortId, ProfileId, Steering};
@@ -143,7 +143,7 @@ fn new_path(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Net
     }
     let (path, moved) =
         (quick_path(current, flow, gives_way.then_some(port), rng)?, *[1.0, 1.0, 0.5, 0.2].choose(rng)?);
-    let mut paths = decompose(&current.routing, flow);
+    let mut paths = current.routing.paths(flow);
     paths.truncate(MOST_PATHS - 1);
     let kept: f64 = paths.iter().map(|(_, share)| share).sum();
     paths.iter_mut().for_each(|(_, share)| *share *= (1.0 - moved) / kept);

@@ -33,6 +33,21 @@ pub(super) struct Packet {
     pub waited: f32,
     /// A digest of the choices of path that it has had; 0 if none.
     pub path: u32,
+    pub kind: Kind,
+    /// TCP: its connection's place and key, and the number of the segment or of the arrivals that it acknowledges.
+    pub connection: u32,
+    pub key: u32,
+    pub number: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Kind {
+    #[default]
+    Datagram,
+    Syn,
+    SynAck,
+    Segment,
+    Ack,
 }
 
 /// What counts against a buffer.

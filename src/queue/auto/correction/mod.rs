@@ -33,7 +33,7 @@ macro_rules! named_features {
         }
     };
 }
-use named_features;
+pub(crate) use named_features;
 
 pub(crate) type QueuePerceptron = Perceptron<32>;
 pub(crate) type StreamPerceptron = Perceptron<8>;

@@ -1,0 +1,161 @@
+//! From the routes of TCP flows, and the network's other traffic, to the problem that the model of TCP takes.
+
+use foldhash::{HashMap, HashSet};
+
+use super::Solved;
+use crate::network::tcp::HEADER_BITS;
+use crate::network::{ClassId, FlowId, Length, Network, PortId};
+use crate::queue::tcp::{Claim, Flow, Hop, Link, Problem, Queue, Server};
+use crate::queue::{ClassLoad, is_probe};
+use crate::spec::Scheduler;
+
+/// A class's queue, which under FIFO is that of all classes, or its policer.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Station {
+    Queue(PortId, Option<ClassId>),
+    Policer(PortId, ClassId),
+}
+
+impl Station {
+    pub fn queue(network: &Network, port: PortId, class: ClassId) -> Self {
+        Self::Queue(port, Some(class).filter(|_| network.scheduler(port) != Scheduler::Fifo))
+    }
+}
+
+/// What one of the problem's flows stands for.
+pub(crate) struct Origin {
+    pub data: FlowId,
+    pub acknowledgements: FlowId,
+    /// The path of these connections, if the flow has several.
+    pub path: Option<Vec<PortId>>,
+}
+
+pub(crate) struct Posed {
+    pub problem: Problem,
+    pub stations: HashMap<Station, usize>,
+    pub origins: Vec<Origin>,
+}
+
+struct Builder<'a> {
+    without_tcp: &'a Solved,
+    posed: Posed,
+    links: HashMap<PortId, usize>,
+    /// Each queue with each of the narrowest ports before it.
+    feeders: HashSet<(usize, Option<PortId>)>,
+}
+
+/// `network` has the `pairs` of TCP flows and their acknowledgements, which have no rate in `without_tcp`.
+pub(super) fn pose(network: &Network, without_tcp: &Solved, pairs: &[(FlowId, FlowId)]) -> Posed {
+    let posed = Posed { problem: Problem::default(), stations: HashMap::default(), origins: Vec::new() };
+    let mut builder = Builder { without_tcp, posed, links: HashMap::default(), feeders: HashSet::default() };
+    for &(data, acknowledgements) in pairs {
+        let (flow, routing) = (&network.flows[data], &without_tcp.routing);
+        let [there, back] = [data, acknowledgements].map(|flow| routing.footprint(flow));
+        let Some(&tcp) = flow.tcp().filter(|_| !there.is_empty() && !back.is_empty()) else { continue };
+        // A connection keeps to one path, and gets what that path has.
+        let is_split = flow.is_bulk() && there.iter().any(|&(_, share)| share < 1.0);
+        let paths = if is_split { routing.paths(data).into_iter().map(|(path, share)| (Some(path), share)).collect() } else { vec![(None, 1.0)] };
+        let first = builder.posed.problem.flows.len();
+        for (path, share) in paths {
+            let on_path = path.as_ref().map(|path| path.iter().map(|&port| (port, 1.0)).collect::<Vec<_>>());
+            let (there, out) = builder.hops(on_path.as_ref().unwrap_or(&there), flow.class, tcp.mean_segment(), true);
+            let (back, home) = builder.hops(&back, flow.class, HEADER_BITS, false);
+            let connections = if flow.is_bulk() { share * f64::from(flow.sources) } else { 0.0 };
+            builder.posed.problem.flows.push(Flow { tcp, connections, rate: network.rate(flow), latency: [out, home], there, back });
+            builder.posed.origins.push(Origin { data, acknowledgements, path });
+        }
+        builder.add_presence(first, f64::from(flow.sources));
+    }
+    builder.posed
+}
+
+impl Builder<'_> {
+    /// With their propagation and transmission.
+    fn hops(&mut self, footprint: &[(PortId, f64)], class: ClassId, bits: f64, is_data: bool) -> (Vec<Hop>, f64) {
+        let (network, mut hops, mut latency) = (&self.without_tcp.network, Vec::with_capacity(footprint.len()), 0.0);
+        let (mut narrowest, mut narrowest_port, mut travelled) = (f64::INFINITY, None, 0.0);
+        for &(port, share) in footprint {
+            let interface = network.interface(port);
+            let policer = network.policer(port, class).map(|_| Station::Policer(port, class));
+            for station in policer.into_iter().chain([Station::queue(network, port, class)]) {
+                let queue = self.queue(station, port, class);
+                hops.push(Hop { queue, share, expansion: interface.expansion(bits), narrowest });
+                if is_data && self.feeders.insert((queue, narrowest_port)) {
+                    let capacity = network.policer(port, class).filter(|_| policer == Some(station)).map_or(interface.capacity(), |bucket| bucket.rate);
+                    self.posed.problem.queues[queue].inflow += narrowest / capacity;
+                }
+            }
+            latency += share * (interface.propagation + interface.transmission(bits));
+            // Of ports side by side, none comes before another.
+            travelled += share;
+            if interface.capacity() < narrowest && travelled >= 1.0 - 1e-9 {
+                (narrowest, narrowest_port) = (interface.capacity() / share, Some(port));
+            }
+        }
+        (hops, latency)
+    }
+
+    /// For the problem's flows from `first` on, which are the paths of so many connections.
+    fn add_presence(&mut self, first: usize, connections: f64) {
+        let (Problem { flows, queues, .. }, mut shares) = (&mut self.posed.problem, HashMap::<usize, f64>::default());
+        for flow in flows[first..].iter().filter(|flow| flow.connections > 0.0) {
+            flow.there.iter().for_each(|hop| *shares.entry(hop.queue).or_default() += flow.connections / connections);
+        }
+        for (queue, share) in shares {
+            queues[queue].presence = 1.0 - (1.0 - queues[queue].presence) * (1.0 - share).max(0.0).powf(connections);
+        }
+    }
+
+    fn queue(&mut self, station: Station, port: PortId, class: ClassId) -> usize {
+        if let Some(&known) = self.posed.stations.get(&station) {
+            return known;
+        }
+        let (network, (load, solution)) = (&self.without_tcp.network, self.without_tcp.link(port));
+        let (index, interface, treatment) = (self.posed.problem.queues.len(), network.interface(port), network.profile_of(port).classes[class]);
+        let is_member = |other: &&ClassLoad| other.class == class || station == Station::Queue(port, None);
+        let policer = network.policer(port, class).filter(|_| matches!(station, Station::Policer(..)));
+        let (mut open_loop, mut open_loop_packets) = (0.0, 0.0);
+        for traffic in load.classes.iter().filter(is_member).flat_map(|class| load.traffic_of(class)) {
+            let passed = |stream: usize| load.streams[stream].rate * if policer.is_some() { 1.0 } else { 1.0 - solution.streams[stream].policed };
+            let rate: f64 = traffic.streams.clone().map(passed).filter(|&rate| !is_probe(rate)).sum();
+            (open_loop, open_loop_packets) = (open_loop + rate, open_loop_packets + rate / traffic.sizes.moments.mean());
+        }
+        let own = load.classes.iter().find(|other| other.class == class).map(|class| &solution.streams[load.streams_of(class).start]);
+        let [waiting, loss, policed] = own.map_or([0.0; 3], |delay| [delay.waiting.mean, delay.packet_loss, delay.policed]);
+        let length = |buffer| Length::of(buffer, interface.capacity());
+        let plain = Queue { server: Server::Policer(0.0), buffer: None, red: None, burst: 0.0, open_loop, open_loop_packets, plain_waiting: 0.0, plain_loss: policed, presence: 0.0, inflow: 0.0 };
+        let queue = match policer {
+            Some(bucket) => Queue { server: Server::Policer(bucket.rate), buffer: Some(Length::Bits(bucket.burst)), ..plain },
+            None => Queue {
+                server: self.claim(station, port, index),
+                buffer: treatment.buffer.map(length),
+                red: treatment.red.map(|rule| rule.map(length)),
+                burst: interface.bucket().map_or(0.0, |bucket| bucket.burst),
+                plain_waiting: waiting,
+                plain_loss: ((loss - policed) / (1.0 - policed).max(1e-300)).max(0.0),
+                ..plain
+            },
+        };
+        self.posed.problem.queues.push(queue);
+        self.posed.stations.insert(station, index);
+        index
+    }
+
+    /// Gives a station's claim on its link to the queue at `index`.
+    fn claim(&mut self, station: Station, port: PortId, index: usize) -> Server {
+        let (network, (load, solution), links) = (&self.without_tcp.network, self.without_tcp.link(port), &mut self.posed.problem.links);
+        let link = *self.links.entry(port).or_insert_with(|| {
+            let claim = |treatment: &crate::network::Treatment| Claim { place: treatment.place, open_loop: 0.0, queue: None };
+            let mut claims: Vec<Claim> = network.profile_of(port).classes.iter().map(claim).collect();
+            for class in &load.classes {
+                let carried = |stream: usize| load.streams[stream].rate * (1.0 - solution.streams[stream].bit_loss);
+                claims[class.class.index()].open_loop = load.streams_of(class).map(carried).sum();
+            }
+            links.push(Link { capacity: load.capacity, claims });
+            links.len() - 1
+        });
+        let claim = if let Station::Queue(_, Some(class)) = station { class.index() } else { 0 };
+        links[link].claims[claim].queue = Some(index);
+        Server::Link(link, claim)
+    }
+}

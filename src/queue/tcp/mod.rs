@@ -1,0 +1,103 @@
+//! TCP: the rates of connections, the times of transfers, and the queues that they build. `docs/models/tcp.md` derives it.
+
+mod analysis;
+pub(crate) mod correction;
+pub(crate) mod draft;
+mod problem;
+mod response;
+mod sawtooth;
+mod slow_start;
+
+use rayon::prelude::*;
+
+use self::analysis::Analysis;
+use self::draft::{FlowDraft, QueueDraft};
+pub(crate) use self::problem::{Claim, Flow, Hop, Link, Outcome, Problem, Queue, Server, Solution, Standing};
+use super::{Delay, LinkLoad, LinkSolution};
+
+type Drafts = (Vec<Option<QueueDraft>>, Vec<Option<FlowDraft>>);
+
+fn drafts_of(analysis: &Analysis) -> Drafts {
+    let queues: Vec<_> = (0..analysis.queues.len()).into_par_iter().map(|index| analysis.queue_draft(index)).collect();
+    let flows = (0..analysis.flows.len()).into_par_iter().map_init(Default::default, |sizes, index| analysis.flow_draft(index, &queues, sizes)).collect();
+    (queues, flows)
+}
+
+#[cfg(feature = "calibrate")]
+pub(crate) fn drafts(problem: &Problem) -> Drafts {
+    drafts_of(&Analysis::new(problem))
+}
+
+pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
+    let analysis = Analysis::new(problem);
+    let (queue_drafts, flow_drafts) = drafts_of(&analysis);
+    let standing = |draft: &Option<QueueDraft>| {
+        let draft = draft.as_ref()?;
+        let standing = draft.corrected(&if is_corrected { draft.fitted() } else { Default::default() });
+        Some(if draft.is_overloaded { Standing { waiting: [draft.when_full; 2], busy: 1.0, ..standing } } else { standing })
+    };
+    let queues: Vec<Option<Standing>> = queue_drafts.iter().map(standing).collect();
+    let loss = |hop: &Hop| hop.share * queues[hop.queue].map_or(0.0, |standing| standing.loss[0]);
+    let outcome = |(flow, draft): (&Flow, &Option<FlowDraft>)| {
+        let figure = draft.as_ref().map_or(f64::NAN, |draft| if is_corrected { draft.fitted() } else { draft.figure });
+        let is_overloaded = flow.there.iter().any(|hop| queue_drafts[hop.queue].as_ref().is_some_and(|queue| queue.is_overloaded));
+        let survival: f64 = flow.there.iter().map(|hop| 1.0 - loss(hop)).product();
+        match flow.tcp.transfer {
+            None => Outcome { offered: figure / survival.max(1e-9), transfer: f64::NAN, is_overloaded: false },
+            Some(_) => Outcome { offered: if is_overloaded { flow.rate } else { flow.rate / survival }, transfer: figure, is_overloaded },
+        }
+    };
+    let mut flows: Vec<Outcome> = problem.flows.par_iter().zip(&flow_drafts).map(outcome).collect();
+    keep_within_capacity(&analysis, &queues, &mut flows);
+    Solution { queues, flows, unsettled: analysis.unsettled }
+}
+
+/// Scales connections down where the correction has them pass what a queue can carry.
+fn keep_within_capacity(analysis: &Analysis, queues: &[Option<Standing>], outcomes: &mut [Outcome]) {
+    let problem = analysis.problem;
+    let mut carried = vec![0.0; queues.len()];
+    for (flow, outcome) in problem.flows.iter().zip(&*outcomes).filter(|(flow, _)| flow.connections > 0.0) {
+        let mut rate = outcome.offered;
+        for hop in &flow.there {
+            rate *= 1.0 - queues[hop.queue].map_or(0.0, |standing| standing.loss[0]);
+            carried[hop.queue] += rate * hop.expansion;
+        }
+    }
+    for (flow, outcome) in problem.flows.iter().zip(outcomes).filter(|(flow, _)| flow.connections > 0.0) {
+        let room = |hop: &Hop| analysis.left(hop.queue) * problem.queues[hop.queue].presence / carried[hop.queue];
+        outcome.offered *= flow.there.iter().map(room).fold(1.0, f64::min);
+    }
+}
+
+/// Solves a link's other queues by `plain`, with TCP as Poisson traffic of its rate, and gives TCP's queues their standing.
+pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution) -> LinkSolution {
+    /// A queue that TCP holds is finite, whatever its load. So much room loses next to nothing below capacity.
+    const AMPLE_PACKETS: f64 = 1e6;
+    if link.classes.iter().all(|class| class.standing.is_none()) {
+        return plain(link);
+    }
+    let mut open = link.clone();
+    for class in open.classes.iter_mut() {
+        let Some(standing) = class.standing else { continue };
+        (class.buffer, class.red) = (Some(crate::network::Length::Packets(AMPLE_PACKETS)), None);
+        class.sizes = Default::default();
+        for traffic in &mut open.traffic[class.traffic.clone()] {
+            let kept = (1.0 - standing.loss[usize::from(!traffic.is_tcp)]).max(1e-9);
+            open.streams[traffic.streams.clone()].iter_mut().for_each(|stream| stream.rate *= kept);
+            (traffic.rate, traffic.arrivals) = (traffic.rate * kept, crate::network::ArrivalLaw::Poisson);
+            class.sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
+        }
+    }
+    let mut solution = plain(&open);
+    for class in &link.classes {
+        let Some(standing) = class.standing else { continue };
+        for traffic in link.traffic_of(class) {
+            let who = usize::from(!traffic.is_tcp);
+            let (waiting, loss) = (standing.waiting[who], standing.loss[who]);
+            let contention = -(-standing.busy.max(f64::from(traffic.is_tcp) * 0.9).min(super::FULL)).ln_1p();
+            let longest = super::bound::longest_wait(link, class) + traffic.sizes.largest / link.capacity;
+            solution.streams[traffic.streams.clone()].fill(Delay { waiting, contention, packet_loss: loss, bit_loss: loss, longest, ..Delay::default() });
+        }
+    }
+    solution
+}

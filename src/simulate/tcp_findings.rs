@@ -1,0 +1,69 @@
+//! What a run shows of its TCP flows.
+
+use super::Run;
+use super::tcp::{Plan, Record};
+use crate::Status;
+use crate::network::{FlowId, PortId};
+use crate::result::FlowFigures;
+use crate::routing::Routing;
+
+/// A run has settled after a warm-up of so many round trips, and so many cuts of each window or times of a transfer.
+const WARM_UP_ROUND_TRIPS: f64 = 25.0;
+const LEAST_CUTS: f64 = 3.0;
+const LEAST_TRANSFER_TIMES: f64 = 20.0;
+/// On a full link, transfers of which this part stay unfinished are piling up.
+const UNFINISHED: f64 = 0.02;
+
+fn record(run: &Run, index: usize) -> Record {
+    let sum = |of: fn(&Record) -> f64| run.replications.iter().map(|each| of(&each.hosts.records[index])).sum();
+    Record {
+        started: sum(|record| record.started),
+        finished: sum(|record| record.finished),
+        transfer_time: sum(|record| record.transfer_time),
+        cuts: sum(|record| record.cuts),
+        acknowledgements: sum(|record| record.acknowledgements),
+        capped: sum(|record| record.capped),
+    }
+}
+
+fn plans<'a>(run: &'a Run) -> impl Iterator<Item = (&'a Plan, Record)> {
+    run.layout.tcp.iter().enumerate().map(|(index, plan)| (plan, record(run, index)))
+}
+
+/// The flows whose windows have no cap, and have never been cut.
+pub(super) fn unchecked(run: &Run) -> Vec<FlowId> {
+    let is_unchecked = |(plan, record): &(&Plan, Record)| plan.connections > 0 && plan.tcp.window.is_none() && record.cuts == 0.0;
+    plans(run).filter(is_unchecked).map(|(plan, _)| plan.data).collect()
+}
+
+/// The flows for which the run is too short.
+pub(super) fn unsettled(run: &Run) -> Vec<FlowId> {
+    let runs = run.replications.len() as f64;
+    let warm_up = run.replications.iter().map(|each| each.measuring_since).sum::<f64>() / runs;
+    let is_unsettled = |(plan, record): &(&Plan, Record)| {
+        let has_few_cuts = record.cuts < LEAST_CUTS * runs * f64::from(plan.connections) && 2.0 * record.capped < record.acknowledgements;
+        let has_long_transfers = plan.connections == 0 && LEAST_TRANSFER_TIMES * record.transfer_time >= record.finished * run.measured_seconds() / runs;
+        warm_up < WARM_UP_ROUND_TRIPS * plan.round_trip || has_few_cuts || has_long_transfers
+    };
+    plans(run).filter(is_unsettled).map(|(plan, _)| plan.data).collect()
+}
+
+/// Adds round trips and transfer times to the figures of all flows, those of acknowledgements included.
+pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) {
+    for (plan, record) in plans(run) {
+        let (back, figures) = (flows[plan.acknowledgements.index()], &mut flows[plan.data.index()]);
+        let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
+        let piles_up = plan.connections == 0 && record.finished < (1.0 - UNFINISHED) * record.started && routing.footprint(plan.data).iter().any(is_full);
+        *figures = match piles_up || figures.status == Status::Overloaded || back.status == Status::Overloaded {
+            true => figures.overloaded(),
+            false => FlowFigures { round_trip: figures.delay + back.delay, transfer: record.transfer_time / record.finished, ..*figures },
+        };
+    }
+    // A flow that has no route back sends nothing.
+    let mut planned = run.layout.tcp.iter().map(|plan| plan.data).peekable();
+    for (id, flow) in run.network.flows.entries().filter(|(_, flow)| flow.tcp().is_some()) {
+        if planned.next_if_eq(&id).is_none() && flow.sends() {
+            flows[id.index()] = FlowFigures::UNROUTED;
+        }
+    }
+}
