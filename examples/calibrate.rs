@@ -51,7 +51,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         Step::Tcp(TcpStep::Fit { measurements, constants, epochs }) => {
             std::fs::write(constants, calibrate::tcp::fit(&std::fs::read_to_string(measurements)?, epochs)?)?
         }
-        Step::Tcp(TcpStep::Check { measurements }) => print!("{}", calibrate::tcp::check(&std::fs::read_to_string(measurements)?)?),
+        Step::Tcp(TcpStep::Check { measurements }) => {
+            print!("{}", calibrate::tcp::check(&std::fs::read_to_string(measurements)?)?)
+        }
         Step::Tcp(TcpStep::Show { seed }) => print!("{}", calibrate::tcp::case_toml(seed)),
     }
     Ok(())

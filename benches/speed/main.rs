@@ -80,6 +80,29 @@ fn chain() -> Result<()> {
     Ok(())
 }
 
+/// Three bottlenecks in a row, with calls, transfers and connections that cross one or all of them.
+fn tcp() -> Result<()> {
+    let network = Network::from_toml(
+        "defaults = { capacity = '20 Mbps', delay = '10 ms', qos = 'q' }
+         classes = [{ name = 'voice', packet_size = '200 B' }, { name = 'data' }]
+         qos.q = { scheduler = 'drr', weights = { voice = 1, data = 1 }, buffer = '60 packets' }
+         links = [{ from = 'a', to = 'b' }, { from = 'b', to = 'c' }, { from = 'c', to = 'd' }]
+         flows = [
+           { from = 'a', to = 'd', class = 'voice', rate = '1 Mbps' },
+           { from = 'a', to = 'd', class = 'data', rate = '3 Mbps', tcp = { transfer = { mean = '100 kB', scv = 1 } } },
+           { from = 'a', to = 'd', class = 'data', tcp = { connections = 4 } },
+           { from = 'a', to = 'b', class = 'data', tcp = { connections = 3 } },
+           { from = 'b', to = 'c', class = 'data', tcp = { connections = 5, control = 'reno' } },
+           { from = 'c', to = 'd', class = 'data', tcp = { connections = 2 } },
+         ]",
+    )?;
+    println!("tcp_microseconds {:.0}", 1e6 * timed(1, 9, || evaluate(&network, &EvalOptions::default()))?);
+    let run = || simulate(&network, &SimulateOptions::default());
+    let hops = run()?.simulation().map_or(0, |run| run.packet_hops);
+    println!("tcp_packet_hops_per_second {:.0}", hops as f64 / timed(1, 3, run)?);
+    Ok(())
+}
+
 fn network(path: &str, scale: f64) -> Result<()> {
     let network = Network::load(path)?.scaled(scale)?;
     for (name, percentiles) in [("evaluate", vec![]), ("evaluate_with_percentiles", vec![50.0, 90.0, 99.0])] {
@@ -102,6 +125,7 @@ fn main() -> Result<()> {
     links("link_with_64_classes_and_buffers", 50, 64, "buffer = '64 packets'", [0.5, 1.4])?;
     links("link_with_red", 50, 3, "red = { min = '5 packets', max = '15 packets' }", [0.5, 1.4])?;
     links_with_bursts(200)?;
+    tcp()?;
     for (name, size, write) in large_inputs::ALL {
         for size in [size, 10 * size] {
             let toml = write(size);

@@ -41,15 +41,15 @@ pub(super) struct MeasuredClass {
 }
 
 impl MeasuredClass {
- pub fn all(records: Vec<(PortId, ClassId, ClassRecord)>) -> Vec<Self> {
-    let class =
-        |(port, class, record): (PortId, ClassId, ClassRecord)| {
+    pub fn all(records: Vec<(PortId, ClassId, ClassRecord)>) -> Vec<Self> {
+        let class = |(port, class, record): (PortId, ClassId, ClassRecord)| {
             let (total, sums) = (record.series.total(), record.sums);
             MeasuredClass {
                 port: port.0,
                 class: class.0,
                 offered: total.offered,
-                dropped: total.dropped, policed: sums.policed,
+                dropped: total.dropped,
+                policed: sums.policed,
                 offered_bits: sums.offered_bits,
                 dropped_bits: sums.dropped_bits,
                 sent: total.delivered,
@@ -60,8 +60,8 @@ impl MeasuredClass {
                 is_unstable: record.hit_memory_cap,
             }
         };
-records.into_iter().map(class).filter(|class| class.offered > 0.0).collect()
-}
+        records.into_iter().map(class).filter(|class| class.offered > 0.0).collect()
+    }
 }
 
 pub(super) fn measure(seed: u64, packets: u64) -> Result<Measured> {

@@ -102,7 +102,7 @@ impl MeasuredClass {
         Self {
             offered: self.offered + other.offered,
             dropped: self.dropped + other.dropped,
- policed: self.policed + other.policed,
+            policed: self.policed + other.policed,
             offered_bits: self.offered_bits + other.offered_bits,
             dropped_bits: self.dropped_bits + other.dropped_bits,
             sent: self.sent + other.sent,

@@ -110,7 +110,7 @@ impl Pass<'_> {
                     self.envelope(inputs.collect::<Option<_>>()?, class, port)
                 }),
                 regulation: 0.0,
- standing: self.layout.standings.of(network, port, class),
+                standing: self.layout.standings.of(network, port, class),
                 sizes,
                 traffic: first_traffic..link.traffic.len(),
             });

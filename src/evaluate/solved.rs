@@ -78,7 +78,8 @@ impl Solved {
                 whole.quantiles[id.index() * whole.levels.len()..][..whole.levels.len()].fill(f64::NAN);
             }
         }
-        let by_route = routing.routes.iter().map(|route| route.bundle.riders.iter().map(|rider| flows[rider.flow]).collect());
+        let by_route =
+            routing.routes.iter().map(|route| route.bundle.riders.iter().map(|rider| flows[rider.flow]).collect());
         Self {
             flows: routing.seated(by_route.collect()),
             network,
@@ -91,7 +92,8 @@ impl Solved {
     }
 
     fn pass(&self) -> Pass<'_> {
-        let (network, routing) = self.with_tcp.as_ref().map_or((&self.network, &self.routing), |whole| (&whole.network, &whole.routing));
+        let (network, routing) =
+            self.with_tcp.as_ref().map_or((&self.network, &self.routing), |whole| (&whole.network, &whole.routing));
         Pass { network, routing, layout: &self.layout }
     }
 
@@ -164,7 +166,10 @@ impl Solved {
             )
         });
         let of_tcp = self.with_tcp.as_ref().and_then(|whole| whole.unsettled).map(|change| {
-            format!("the fixed point of TCP did not converge: a rate still changed by {} in its last round", percent(change))
+            format!(
+                "the fixed point of TCP did not converge: a rate still changed by {} in its last round",
+                percent(change)
+            )
         });
         by_caveat.into_iter().map(warning).chain(unsettled).chain(of_tcp).collect()
     }
@@ -189,7 +194,9 @@ impl Solved {
             rayon::join(|| self.flows.iter().copied().collect(), || (ports(), self.summary(), self.model_warnings()));
         let (whole, routing) = (self.pass().network.clone(), self.pass().routing.clone());
         let Self { network, layout, links, levels, quantiles, .. } = self;
-        let breakdown = Arc::new(move |flow| flows::hops(Pass { network: &whole, routing: &routing, layout: &layout }, &links, flow));
+        let breakdown = Arc::new(move |flow| {
+            flows::hops(Pass { network: &whole, routing: &routing, layout: &layout }, &links, flow)
+        });
         Evaluation {
             network,
             summary,

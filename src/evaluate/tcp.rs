@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::Solved;
 use super::flows::Wanted;
 use super::line_graph::Layout;
 use super::tcp_problem::{Origin, Posed, Station, pose};
-use super::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PinnedPath, PortId, Steering, Step};
-use crate::queue::tcp::{self, Outcome, Standing};
 use crate::queue::Model;
+use crate::queue::tcp::{self, Outcome, Standing};
 use crate::result::{FlowFigures, Status};
 use crate::routing::Routing;
 
@@ -22,7 +22,10 @@ pub(super) struct Standings(Arc<HashMap<Station, Standing>>);
 impl Standings {
     pub fn of(&self, network: &Network, port: PortId, class: ClassId) -> Option<Standing> {
         let standing = *Some(&self.0).filter(|all| !all.is_empty())?.get(&Station::queue(network, port, class))?;
-        Some(Standing { policed: self.0.get(&Station::Policer(port, class)).map_or([0.0; 2], |policer| policer.loss), ..standing })
+        Some(Standing {
+            policed: self.0.get(&Station::Policer(port, class)).map_or([0.0; 2], |policer| policer.loss),
+            ..standing
+        })
     }
 }
 
@@ -56,30 +59,50 @@ pub(super) fn solve(network: &Network, model: Model, wanted: Wanted) -> WithTcp 
     let solution = tcp::solve(&problem, model != Model::Analysis);
     let mut demand: IdVec<PortId, f64> = network.ports.ids().map(|port| without_tcp.demand(port)).collect();
     let mut ports = vec![None; problem.queues.len()];
-    stations.iter().for_each(|(station, &index)| ports[index] = if let Station::Queue(port, _) = station { Some(*port) } else { None });
+    stations.iter().for_each(|(station, &index)| {
+        ports[index] = if let Station::Queue(port, _) = station { Some(*port) } else { None }
+    });
     for flow in &problem.flows {
-        flow.there.iter().for_each(|hop| ports[hop.queue].into_iter().for_each(|port| demand[port] += flow.rate * hop.share * hop.expansion));
+        flow.there.iter().for_each(|hop| {
+            ports[hop.queue].into_iter().for_each(|port| demand[port] += flow.rate * hop.share * hop.expansion)
+        });
     }
 
-    let parts: Vec<(&Origin, &tcp::Flow, Outcome)> = origins.iter().zip(&problem.flows).zip(solution.flows).map(|((origin, flow), outcome)| (origin, flow, outcome)).collect();
+    let parts: Vec<(&Origin, &tcp::Flow, Outcome)> = origins
+        .iter()
+        .zip(&problem.flows)
+        .zip(solution.flows)
+        .map(|((origin, flow), outcome)| (origin, flow, outcome))
+        .collect();
     let by_flow = || parts.chunk_by(|a, b| a.0.data == b.0.data);
     whole.flows = Arc::clone(&without_tcp.network.flows);
     for paths in by_flow() {
         let (&(origin, flow, _), offered) = (&paths[0], paths.iter().map(|(.., outcome)| outcome.offered).sum::<f64>());
-        let (growth, flows) = (network.growth[network.flows[origin.data].class].max(1e-100), Arc::make_mut(&mut whole.flows));
-        (flows[origin.data].base_rate, flows[origin.acknowledgements].base_rate) = (offered / growth, flow.acknowledgements(offered) / growth);
+        let (growth, flows) =
+            (network.growth[network.flows[origin.data].class].max(1e-100), Arc::make_mut(&mut whole.flows));
+        (flows[origin.data].base_rate, flows[origin.acknowledgements].base_rate) =
+            (offered / growth, flow.acknowledgements(offered) / growth);
         let pinned = |(origin, _, outcome): &(&Origin, _, Outcome)| {
-            let steps = origin.path.as_ref()?.iter().map(|&port| Step { to: network.ports[port].to, port: Some(port) }).collect();
+            let steps = origin
+                .path
+                .as_ref()?
+                .iter()
+                .map(|&port| Step { to: network.ports[port].to, port: Some(port) })
+                .collect();
             Some(PinnedPath { steps, share: outcome.offered / offered })
         };
-        if let Some((overrides, paths)) = flows[origin.data].overrides.as_mut().zip(paths.iter().map(pinned).collect()) {
+        if let Some((overrides, paths)) = flows[origin.data].overrides.as_mut().zip(paths.iter().map(pinned).collect())
+        {
             overrides.steering = Some(Steering::Pinned(paths));
         }
     }
-    let standings = stations.into_iter().filter_map(|(station, index)| Some((station, solution.queues[index]?))).collect();
+    let standings =
+        stations.into_iter().filter_map(|(station, index)| Some((station, solution.queues[index]?))).collect();
     let whole = open_loop(whole, Standings(Arc::new(standings)), model, Wanted { jitter: true, ..wanted });
 
-    let plain = |(id, flow): (FlowId, &crate::network::Flow)| if flow.tcp().is_some() { FlowFigures::UNROUTED } else { whole.flows[id] };
+    let plain = |(id, flow): (FlowId, &crate::network::Flow)| {
+        if flow.tcp().is_some() { FlowFigures::UNROUTED } else { whole.flows[id] }
+    };
     let mut flows: IdVec<FlowId, FlowFigures> = network.flows.entries().map(plain).collect();
     for &(origin, _, outcome) in by_flow().map(|paths| &paths[0]) {
         let back = whole.flows[origin.acknowledgements];

@@ -54,14 +54,25 @@ pub(super) fn pose(network: &Network, without_tcp: &Solved, pairs: &[(FlowId, Fl
         let Some(&tcp) = flow.tcp().filter(|_| !there.is_empty() && !back.is_empty()) else { continue };
         // A connection keeps to one path, and gets what that path has.
         let is_split = flow.is_bulk() && there.iter().any(|&(_, share)| share < 1.0);
-        let paths = if is_split { routing.paths(data).into_iter().map(|(path, share)| (Some(path), share)).collect() } else { vec![(None, 1.0)] };
+        let paths = if is_split {
+            routing.paths(data).into_iter().map(|(path, share)| (Some(path), share)).collect()
+        } else {
+            vec![(None, 1.0)]
+        };
         let first = builder.posed.problem.flows.len();
         for (path, share) in paths {
             let on_path = path.as_ref().map(|path| path.iter().map(|&port| (port, 1.0)).collect::<Vec<_>>());
             let (there, out) = builder.hops(on_path.as_ref().unwrap_or(&there), flow.class, tcp.mean_segment(), true);
             let (back, home) = builder.hops(&back, flow.class, HEADER_BITS, false);
             let connections = if flow.is_bulk() { share * f64::from(flow.sources) } else { 0.0 };
-            builder.posed.problem.flows.push(Flow { tcp, connections, rate: network.rate(flow), latency: [out, home], there, back });
+            builder.posed.problem.flows.push(Flow {
+                tcp,
+                connections,
+                rate: network.rate(flow),
+                latency: [out, home],
+                there,
+                back,
+            });
             builder.posed.origins.push(Origin { data, acknowledgements, path });
         }
         builder.add_presence(first, f64::from(flow.sources));
@@ -81,7 +92,10 @@ impl Builder<'_> {
                 let queue = self.queue(station, port, class);
                 hops.push(Hop { queue, share, expansion: interface.expansion(bits), narrowest });
                 if is_data && self.feeders.insert((queue, narrowest_port)) {
-                    let capacity = network.policer(port, class).filter(|_| policer == Some(station)).map_or(interface.capacity(), |bucket| bucket.rate);
+                    let capacity = network
+                        .policer(port, class)
+                        .filter(|_| policer == Some(station))
+                        .map_or(interface.capacity(), |bucket| bucket.rate);
                     self.posed.problem.queues[queue].inflow += narrowest / capacity;
                 }
             }
@@ -111,21 +125,43 @@ impl Builder<'_> {
             return known;
         }
         let (network, (load, solution)) = (&self.without_tcp.network, self.without_tcp.link(port));
-        let (index, interface, treatment) = (self.posed.problem.queues.len(), network.interface(port), network.profile_of(port).classes[class]);
+        let (index, interface, treatment) =
+            (self.posed.problem.queues.len(), network.interface(port), network.profile_of(port).classes[class]);
         let is_member = |other: &&ClassLoad| other.class == class || station == Station::Queue(port, None);
         let policer = network.policer(port, class).filter(|_| matches!(station, Station::Policer(..)));
         let (mut open_loop, mut open_loop_packets) = (0.0, 0.0);
         for traffic in load.classes.iter().filter(is_member).flat_map(|class| load.traffic_of(class)) {
-            let passed = |stream: usize| load.streams[stream].rate * if policer.is_some() { 1.0 } else { 1.0 - solution.streams[stream].policed };
+            let passed = |stream: usize| {
+                load.streams[stream].rate * if policer.is_some() { 1.0 } else { 1.0 - solution.streams[stream].policed }
+            };
             let rate: f64 = traffic.streams.clone().map(passed).filter(|&rate| !is_probe(rate)).sum();
-            (open_loop, open_loop_packets) = (open_loop + rate, open_loop_packets + rate / traffic.sizes.moments.mean());
+            (open_loop, open_loop_packets) =
+                (open_loop + rate, open_loop_packets + rate / traffic.sizes.moments.mean());
         }
-        let own = load.classes.iter().find(|other| other.class == class).map(|class| &solution.streams[load.streams_of(class).start]);
-        let [waiting, loss, policed] = own.map_or([0.0; 3], |delay| [delay.waiting.mean, delay.packet_loss, delay.policed]);
+        let own = load
+            .classes
+            .iter()
+            .find(|other| other.class == class)
+            .map(|class| &solution.streams[load.streams_of(class).start]);
+        let [waiting, loss, policed] =
+            own.map_or([0.0; 3], |delay| [delay.waiting.mean, delay.packet_loss, delay.policed]);
         let length = |buffer| Length::of(buffer, interface.capacity());
-        let plain = Queue { server: Server::Policer(0.0), buffer: None, red: None, burst: 0.0, open_loop, open_loop_packets, plain_waiting: 0.0, plain_loss: policed, presence: 0.0, inflow: 0.0 };
+        let plain = Queue {
+            server: Server::Policer(0.0),
+            buffer: None,
+            red: None,
+            burst: 0.0,
+            open_loop,
+            open_loop_packets,
+            plain_waiting: 0.0,
+            plain_loss: policed,
+            presence: 0.0,
+            inflow: 0.0,
+        };
         let queue = match policer {
-            Some(bucket) => Queue { server: Server::Policer(bucket.rate), buffer: Some(Length::Bits(bucket.burst)), ..plain },
+            Some(bucket) => {
+                Queue { server: Server::Policer(bucket.rate), buffer: Some(Length::Bits(bucket.burst)), ..plain }
+            }
             None => Queue {
                 server: self.claim(station, port, index),
                 buffer: treatment.buffer.map(length),
@@ -143,9 +179,11 @@ impl Builder<'_> {
 
     /// Gives a station's claim on its link to the queue at `index`.
     fn claim(&mut self, station: Station, port: PortId, index: usize) -> Server {
-        let (network, (load, solution), links) = (&self.without_tcp.network, self.without_tcp.link(port), &mut self.posed.problem.links);
+        let (network, (load, solution), links) =
+            (&self.without_tcp.network, self.without_tcp.link(port), &mut self.posed.problem.links);
         let link = *self.links.entry(port).or_insert_with(|| {
-            let claim = |treatment: &crate::network::Treatment| Claim { place: treatment.place, open_loop: 0.0, queue: None };
+            let claim =
+                |treatment: &crate::network::Treatment| Claim { place: treatment.place, open_loop: 0.0, queue: None };
             let mut claims: Vec<Claim> = network.profile_of(port).classes.iter().map(claim).collect();
             for class in &load.classes {
                 let carried = |stream: usize| load.streams[stream].rate * (1.0 - solution.streams[stream].bit_loss);

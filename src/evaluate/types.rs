@@ -37,14 +37,20 @@ impl Types {
                 singles.push((flow.to, flow.from, id));
             } else {
                 let (class, size, is_tcp) = (flow.class, flow.size, flow.tcp().is_some());
-                of_flow[id] = *known.entry((class, size, is_tcp)).or_insert_with(|| list.push(TrafficType { class, size, flow: None, is_tcp }));
+                of_flow[id] = *known
+                    .entry((class, size, is_tcp))
+                    .or_insert_with(|| list.push(TrafficType { class, size, flow: None, is_tcp }));
             }
         }
         let first_single_block = if singles.is_empty() { usize::MAX } else { list.len() / LANES };
         singles.sort_unstable();
         for (.., id) in singles {
-            of_flow[id] =
-                list.push(TrafficType { class: network.flows[id].class, size: network.flows[id].size, flow: Some(id), is_tcp: false });
+            of_flow[id] = list.push(TrafficType {
+                class: network.flows[id].class,
+                size: network.flows[id].size,
+                flow: Some(id),
+                is_tcp: false,
+            });
         }
         Self { list, of_flow, sizes: network.size_laws.iter().map(|law| law.summary()).collect(), first_single_block }
     }

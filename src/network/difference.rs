@@ -26,7 +26,8 @@ impl Network {
             (ours, theirs) => ours == theirs,
         };
         let plain = |flow: &Flow| (flow.from, flow.to, flow.class, flow.sources, flow.base_rate);
-        same_route && ours.tcp() == theirs.tcp()
+        same_route
+            && ours.tcp() == theirs.tcp()
             && (&ours.name, plain(ours), &self.size_laws[ours.size])
                 == (&theirs.name, plain(theirs), &other.size_laws[theirs.size])
             && (self.arrivals(ours), self.sla(ours), self.call(ours))

@@ -203,7 +203,10 @@ impl Network {
     }
 
     pub(crate) fn call(&self, flow: &Flow) -> Option<Call> {
-        flow.overrides.as_ref().and_then(|overrides| overrides.call).or(self.classes[flow.class].call.filter(|_| flow.tcp().is_none()))
+        flow.overrides
+            .as_ref()
+            .and_then(|overrides| overrides.call)
+            .or(self.classes[flow.class].call.filter(|_| flow.tcp().is_none()))
     }
 
     pub(crate) fn capacity(&self, port: PortId) -> f64 {

@@ -72,11 +72,28 @@ impl Network {
     pub(crate) fn with_acknowledgements(&self) -> (Network, Vec<(FlowId, FlowId)>) {
         let (mut network, mut pairs, mut size) = (self.clone(), Vec::new(), None);
         for (id, flow) in self.flows.entries().filter(|(_, flow)| flow.tcp().is_some()) {
-            let size = *size.get_or_insert_with(|| Arc::make_mut(&mut network.size_laws).push(SizeLaw::discrete(vec![(HEADER_BITS, 1.0)])));
+            let size = *size.get_or_insert_with(|| {
+                Arc::make_mut(&mut network.size_laws).push(SizeLaw::discrete(vec![(HEADER_BITS, 1.0)]))
+            });
             let class = &self.classes[flow.class];
             let is_plain = class.arrivals == ArrivalLaw::Poisson && class.sla == Sla::default();
-            let overrides = || Box::new(Overrides { arrivals: Some(ArrivalLaw::Poisson), sla: Some(Sla::default()), ..Overrides::default() });
-            let back = Flow { name: flow.name.clone(), from: flow.to, to: flow.from, class: flow.class, size, sources: 1, base_rate: 0.0, overrides: (!is_plain).then(overrides) };
+            let overrides = || {
+                Box::new(Overrides {
+                    arrivals: Some(ArrivalLaw::Poisson),
+                    sla: Some(Sla::default()),
+                    ..Overrides::default()
+                })
+            };
+            let back = Flow {
+                name: flow.name.clone(),
+                from: flow.to,
+                to: flow.from,
+                class: flow.class,
+                size,
+                sources: 1,
+                base_rate: 0.0,
+                overrides: (!is_plain).then(overrides),
+            };
             pairs.push((id, Arc::make_mut(&mut network.flows).push(back)));
         }
         (network, pairs)

@@ -54,7 +54,8 @@ impl Printable for Comparison {
         let packets = self.simulation.simulation().map_or(0, |run| run.packets);
         format!("Simulated {packets} packets in {:.3}\n", self.simulation_time)
             + &Table::new(headings, models).section("Models against the simulation", usize::MAX)
-            + &Table::new(["model", "throughput error", "transfer error"], self.models.iter().filter_map(tcp_errors)).section("TCP", usize::MAX)
+            + &Table::new(["model", "throughput error", "transfer error"], self.models.iter().filter_map(tcp_errors))
+                .section("TCP", usize::MAX)
             + &Table::new(flow_headings, flows).section("Mean delay, where `auto` is furthest off", rows)
     }
 

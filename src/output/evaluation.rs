@@ -170,7 +170,7 @@ pub(crate) fn bound_cell<'a>(bound: SlaBound, value: f64) -> Cell<'a> {
         _ if !value.is_finite() => Cell::Missing,
         SlaBound::Loss => fraction(value),
         SlaBound::Mos => value.into(),
- SlaBound::Throughput => crate::Rate::from_bps(value).into(),
+        SlaBound::Throughput => crate::Rate::from_bps(value).into(),
         _ => Time::from_seconds(value).into(),
     }
 }
@@ -209,7 +209,10 @@ pub(super) fn extras(network: &Network) -> Vec<Extra> {
         (any(&|flow| network.call(flow).is_some()), Extra { heading: "MOS", key: "mos", cell: |flow| flow.mos.into() }),
         (has_tcp, Extra { heading: "throughput", key: "throughput_bps", cell: |flow| flow.throughput.into() }),
         (has_tcp, Extra { heading: "RTT", key: "rtt_s", cell: |flow| flow.round_trip.into() }),
-        (has_tcp && any(&|flow| flow.tcp().is_some() && !flow.is_bulk()), Extra { heading: "transfer", key: "transfer_s", cell: |flow| flow.transfer.into() }),
+        (
+            has_tcp && any(&|flow| flow.tcp().is_some() && !flow.is_bulk()),
+            Extra { heading: "transfer", key: "transfer_s", cell: |flow| flow.transfer.into() },
+        ),
     ];
     extras.into_iter().filter(|&(is_needed, _)| is_needed).map(|(_, extra)| extra).collect()
 }

@@ -240,7 +240,8 @@ impl LinkLoad {
                 red: None,
                 policer: None,
                 envelope: None,
-                regulation: 0.0, standing: None,
+                regulation: 0.0,
+                standing: None,
                 sizes,
                 traffic: only.clone(),
             });
@@ -251,7 +252,8 @@ impl LinkLoad {
                 rate,
                 arrivals,
                 sources,
-is_tcp: false, fraction: 1.0,
+                is_tcp: false,
+                fraction: 1.0,
                 narrowest,
                 streams: only,
             });

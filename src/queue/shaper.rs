@@ -33,7 +33,12 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
         .for_each(|class| (class.place, class.buffer, class.red) = (Some(Place::Shared), None, None));
     let workloads = auto::solve(&unlimited, Model::Analysis).streams;
     // TCP keeps the bucket in debt for longer than Poisson traffic of its rate would.
-    let held_by_tcp = link.classes.iter().filter_map(|class| class.standing).map(|standing| standing.busy * link.capacity / carried).reduce(f64::max);
+    let held_by_tcp = link
+        .classes
+        .iter()
+        .filter_map(|class| class.standing)
+        .map(|standing| standing.busy * link.capacity / carried)
+        .reduce(f64::max);
     for ((delay, on_line), workload) in solution.streams.iter_mut().zip(on_line.streams).zip(workloads) {
         if !delay.waiting.mean.is_finite() {
             continue;

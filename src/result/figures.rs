@@ -1,9 +1,9 @@
 //! Results as they are stored: base units, no names, and a value that is not finite for one that is unknown.
 
 use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
-use crate::{Network, Rate, Time};
 use crate::network::{Call, ClassId, Flow, PortId};
 use crate::spec::Sla;
+use crate::{Network, Rate, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FlowFigures {
@@ -32,8 +32,8 @@ impl FlowFigures {
         p99: f64::NAN,
         mos: f64::NAN,
         throughput: 0.0,
- round_trip: f64::NAN,
- transfer: f64::NAN,
+        round_trip: f64::NAN,
+        transfer: f64::NAN,
     };
 
     /// Without the figures that need a bounded delay.
@@ -58,8 +58,8 @@ impl FlowFigures {
             (SlaBound::Jitter, sla.jitter.map(Time::seconds), self.jitter),
             (SlaBound::Loss, sla.loss, self.loss),
             (SlaBound::Mos, sla.mos, self.mos),
-(SlaBound::Throughput, sla.throughput.map(Rate::bps), self.throughput),
-(SlaBound::Transfer, sla.transfer.map(Time::seconds), self.transfer),
+            (SlaBound::Throughput, sla.throughput.map(Rate::bps), self.throughput),
+            (SlaBound::Transfer, sla.transfer.map(Time::seconds), self.transfer),
         ];
         bounds.into_iter().filter_map(|(bound, limit, figure)| Some((bound, limit?, figure)))
     }

@@ -160,10 +160,16 @@ impl Evaluation {
         about_flows("overload leaves the delay unbounded", |_, flow| flow.status == Status::Overloaded);
         about_flows(
             "bulk TCP fills any queue that has no limit, so give its bottleneck a `buffer` or set a `window`",
-            |spec, flow| flow.status == Status::Overloaded && spec.is_bulk() && spec.tcp().is_some_and(|tcp| tcp.window.is_none()),
+            |spec, flow| {
+                flow.status == Status::Overloaded
+                    && spec.is_bulk()
+                    && spec.tcp().is_some_and(|tcp| tcp.window.is_none())
+            },
         );
         about_flows("there is no route", |spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
-        about_flows("there is no route, there or back,", |spec, flow| flow.status == Status::Unrouted && spec.tcp().is_some());
+        about_flows("there is no route, there or back,", |spec, flow| {
+            flow.status == Status::Unrouted && spec.tcp().is_some()
+        });
         about_flows("shortest paths stand in for a failed pinned path", |_, flow| flow.fell_back);
         self.warnings.splice(..0, warnings);
         self

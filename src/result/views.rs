@@ -48,7 +48,7 @@ impl SlaBound {
 
     pub(crate) fn is_missed(self, limit: f64, figure: f64) -> bool {
         // A flow that loses nothing meets a bound of its own rate, whatever the rounding.
- if self.is_lower_bound() { figure < limit * (1.0 - 1e-9) } else { figure > limit }
+        if self.is_lower_bound() { figure < limit * (1.0 - 1e-9) } else { figure > limit }
     }
 
     /// Above 1 where the bound is missed, and the larger the further.
@@ -325,7 +325,7 @@ impl Evaluation {
             loss: known(figures.loss),
             throughput: Rate::from_bps(figures.throughput),
             round_trip: known_time(figures.round_trip),
- transfer: known_time(figures.transfer),
+            transfer: known_time(figures.transfer),
             // A call that is not served is as bad as one can be.
             mos: known(figures.mos).or(network.call(flow).filter(|_| figures.status != Status::Ok).map(|_| 1.0)),
             percentiles: percentiles.collect(),

@@ -27,7 +27,8 @@ impl Routing {
         let least_bursts: Vec<f64> = network.classes.ids().map(least_burst).collect();
         let sizes: Vec<f64> = network.size_laws.iter().map(|law| law.summary().largest_or_mean()).collect();
         for (id, flow) in network.flows.entries() {
-            let size = flow.tcp().map_or(sizes[flow.size.index()], |tcp| tcp.payload + crate::network::tcp::HEADER_BITS);
+            let size =
+                flow.tcp().map_or(sizes[flow.size.index()], |tcp| tcp.payload + crate::network::tcp::HEADER_BITS);
             for (port, _) in (size > least_bursts[flow.class.index()]).then(|| self.footprint(id)).unwrap_or_default() {
                 let needed = size + network.interface(port).overhead;
                 if let Some(policer) = network.policer(port, flow.class).filter(|policer| policer.burst < needed) {

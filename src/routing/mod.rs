@@ -76,7 +76,8 @@ impl Bundle {
             classes: Vec::new(),
             riders: Vec::with_capacity(flows.len()),
             any_sla: Sla::default(),
-            has_calls: false, has_tcp: false,
+            has_calls: false,
+            has_tcp: false,
         };
         for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
             if let Err(place) = bundle.classes.binary_search(&flow.class) {

@@ -25,7 +25,11 @@ pub(super) struct Deliveries {
 
 impl Deliveries {
     pub fn new(network: &Network) -> Self {
-        Self { totals: IdVec::filled(Totals::default(), network.flows.len()), by_path: HashMap::default(), ecmp: network.ecmp }
+        Self {
+            totals: IdVec::filled(Totals::default(), network.flows.len()),
+            by_path: HashMap::default(),
+            ecmp: network.ecmp,
+        }
     }
 
     /// `packet` has no overhead left, and has its last wait counted.
@@ -34,7 +38,10 @@ impl Deliveries {
         let totals = &mut self.totals[packet.flow];
         (totals.bits, totals.waiting) = (totals.bits + packet.bits, totals.waiting + f64::from(packet.waited));
         let paths = &mut self.by_path;
-        if packet.path != 0 && self.ecmp == Ecmp::PerFlow && (paths.len() < MOST_PATHS || paths.contains_key(&(packet.flow, packet.path))) {
+        if packet.path != 0
+            && self.ecmp == Ecmp::PerFlow
+            && (paths.len() < MOST_PATHS || paths.contains_key(&(packet.flow, packet.path)))
+        {
             paths.entry((packet.flow, packet.path)).or_default().deliver(delay);
         }
     }

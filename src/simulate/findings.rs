@@ -44,7 +44,8 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
     let figures = |&demand| PortFigures { demand, model: "simulation", truncation_error: None, classes: Vec::new() };
     let mut ports: IdVec<PortId, PortFigures> = run.layout.demand.iter().map(figures).collect();
     let mut by_port = SeenByPort::filled(Vec::new(), ports.len());
-    let crossed = |flow: FlowId| routing.footprint(flow).into_iter().map(move |(port, _)| (port, network.flows[flow].class));
+    let crossed =
+        |flow: FlowId| routing.footprint(flow).into_iter().map(move |(port, _)| (port, network.flows[flow].class));
     let unchecked: HashSet<(PortId, ClassId)> = tcp_findings::unchecked(run).into_iter().flat_map(crossed).collect();
     for (place, &port) in run.layout.ports.iter().enumerate() {
         (ports[port].classes, by_port[port]) = port_findings(run, place, student, &unchecked).into_iter().unzip();
@@ -94,10 +95,14 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
         measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
     let mut warnings = run_warnings(run, &ports);
     let is_served = |&flow: &FlowId| flows[flow.index()].status == Status::Ok;
-    let unsettled: Vec<&str> = tcp_findings::unsettled(run).into_iter().filter(is_served).map(|flow| &*network.flows[flow].name).collect();
+    let unsettled: Vec<&str> =
+        tcp_findings::unsettled(run).into_iter().filter(is_served).map(|flow| &*network.flows[flow].name).collect();
     if !unsettled.is_empty() {
         let flows = count(unsettled.len(), "flow");
-        warnings.push(format!("the run is too short for TCP to settle in {flows}: {}; simulate more packets", list_some(&unsettled, 3)));
+        warnings.push(format!(
+            "the run is too short for TCP to settle in {flows}: {}; simulate more packets",
+            list_some(&unsettled, 3)
+        ));
     }
     if !sparse.is_empty() {
         let flows = count(sparse.len(), "flow");
@@ -121,7 +126,8 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
         levels: levels.to_vec(),
         quantiles: quantiles.concat(),
         margins: margins.into(),
-        waiting: shown.flows
+        waiting: shown
+            .flows
             .ids()
             .map(|flow| {
                 run.delivered(flow).waiting
@@ -135,7 +141,12 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
 }
 
 /// `unchecked` are the queues of bulk TCP that nothing has held back.
-fn port_findings(run: &Run, place: usize, student: f64, unchecked: &HashSet<(PortId, ClassId)>) -> Vec<(ClassFigures, (ClassId, Seen))> {
+fn port_findings(
+    run: &Run,
+    place: usize,
+    student: f64,
+    unchecked: &HashSet<(PortId, ClassId)>,
+) -> Vec<(ClassFigures, (ClassId, Seen))> {
     let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
     let (capacity, profile) = (network.capacity(port), network.profile_of(port));
     let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
@@ -160,9 +171,14 @@ fn port_findings(run: &Run, place: usize, student: f64, unchecked: &HashSet<(Por
             _ => is_never_empty && treatment.red.is_none(),
         };
         let is_starved = is_never_empty && total.delivered == 0.0;
-        let is_filled = treatment.buffer.is_none() && treatment.red.is_none() && sent > (1.0 - NEVER_EMPTY) * capacity * seconds
-            && network.classes.ids().any(|other| (other == class || profile.scheduler == Scheduler::Fifo) && unchecked.contains(&(port, other)));
-        let is_unstable = record.hit_memory_cap || is_filled
+        let is_filled = treatment.buffer.is_none()
+            && treatment.red.is_none()
+            && sent > (1.0 - NEVER_EMPTY) * capacity * seconds
+            && network.classes.ids().any(|other| {
+                (other == class || profile.scheduler == Scheduler::Fifo) && unchecked.contains(&(port, other))
+            });
+        let is_unstable = record.hit_memory_cap
+            || is_filled
             || treatment.place.is_none()
             || is_saturated && (grows && treatment.buffer.is_none() || is_starved);
         let if_stable = |figure: f64| if is_unstable { f64::NAN } else { figure };

@@ -59,7 +59,7 @@ impl Layout {
             flows: network.flows.iter().map(flow).collect(),
             sizes: network.size_laws.iter().map(|law| Variate::of_sizes(&law.shape)).collect(),
             sources: Sources::default(),
- tcp: Vec::new(),
+            tcp: Vec::new(),
             longest_path: 0.0,
         };
         let mut places = IdVec::filled(None, network.ports.len());

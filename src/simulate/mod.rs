@@ -101,7 +101,9 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
         let has_unstable_flows = result.summary.overloaded > 0;
         let has_stable_flows = result.summary.overloaded + result.summary.unrouted < result.summary.flows;
         // Batches shorter than a source's memory are correlated, and their intervals too narrow to trust.
-        let is_tight = reached.is_some_and(|reached| reached <= wanted) && !findings::is_short_for_its_sources(&run) && tcp_findings::unsettled(&run).is_empty();
+        let is_tight = reached.is_some_and(|reached| reached <= wanted)
+            && !findings::is_short_for_its_sources(&run)
+            && tcp_findings::unsettled(&run).is_empty();
         let goal = percent(wanted);
         if !is_tight && has_stable_flows && !layout.is_silent() {
             if 2 * run.packets <= options.max_packets {
@@ -131,7 +133,9 @@ fn lay_out(network: &Network, options: &SimulateOptions) -> Result<(Network, Rou
     let routing = Routing::new(&whole);
     let mut layout = Layout::new(&whole, &routing)?;
     layout.tcp = tcp::Plan::all(&whole, &routing, &pairs, |flow| layout.flows[flow].entry)?;
-    let tcp_rate = |plan: &tcp::Plan| if plan.connections > 0 { plan.segment_time.recip() } else { whole.packet_rate(&whole.flows[plan.data]) };
+    let tcp_rate = |plan: &tcp::Plan| {
+        if plan.connections > 0 { plan.segment_time.recip() } else { whole.packet_rate(&whole.flows[plan.data]) }
+    };
     let batches = options.replications as u64 * BATCHES_PER_REPLICATION;
     layout.sources = Sources::new(&whole, &routing, options.packets, batches, layout.tcp.iter().map(tcp_rate).sum())?;
     Ok((whole, routing, layout))

@@ -8,8 +8,8 @@ use super::deliveries::Deliveries;
 use super::layout::{DELIVERED, Layout};
 use super::port::{Port, Queueing};
 use super::server::{Kind, Packet};
-use super::tcp::Hosts;
 use super::sources::Phase;
+use super::tcp::Hosts;
 use super::variates::Rng;
 use crate::network::{FlowId, IdVec, Network};
 
@@ -56,7 +56,8 @@ impl<'a> Replication<'a> {
         let shared_cap = (MEMORY_CAP / overloaded_queues.max(1) as u64).max(LEAST_MEMORY_CAP);
         let port = |id| Port::new(network, id, if is_overloaded(&id) { shared_cap } else { MEMORY_CAP });
         let split = |delay: f64| (delay * timed_part, delay * (1.0 - timed_part));
-        let mut calendar = Calendar::new(2 * layout.ports.len() + layout.sources.list.len() + usize::from(!layout.tcp.is_empty()));
+        let mut calendar =
+            Calendar::new(2 * layout.ports.len() + layout.sources.list.len() + usize::from(!layout.tcp.is_empty()));
         let mut phases = vec![Phase::default(); layout.sources.list.len()];
         for (index, (source, phase)) in layout.sources.list.iter().zip(&mut phases).enumerate() {
             calendar.set(2 * layout.ports.len() + index, source.first_gap(phase, &mut rng));
@@ -113,7 +114,7 @@ impl<'a> Replication<'a> {
     #[inline(never)]
     fn visit_hosts(&mut self, packet: Option<Packet>, slot: usize) -> u64 {
         match packet {
-            Some(packet) => self.hosts.receive(self.now, &packet, &mut self.rng),
+            Some(packet) => self.hosts.receive(self.now, &packet),
             None => self.hosts.wake(self.now, &mut self.rng),
         }
         let (mut outbox, mut count) = (std::mem::take(&mut self.hosts.outbox), 0);
@@ -152,7 +153,11 @@ impl<'a> Replication<'a> {
         let mut branch = self.layout.first_branch[packet.node as usize] as usize;
         if self.layout.branches[branch].cumulative_share < 1.0 {
             // A connection keeps to one path.
-            let draw: f64 = if packet.kind == Kind::Datagram { self.rng.random() } else { Rng::seed_from_u64(u64::from(packet.key) << 32 | u64::from(packet.node)).random() };
+            let draw: f64 = if packet.kind == Kind::Datagram {
+                self.rng.random()
+            } else {
+                Rng::seed_from_u64(u64::from(packet.key) << 32 | u64::from(packet.node)).random()
+            };
             branch +=
                 self.layout.branches[branch..].iter().take_while(|branch| branch.cumulative_share <= draw).count();
             packet.path = (packet.path.rotate_left(13) ^ branch as u32).wrapping_mul(PATH_MIXER) | 1 << 31;

@@ -78,7 +78,9 @@ pub(super) struct Sources {
 impl Sources {
     /// `packets` are to be generated in all, in so many `batches`. TCP adds about `tcp_rate` a second.
     pub fn new(network: &Network, routing: &Routing, packets: u64, batches: u64, tcp_rate: f64) -> Result<Self> {
-        let is_sent = |&id: &FlowId| routing.route_of(id).1.is_some() && network.flows[id].base_rate > 0.0 && network.flows[id].tcp().is_none();
+        let is_sent = |&id: &FlowId| {
+            routing.route_of(id).1.is_some() && network.flows[id].base_rate > 0.0 && network.flows[id].tcp().is_none()
+        };
         let sent: Vec<FlowId> = network.flows.ids().filter(is_sent).collect();
         let packet_rate: f64 = sent.iter().map(|&id| network.packet_rate(&network.flows[id])).sum();
         let (duration, crowds) = (packets as f64 / (packet_rate + tcp_rate), periodic_crowds(network, routing, &sent));

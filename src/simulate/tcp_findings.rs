@@ -32,7 +32,8 @@ fn plans<'a>(run: &'a Run) -> impl Iterator<Item = (&'a Plan, Record)> {
 
 /// The flows whose windows have no cap, and have never been cut.
 pub(super) fn unchecked(run: &Run) -> Vec<FlowId> {
-    let is_unchecked = |(plan, record): &(&Plan, Record)| plan.connections > 0 && plan.tcp.window.is_none() && record.cuts == 0.0;
+    let is_unchecked =
+        |(plan, record): &(&Plan, Record)| plan.connections > 0 && plan.tcp.window.is_none() && record.cuts == 0.0;
     plans(run).filter(is_unchecked).map(|(plan, _)| plan.data).collect()
 }
 
@@ -41,8 +42,10 @@ pub(super) fn unsettled(run: &Run) -> Vec<FlowId> {
     let runs = run.replications.len() as f64;
     let warm_up = run.replications.iter().map(|each| each.measuring_since).sum::<f64>() / runs;
     let is_unsettled = |(plan, record): &(&Plan, Record)| {
-        let has_few_cuts = record.cuts < LEAST_CUTS * runs * f64::from(plan.connections) && 2.0 * record.capped < record.acknowledgements;
-        let has_long_transfers = plan.connections == 0 && LEAST_TRANSFER_TIMES * record.transfer_time >= record.finished * run.measured_seconds() / runs;
+        let has_few_cuts = record.cuts < LEAST_CUTS * runs * f64::from(plan.connections)
+            && 2.0 * record.capped < record.acknowledgements;
+        let has_long_transfers = plan.connections == 0
+            && LEAST_TRANSFER_TIMES * record.transfer_time >= record.finished * run.measured_seconds() / runs;
         warm_up < WARM_UP_ROUND_TRIPS * plan.round_trip || has_few_cuts || has_long_transfers
     };
     plans(run).filter(is_unsettled).map(|(plan, _)| plan.data).collect()
@@ -53,10 +56,16 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
     for (plan, record) in plans(run) {
         let (back, figures) = (flows[plan.acknowledgements.index()], &mut flows[plan.data.index()]);
         let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
-        let piles_up = plan.connections == 0 && record.finished < (1.0 - UNFINISHED) * record.started && routing.footprint(plan.data).iter().any(is_full);
+        let piles_up = plan.connections == 0
+            && record.finished < (1.0 - UNFINISHED) * record.started
+            && routing.footprint(plan.data).iter().any(is_full);
         *figures = match piles_up || figures.status == Status::Overloaded || back.status == Status::Overloaded {
             true => figures.overloaded(),
-            false => FlowFigures { round_trip: figures.delay + back.delay, transfer: record.transfer_time / record.finished, ..*figures },
+            false => FlowFigures {
+                round_trip: figures.delay + back.delay,
+                transfer: record.transfer_time / record.finished,
+                ..*figures
+            },
         };
     }
     // A flow that has no route back sends nothing.

@@ -69,7 +69,7 @@ impl FlowSpec {
             written_rate: None,
             omits_rate: false,
             codec: None,
- tcp: None,
+            tcp: None,
             count: None,
             packet_size: None,
             arrivals: None,
@@ -91,7 +91,8 @@ impl FlowSpec {
 
     /// Whether `rate` is meant, and not just left at 0.
     pub(crate) fn states_bits(&self) -> bool {
-        self.rate.bps() != 0.0 || !self.omits_rate && self.packet_rate.is_none() && self.codec.is_none() && !self.is_bulk()
+        self.rate.bps() != 0.0
+            || !self.omits_rate && self.packet_rate.is_none() && self.codec.is_none() && !self.is_bulk()
     }
 }
 

@@ -39,8 +39,8 @@ impl Sla {
             jitter: self.jitter.or(other.jitter),
             loss: self.loss.or(other.loss),
             mos: self.mos.or(other.mos),
- throughput: self.throughput.or(other.throughput),
- transfer: self.transfer.or(other.transfer),
+            throughput: self.throughput.or(other.throughput),
+            transfer: self.transfer.or(other.transfer),
         }
     }
 }

@@ -114,7 +114,9 @@ impl Queue {
             warnings.push("links upstream are taken to change at once, and not to smooth the traffic".to_owned());
         }
         if loads.iter().any(|(_, load)| load.standing.is_some()) {
-            warnings.push("TCP is taken as Poisson traffic of its mean rate; --rtt makes the traffic react to drops".to_owned());
+            warnings.push(
+                "TCP is taken as Poisson traffic of its mean rate; --rtt makes the traffic react to drops".to_owned(),
+            );
         }
         if link.shaper.is_some() {
             warnings.push(

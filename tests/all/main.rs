@@ -20,6 +20,7 @@ mod routing;
 mod simulation;
 mod sources;
 mod spreadsheets;
+mod tcp;
 mod traces;
 mod transient;
 mod what_if;

@@ -5,7 +5,8 @@ use rand::SeedableRng;
 use super::super::cases::Dice;
 use crate::simulate::variates::Rng;
 use crate::spec::{
-    Buffer, ClassSpec, CongestionControl, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, PolicedRate, Policer, QosSpec, Red, Scheduler, Shaper, Tcp, TransferSize,
+    Buffer, ClassSpec, CongestionControl, FlowSpec, LinkSpec, NetworkSpec, PacketSize, PerClass, PolicedRate, Policer,
+    QosSpec, Red, Scheduler, Shaper, Tcp, TransferSize,
 };
 use crate::{Rate, Size, Time};
 
@@ -40,19 +41,30 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
     let (mut dice, family) = (Dice(Rng::seed_from_u64(!seed)), Family::of(seed));
     let rate = if family == Family::Large { dice.log_between(5e7, 1e9) } else { dice.log_between(2e6, 6e7) };
     let hops = if family == Family::Chain { dice.pick(&[2, 2, 3]) } else { 1 };
-    let mut spec = NetworkSpec { classes: ["voice", "video", "data"].map(ClassSpec::new).into(), ..NetworkSpec::default() };
-    let rates: Vec<f64> = (0..hops).map(|hop| if hop == 0 || dice.chance(0.3) { rate } else { rate * dice.log_between(0.5, 2.0) }).collect();
+    let mut spec =
+        NetworkSpec { classes: ["voice", "video", "data"].map(ClassSpec::new).into(), ..NetworkSpec::default() };
+    let rates: Vec<f64> = (0..hops)
+        .map(|hop| if hop == 0 || dice.chance(0.3) { rate } else { rate * dice.log_between(0.5, 2.0) })
+        .collect();
     for (hop, &rate) in rates.iter().enumerate() {
         let link = dice.bottleneck(&mut spec, hop, rate);
         spec.links.push(link);
     }
     let narrowest = rates.iter().copied().fold(f64::INFINITY, f64::min);
     let (voice, video) = (dice.log_between(0.004, 0.12), if dice.chance(0.75) { dice.between(0.02, 0.3) } else { 0.0 });
-    for (class, share, bytes) in [("voice", voice, 200.0), ("video", video, 1200.0)].into_iter().filter(|&(_, share, _)| share > 0.0) {
+    for (class, share, bytes) in
+        [("voice", voice, 200.0), ("video", video, 1200.0)].into_iter().filter(|&(_, share, _)| share > 0.0)
+    {
         let flow = FlowSpec::new("r0", format!("r{hops}"), Rate::from_bps(share * narrowest));
-        spec.flows.push(FlowSpec { class: Some(class.into()), packet_size: Some(PacketSize::Fixed(Size::from_bits(8.0 * bytes))), ..flow });
+        spec.flows.push(FlowSpec {
+            class: Some(class.into()),
+            packet_size: Some(PacketSize::Fixed(Size::from_bits(8.0 * bytes))),
+            ..flow
+        });
     }
-    let has_bulk = family != Family::Transfers && !(family == Family::Large && dice.chance(0.3)) && !(family == Family::Chain && dice.chance(0.2));
+    let has_bulk = family != Family::Transfers
+        && !(family == Family::Large && dice.chance(0.3))
+        && !(family == Family::Chain && dice.chance(0.2));
     let transfers = if !has_bulk || family == Family::Mixed { dice.pick(&[1, 1, 2, 2, 3]) } else { 0 };
     let mut spans = vec![(0, hops); if has_bulk { dice.pick(&[1, 2, 3]) / hops + usize::from(hops > 1) } else { 0 }];
     spans.extend((0..hops).map(|hop| (hop, hop + 1)).filter(|_| has_bulk && hops > 1 && dice.chance(0.85)));
@@ -61,7 +73,8 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
     let most_connections = if family == Family::Large { rate / 2e6 } else { (rate / 1e6).clamp(6.0, 30.0) };
     for (index, span) in spans.into_iter().map(Some).chain(std::iter::repeat_n(None, transfers)).enumerate() {
         let ((from, to), sender) = (span.unwrap_or((0, hops)), format!("s{index}"));
-        let access = Rate::from_bps(if dice.chance(0.8) { (20.0 * rate).max(1e9) } else { rate * dice.log_between(1.05, 6.0) });
+        let access =
+            Rate::from_bps(if dice.chance(0.8) { (20.0 * rate).max(1e9) } else { rate * dice.log_between(1.05, 6.0) });
         let delay = Some(Time::from_seconds(dice.log_between(5e-4, 0.06)));
         spec.links.push(LinkSpec { delay, ..LinkSpec::new(&sender, format!("r{from}"), access) });
         let mut tcp = Tcp { control: Some(if is_mixed { dice.control() } else { common }), ..Tcp::default() };
@@ -71,8 +84,10 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
             tcp.connections = Some(dice.log_between(1.0, most_connections).round() as u32);
         } else {
             let segments = if dice.chance(0.8) { dice.log_between(6.0, 200.0) } else { dice.log_between(1.0, 1500.0) };
-            let (mean, scv) = (Size::from_bits(segments * 11_584.0), dice.pick(&[0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.3, 3.0]));
-            (tcp.transfer, flow.rate) = (Some(TransferSize::Moments { mean, scv }), Rate::from_bps(load * narrowest / transfers as f64));
+            let (mean, scv) =
+                (Size::from_bits(segments * 11_584.0), dice.pick(&[0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.3, 3.0]));
+            (tcp.transfer, flow.rate) =
+                (Some(TransferSize::Moments { mean, scv }), Rate::from_bps(load * narrowest / transfers as f64));
         }
         spec.flows.push(FlowSpec { tcp: Some(Box::new(tcp)), ..flow });
     }
@@ -86,7 +101,14 @@ impl Dice {
     }
 
     fn bottleneck(&mut self, spec: &mut NetworkSpec, hop: usize, rate: f64) -> LinkSpec {
-        let mut profile = QosSpec::new(self.pick(&[Scheduler::Fifo, Scheduler::Fifo, Scheduler::Priority, Scheduler::Drr, Scheduler::Drr, Scheduler::Wfq]));
+        let mut profile = QosSpec::new(self.pick(&[
+            Scheduler::Fifo,
+            Scheduler::Fifo,
+            Scheduler::Priority,
+            Scheduler::Drr,
+            Scheduler::Drr,
+            Scheduler::Wfq,
+        ]));
         let mut names = vec!["voice".to_owned(), "video".into(), "data".into()];
         if profile.scheduler.is_weighted() {
             profile.weights = names.split_off(1).into_iter().map(|name| (name, self.log_between(1.0, 3.0))).collect();
@@ -95,20 +117,40 @@ impl Dice {
         let seconds = if self.chance(0.8) { self.log_between(0.01, 0.16) } else { self.log_between(0.002, 0.5) };
         let packets = (rate * seconds / SEGMENT_BITS).max(10.0);
         let in_bytes = self.chance(0.15);
-        let length = |packets: f64| if in_bytes { Buffer::Size(Size::from_bits(packets * SEGMENT_BITS)) } else { Buffer::Packets(packets as u64) };
+        let length = |packets: f64| {
+            if in_bytes {
+                Buffer::Size(Size::from_bits(packets * SEGMENT_BITS))
+            } else {
+                Buffer::Packets(packets as u64)
+            }
+        };
         profile.buffer = Some(PerClass::All(length(packets)));
         if packets > 25.0 && self.chance(0.3) {
             let min = packets * self.between(0.1, 0.35);
-            let red = Red { max_probability: Some(self.pick(&[0.1, 0.1, 0.1, 0.02, 0.3])), ..Red::new(length(min), length(min * self.between(2.0, 3.0))) };
-            profile.red = Some(if profile.scheduler == Scheduler::Fifo { PerClass::All(red) } else { PerClass::ByClass([("data".into(), red)].into()) });
+            let red = Red {
+                max_probability: Some(self.pick(&[0.1, 0.1, 0.1, 0.02, 0.3])),
+                ..Red::new(length(min), length(min * self.between(2.0, 3.0)))
+            };
+            profile.red = Some(if profile.scheduler == Scheduler::Fifo {
+                PerClass::All(red)
+            } else {
+                PerClass::ByClass([("data".into(), red)].into())
+            });
         } else if self.chance(0.05) {
             let burst = Size::from_bits((rate * self.log_between(0.005, 0.3)).max(4.0 * SEGMENT_BITS));
             profile.police.insert("data".into(), Policer::new(PolicedRate::Fraction(self.between(0.3, 0.6)), burst));
         }
         spec.qos.insert(format!("q{hop}"), profile);
-        let shape = self.chance(0.33).then(|| Shaper::new(Rate::from_bps(rate), Size::from_bits(rate * self.log_between(5e-4, 0.03))));
+        let shape = self
+            .chance(0.33)
+            .then(|| Shaper::new(Rate::from_bps(rate), Size::from_bits(rate * self.log_between(5e-4, 0.03))));
         let line = Rate::from_bps(if shape.is_some() { rate * self.log_between(3.0, 200.0) } else { rate });
         let delay = Some(Time::from_seconds(self.log_between(1e-3, 0.025)));
-        LinkSpec { qos: Some(format!("q{hop}")), delay, shape, ..LinkSpec::new(format!("r{hop}"), format!("r{}", hop + 1), line) }
+        LinkSpec {
+            qos: Some(format!("q{hop}")),
+            delay,
+            shape,
+            ..LinkSpec::new(format!("r{hop}"), format!("r{}", hop + 1), line)
+        }
     }
 }

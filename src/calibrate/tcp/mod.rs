@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use self::cases::Family;
-use super::measure::MeasuredClass;
 use super::HELD_OUT;
+use super::measure::MeasuredClass;
 use crate::queue::tcp::correction::{SECTIONS, TcpPerceptron, feature_names};
 use crate::{Error, EvalOptions, FlowResult, Model, Network, Result, SimulateOptions, Time};
 
@@ -49,7 +49,11 @@ pub fn case_toml(seed: u64) -> String {
 /// Simulates the cases of these seeds for this part of their usual length, and gives a line of JSON for each.
 pub fn simulate_cases(seeds: Range<u64>, length: f64) -> Result<Vec<String>> {
     let line = |seed| {
-        let options = SimulateOptions { packets: (length * cases::case(seed).1 as f64) as u64, seed, ..SimulateOptions::default() };
+        let options = SimulateOptions {
+            packets: (length * cases::case(seed).1 as f64) as u64,
+            seed,
+            ..SimulateOptions::default()
+        };
         let records = crate::simulate::records(&network(seed), &options)?;
         let measured = Measured { seed, flows: figures(&records.result), classes: MeasuredClass::all(records.classes) };
         serde_json::to_string(&measured).map_err(|error| Error::new(error.to_string()))
@@ -58,13 +62,17 @@ pub fn simulate_cases(seeds: Range<u64>, length: f64) -> Result<Vec<String>> {
 }
 
 fn read(measurements: &str) -> Result<Vec<Measured>> {
-    measurements.par_lines().map(|line| serde_json::from_str(line).map_err(|error| Error::new(error.to_string()))).collect()
+    measurements
+        .par_lines()
+        .map(|line| serde_json::from_str(line).map_err(|error| Error::new(error.to_string())))
+        .collect()
 }
 
 /// Fits the weights to lines from [`simulate_cases`], and gives the text of `weights.txt`.
 pub fn fit(measurements: &str, epochs: usize) -> Result<String> {
     let cases = read(measurements)?;
-    let (queues, flows): (Vec<_>, Vec<_>) = cases.par_iter().filter(|case| !case.seed.is_multiple_of(HELD_OUT)).map(samples::of).unzip();
+    let (queues, flows): (Vec<_>, Vec<_>) =
+        cases.par_iter().filter(|case| !case.seed.is_multiple_of(HELD_OUT)).map(samples::of).unzip();
     let names = feature_names();
     let (queues, flows): (TcpPerceptron, TcpPerceptron) = rayon::join(
         || super::fit::fit(queues.iter().flatten().collect(), names[0].len(), epochs),
@@ -82,19 +90,27 @@ pub fn check(measurements: &str) -> Result<String> {
         let (network, errors) = (network(case.seed), errors.entry(Family::of(case.seed)).or_default());
         for (stage, model) in [Model::Analysis, Model::Auto].into_iter().enumerate() {
             let found = figures(&crate::evaluate(&network, &EvalOptions { model, ..EvalOptions::default() })?);
-            for (index, (ours, truth)) in found.iter().zip(&case.flows).flat_map(|(ours, truth)| ours.iter().zip(truth).enumerate()) {
+            for (index, (ours, truth)) in
+                found.iter().zip(&case.flows).flat_map(|(ours, truth)| ours.iter().zip(truth).enumerate())
+            {
                 let truth = truth.filter(|&truth| FIGURES[index] != "loss" || truth >= 1e-3);
-                errors[index][stage].extend(truth.map(|truth| 100.0 * ours.map_or(1.0, |ours| (ours / truth - 1.0).abs().min(1.0))));
+                errors[index][stage]
+                    .extend(truth.map(|truth| 100.0 * ours.map_or(1.0, |ours| (ours / truth - 1.0).abs().min(1.0))));
             }
         }
     }
-    let mut table = FIGURES.iter().fold("analysis -> corrected".to_owned(), |line, figure| format!("{line}{figure:>16}")) + "\n";
+    let mut table =
+        FIGURES.iter().fold("analysis -> corrected".to_owned(), |line, figure| format!("{line}{figure:>16}")) + "\n";
     for (family, errors) in errors {
         table += &format!("{:21}", format!("{family:?}"));
         for (figure, stages) in FIGURES.into_iter().zip(errors) {
             let [before, after] = stages.map(|mut errors| {
                 errors.sort_by(f64::total_cmp);
-                if figure == "loss" { errors.get(errors.len() / 2).copied().unwrap_or(f64::NAN) } else { errors.iter().sum::<f64>() / errors.len() as f64 }
+                if figure == "loss" {
+                    errors.get(errors.len() / 2).copied().unwrap_or(f64::NAN)
+                } else {
+                    errors.iter().sum::<f64>() / errors.len() as f64
+                }
             });
             table += &format!("{:>16}", if after.is_nan() { "-".into() } else { format!("{before:.1} -> {after:.1}") });
         }
@@ -111,7 +127,12 @@ mod tests {
     fn a_tiny_calibration_runs_from_end_to_end() {
         let measurements = simulate_cases(0..38, 0.1).unwrap().join("\n");
         let text = fit(&measurements, 5).unwrap();
-        assert!(SECTIONS.iter().zip(feature_names()).all(|(section, names)| TcpPerceptron::read(&text, section, &names).is_some()));
+        assert!(
+            SECTIONS
+                .iter()
+                .zip(feature_names())
+                .all(|(section, names)| TcpPerceptron::read(&text, section, &names).is_some())
+        );
         assert!(check(&measurements).unwrap().contains("Transfers"));
     }
 }

@@ -40,17 +40,37 @@ pub(super) fn of(measured: &Measured) -> (Vec<QueueSample>, Vec<FlowSample>) {
     stations.sort_by_key(|&(_, index)| index);
     let of_queue = |(station, index): (Station, usize)| {
         let (Station::Queue(port, _) | Station::Policer(port, _)) = station;
-        let (draft, seen) = (queues[index].take()?, |class| measured.classes.iter().find(|seen| (seen.port, seen.class) == (port.0, class)).copied());
-        let others = seen(1).into_iter().chain(seen(0)).reduce(|video, voice| video.plus(&voice)).filter(|_| station == Station::Queue(port, None));
+        let (draft, seen) = (queues[index].take()?, |class| {
+            measured.classes.iter().find(|seen| (seen.port, seen.class) == (port.0, class)).copied()
+        });
+        let others = seen(1)
+            .into_iter()
+            .chain(seen(0))
+            .reduce(|video, voice| video.plus(&voice))
+            .filter(|_| station == Station::Queue(port, None));
         let (is_policer, segments) = (matches!(station, Station::Policer(..)), seen(DATA)?);
         let short = segments.sent_bits / segments.sent / network.capacity(port) * 0.3;
-        (draft.gate > 0.01 && !draft.is_overloaded).then(|| QueueSample { features: draft.features.values(), draft, segments, others, probe: seen(0), is_policer, short })
+        (draft.gate > 0.01 && !draft.is_overloaded).then(|| QueueSample {
+            features: draft.features.values(),
+            draft,
+            segments,
+            others,
+            probe: seen(0),
+            is_policer,
+            short,
+        })
     };
     let of_flow = |(draft, origin): (Option<FlowDraft>, &crate::evaluate::tcp_problem::Origin)| {
         let [throughput, transfer, ..] = measured.flows[origin.data.index()];
-        Some(FlowSample { draft: draft.filter(|draft| draft.gate > 0.01)?, truth: throughput.or(transfer).filter(|&truth| truth > 0.0)? })
+        Some(FlowSample {
+            draft: draft.filter(|draft| draft.gate > 0.01)?,
+            truth: throughput.or(transfer).filter(|&truth| truth > 0.0)?,
+        })
     };
-    (stations.into_iter().filter_map(of_queue).collect(), flows.into_iter().zip(&posed.origins).filter_map(of_flow).collect())
+    (
+        stations.into_iter().filter_map(of_queue).collect(),
+        flows.into_iter().zip(&posed.origins).filter_map(of_flow).collect(),
+    )
 }
 
 impl QueueSample {
@@ -59,13 +79,21 @@ impl QueueSample {
         let off = |ours: f64, theirs: f64, floor: f64| robust(((ours + floor) / (theirs + floor)).ln());
         for (who, seen) in [Some(self.segments), self.others].into_iter().enumerate() {
             let Some(seen) = seen else { continue };
-            let loss = if self.is_policer { seen.policed / seen.offered } else { (seen.dropped - seen.policed) / (seen.offered - seen.policed) };
+            let loss = if self.is_policer {
+                seen.policed / seen.offered
+            } else {
+                (seen.dropped - seen.policed) / (seen.offered - seen.policed)
+            };
             costs[who] = off(ours.waiting[who].mean, seen.waiting[1] / seen.sent, self.short);
             costs[2 + who] = 0.35 * off(ours.loss[who], loss, 3.0 / seen.offered + 2e-5);
         }
         let [_, mean, square, _] = self.segments.waiting.map(|sum| sum / self.segments.sent);
-        costs[4] = 0.3 * off(self.draft.deviation * correction.0[4].exp(), (square - mean * mean).max(0.0).sqrt(), self.short);
-        costs[5] = self.probe.filter(|_| !self.is_policer).map_or(0.0, |probe| 0.5 * off(ours.busy, probe.waiting[0] / probe.sent, 0.01));
+        costs[4] =
+            0.3 * off(self.draft.deviation * correction.0[4].exp(), (square - mean * mean).max(0.0).sqrt(), self.short);
+        costs[5] = self
+            .probe
+            .filter(|_| !self.is_policer)
+            .map_or(0.0, |probe| 0.5 * off(ours.busy, probe.waiting[0] / probe.sent, 0.01));
         costs
     }
 }
@@ -85,7 +113,9 @@ impl Example for QueueSample {
     fn gradient(&self, correction: &Correction) -> [f64; OUTPUTS] {
         const STEP: f64 = 1e-5;
         let (here, there) = (self.costs(correction), self.costs(&Correction(correction.0.map(|output| output + STEP))));
-        std::array::from_fn(|output| Some((there[output] - here[output]) / STEP).filter(|slope| slope.is_finite()).unwrap_or_default())
+        std::array::from_fn(|output| {
+            Some((there[output] - here[output]) / STEP).filter(|slope| slope.is_finite()).unwrap_or_default()
+        })
     }
 }
 

@@ -32,7 +32,9 @@ fn rate_of_source(spec: &FlowSpec, call: Option<Call>, mean_bits: f64, arrivals:
                 .under("rate"))
         }
         (false, None, _) if spec.is_bulk() => Ok(0.0),
-        _ if spec.is_bulk() => Err(Error::new("connections that always have data take the rate that they can get").cure("remove `rate`, or give `tcp` a `transfer`").under("rate")),
+        _ if spec.is_bulk() => Err(Error::new("connections that always have data take the rate that they can get")
+            .cure("remove `rate`, or give `tcp` a `transfer`")
+            .under("rate")),
         (true, None, _) => Ok(spec.rate.bps()),
         (false, Some(packets), _) => Ok(packets * mean_bits),
         // A call with talk spurts sends only while it is on.
@@ -73,11 +75,16 @@ impl Builder {
         let class = self.flow_class(spec)?;
         let tcp = spec.tcp.as_ref().map(|tcp| self.tcp(spec, tcp, class)).transpose()?;
         let source = match tcp {
-            Some(tcp) => self.source(None, Some(&PacketSize::Fixed(Size::from_bits(tcp.mean_segment()))), Some(Arrivals::Poisson))?,
+            Some(tcp) => self.source(
+                None,
+                Some(&PacketSize::Fixed(Size::from_bits(tcp.mean_segment()))),
+                Some(Arrivals::Poisson),
+            )?,
             None => self.source(spec.codec.as_deref().copied(), spec.packet_size.as_ref(), spec.arrivals)?,
         };
         let inherited = &self.network.classes[class];
-        let (size, call) = (source.size.unwrap_or(inherited.size), source.call.or(inherited.call).filter(|_| tcp.is_none()));
+        let (size, call) =
+            (source.size.unwrap_or(inherited.size), source.call.or(inherited.call).filter(|_| tcp.is_none()));
         let has_transfers = tcp.is_some_and(|tcp| tcp.transfer.is_some());
         let overrides = Overrides {
             arrivals: source.arrivals,

@@ -180,7 +180,10 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
         .filter(|&id| survey.peaks[id] == 0.0)
         .map(|id| network.ports[search.links.first(id)].name())
         .collect();
-    if before.summary().max_utilization == 0.0 {
+    if network.flows.iter().any(|flow| flow.is_bulk()) {
+        let cure = "give it an `sla.throughput` where it needs more";
+        warnings.push(format!("bulk TCP takes what is left, so it raises no link by itself; {cure}"));
+    } else if before.summary().max_utilization == 0.0 {
         warnings.push("there is no traffic, so every link gets the smallest module; add flows first".into());
     } else if !idle.is_empty() {
         let links = format!("{}: {}", count(idle.len(), "link"), list_some(idle, 3));

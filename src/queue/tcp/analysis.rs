@@ -102,7 +102,9 @@ impl QueueState {
     /// The wait and the loss that connections cause at this pressure.
     fn at(&self, queue: &Queue, pressure: f64) -> (f64, f64) {
         let loss = if pressure > 1.0 { LEAST_LOSS.powf(2.0 - pressure) } else { 0.0 };
-        let by_red = self.red(queue).map_or(f64::INFINITY, |[min, max, most]| blend(min, max, (loss / most.max(1e-300)).min(1.0)));
+        let by_red = self
+            .red(queue)
+            .map_or(f64::INFINITY, |[min, max, most]| blend(min, max, (loss / most.max(1e-300)).min(1.0)));
         let longest = (by_red.min(self.sawtooth.mean) * self.seconds_per_bit(queue)).min(ENDLESS_WAIT);
         let unit = SEGMENT_BITS / self.capacity;
         (unit * (pressure.min(1.0) * (longest / unit).ln_1p()).exp_m1(), loss)
@@ -115,7 +117,8 @@ impl Flow {
     }
 
     fn delivered(&self, loss: f64, round_trip: f64) -> f64 {
-        self.connections * response::window(&self.tcp, loss, round_trip).min(self.tcp.most_segments()) * self.segment() / round_trip
+        self.connections * response::window(&self.tcp, loss, round_trip).min(self.tcp.most_segments()) * self.segment()
+            / round_trip
     }
 
     /// The acknowledgements, without overhead, of so much data: one for every second segment.
@@ -134,8 +137,10 @@ impl<'a> Analysis<'a> {
         let flows = problem.flows.iter().map(|flow| FlowState { rate: flow.rate, ..FlowState::default() }).collect();
         let mut analysis = Self { problem, queues, flows, unsettled: None };
         analysis.add_up();
-        let connections = |state: &QueueState| state.members.iter().map(|&(flow, _)| problem.flows[flow].connections).sum::<f64>();
-        let mut order: Vec<usize> = (0..problem.queues.len()).filter(|&index| connections(&analysis.queues[index]) > 0.0).collect();
+        let connections =
+            |state: &QueueState| state.members.iter().map(|&(flow, _)| problem.flows[flow].connections).sum::<f64>();
+        let mut order: Vec<usize> =
+            (0..problem.queues.len()).filter(|&index| connections(&analysis.queues[index]) > 0.0).collect();
         // The tightest first, and of equal ones the first on the way, which is the one that fills.
         order.sort_by_cached_key(|&index| (analysis.left(index) / connections(&analysis.queues[index])).to_bits());
         for sweep in 0..MOST_SWEEPS {
@@ -150,7 +155,11 @@ impl<'a> Analysis<'a> {
                 analysis.fill(index);
             }
             analysis.add_up();
-            let change = before.iter().zip(&analysis.flows).map(|(before, flow)| (flow.rate - before).abs() / flow.rate.max(1e-300)).fold(0.0, f64::max);
+            let change = before
+                .iter()
+                .zip(&analysis.flows)
+                .map(|(before, flow)| (flow.rate - before).abs() / flow.rate.max(1e-300))
+                .fold(0.0, f64::max);
             analysis.unsettled = (change > NOTABLE_CHANGE).then_some(change);
             if change < TOLERANCE && (order.is_empty() || sweep >= TRANSFER_SWEEPS) {
                 break;
@@ -164,7 +173,10 @@ impl<'a> Analysis<'a> {
         let problem = self.problem;
         let mut sums = vec![[0.0; 4]; self.queues.len()];
         for (flow, state) in problem.flows.iter().zip(&self.flows) {
-            for (hops, rate, bits, term) in [(&flow.there, state.rate, flow.segment(), usize::from(flow.connections > 0.0)), (&flow.back, flow.acknowledgements(state.rate), HEADER_BITS, 2)] {
+            for (hops, rate, bits, term) in [
+                (&flow.there, state.rate, flow.segment(), usize::from(flow.connections > 0.0)),
+                (&flow.back, flow.acknowledgements(state.rate), HEADER_BITS, 2),
+            ] {
                 for hop in hops {
                     sums[hop.queue][term] += rate * hop.share * hop.expansion;
                     sums[hop.queue][3] += rate * hop.share / bits;
@@ -172,13 +184,18 @@ impl<'a> Analysis<'a> {
             }
         }
         let demand = |claim: &Claim| claim.open_loop + claim.queue.map_or(0.0, |queue| sums[queue][..3].iter().sum());
-        for ((state, queue), &[transfers, connections, acknowledgements, packets]) in self.queues.iter_mut().zip(&problem.queues).zip(&sums) {
+        for ((state, queue), &[transfers, connections, acknowledgements, packets]) in
+            self.queues.iter_mut().zip(&problem.queues).zip(&sums)
+        {
             (state.transfers, state.connections, state.acknowledgements) = (transfers, connections, acknowledgements);
             state.capacity = match queue.server {
                 Server::Policer(rate) => rate,
-                Server::Link(link, claim) => problem.links[link].share(claim, demand).max((1.0 - FULL) * problem.links[link].capacity),
+                Server::Link(link, claim) => {
+                    problem.links[link].share(claim, demand).max((1.0 - FULL) * problem.links[link].capacity)
+                }
             };
-            let (bits, packets) = (queue.open_loop + transfers + connections + acknowledgements, queue.open_loop_packets + packets);
+            let (bits, packets) =
+                (queue.open_loop + transfers + connections + acknowledgements, queue.open_loop_packets + packets);
             state.packet_bits = if packets > 0.0 { bits / packets } else { SEGMENT_BITS };
         }
     }
@@ -196,7 +213,8 @@ impl<'a> Analysis<'a> {
 
     fn follow_paths(&mut self) {
         for (index, flow) in self.problem.flows.iter().enumerate() {
-            let waiting = self.along(&flow.there, QueueState::total_waiting) + self.along(&flow.back, QueueState::total_waiting);
+            let waiting =
+                self.along(&flow.there, QueueState::total_waiting) + self.along(&flow.back, QueueState::total_waiting);
             self.flows[index].round_trip = flow.latency[0] + flow.latency[1] + waiting;
             self.flows[index].loss = self.along(&flow.there, QueueState::total_loss);
         }
@@ -219,7 +237,9 @@ impl<'a> Analysis<'a> {
                 state.batches.add(flow, transfer, hop, figures);
             }
         }
-        for (state, queue) in self.queues.iter_mut().zip(&self.problem.queues).filter(|(state, _)| state.batches.rate > 0.0) {
+        for (state, queue) in
+            self.queues.iter_mut().zip(&self.problem.queues).filter(|(state, _)| state.batches.rate > 0.0)
+        {
             let (load, reach) = (state.load(queue), state.reach(queue));
             let backlog = state.batches.backlog(state.capacity, load.min(HIGHEST_LOAD));
             let backlog = backlog.map(|bits| bits * ramp(queue.inflow, 1.0, AMPLE_INFLOW) + 1e-100);
@@ -240,8 +260,10 @@ impl<'a> Analysis<'a> {
         let (new, old) = (cuts.sawtooth(state.room(queue), queue.burst, self.left(index)), state.sawtooth);
         // Ever shorter steps calm connections that keep coming off their caps and going back to them.
         let step = if sweep == 0 { 1.0 } else { 0.6 / (1.0 + (sweep as f64 / 60.0).powi(4)) };
-        let mean = if new.mean.is_finite() && old.mean.is_finite() { blend(old.mean, new.mean, step) } else { new.mean };
-        self.queues[index].sawtooth = Sawtooth { mean, utilization: blend(old.utilization, new.utilization, step), ..new };
+        let mean =
+            if new.mean.is_finite() && old.mean.is_finite() { blend(old.mean, new.mean, step) } else { new.mean };
+        self.queues[index].sawtooth =
+            Sawtooth { mean, utilization: blend(old.utilization, new.utilization, step), ..new };
     }
 
     /// Finds the pressure at which a queue's connections send what it can carry.
@@ -250,7 +272,10 @@ impl<'a> Analysis<'a> {
         let members = || state.members.iter().filter(|&&(member, _)| problem.flows[member].connections > 0.0);
         let moved = |member: usize, (waiting, loss): (f64, f64)| {
             let (now, latency) = (&self.flows[member], problem.flows[member].latency);
-            ((now.loss - state.loss).max(0.0) + loss, (now.round_trip - state.waiting).max(latency[0] + latency[1]) + waiting)
+            (
+                (now.loss - state.loss).max(0.0) + loss,
+                (now.round_trip - state.waiting).max(latency[0] + latency[1]) + waiting,
+            )
         };
         let target = self.left(index) * state.sawtooth.utilization * queue.presence;
         let excess = |pressure: f64| {

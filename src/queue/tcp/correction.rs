@@ -28,13 +28,18 @@ static PERCEPTRONS: LazyLock<[Option<TcpPerceptron>; 2]> =
 
 fn fitted(index: usize, features: &[f64], bounds: &[f64; OUTPUTS], gate: f64) -> Correction {
     let perceptron = PERCEPTRONS[index].as_ref().filter(|_| gate > 0.0);
-    perceptron.map_or_else(Correction::default, |perceptron| Correction::from_sums(perceptron.sums(features), bounds, gate))
+    perceptron
+        .map_or_else(Correction::default, |perceptron| Correction::from_sums(perceptron.sums(features), bounds, gate))
 }
 
 /// `value` with its odds against `limit` multiplied by exp(`log_factor`).
 fn raised(value: f64, limit: f64, log_factor: f64) -> f64 {
     let factor = log_factor.exp();
-    if value > 0.0 && value.is_finite() { value.min(limit) * factor / (1.0 + (value / limit).min(1.0) * (factor - 1.0)) } else { value }
+    if value > 0.0 && value.is_finite() {
+        value.min(limit) * factor / (1.0 + (value / limit).min(1.0) * (factor - 1.0))
+    } else {
+        value
+    }
 }
 
 impl QueueDraft {
@@ -46,7 +51,9 @@ impl QueueDraft {
         let means = [0, 1].map(|who| raised(self.waiting[who], self.longest, outputs[who]));
         let busy = raised(self.busy, 1.0, outputs[5]);
         Standing {
-            waiting: means.map(|mean| within(self.longest, mean, (self.deviation * outputs[4].exp()).powi(2) * (mean / means[0].max(1e-300)))),
+            waiting: means.map(|mean| {
+                within(self.longest, mean, (self.deviation * outputs[4].exp()).powi(2) * (mean / means[0].max(1e-300)))
+            }),
             loss: [0, 1].map(|who| raised(self.loss[who], 1.0, outputs[2 + who]).max(self.least_loss)),
             busy,
             policed: [0.0; 2],

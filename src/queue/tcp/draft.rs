@@ -8,8 +8,8 @@ use super::response;
 use super::slow_start::{self, POINTS, Path};
 use crate::network::tcp::SEGMENT_BITS;
 use crate::numeric::{ramp, squash};
-use crate::queue::{Cumulants, FULL};
 use crate::queue::auto::correction::named_features;
+use crate::queue::{Cumulants, FULL};
 use crate::spec::CongestionControl;
 
 /// Beyond this load, connections that fill another queue no longer add to the wait here.
@@ -107,23 +107,33 @@ impl Analysis<'_> {
         let (state, queue) = (&self.queues[index], &self.problem.queues[index]);
         let rate = Some(state.transfers + state.connections).filter(|&rate| rate > 0.0)?;
         let mean = |of: &dyn Fn(usize) -> f64| {
-            let weighted = |&(member, hop): &(usize, Hop)| self.flows[member].rate * hop.share * hop.expansion * of(member);
+            let weighted =
+                |&(member, hop): &(usize, Hop)| self.flows[member].rate * hop.share * hop.expansion * of(member);
             state.members.iter().map(weighted).sum::<f64>() / rate
         };
         let (flows, reach, load) = (&self.problem.flows, state.reach(queue).max(1.0), state.load(queue));
         let log_latency = |member: usize| (flows[member].latency[0] + flows[member].latency[1] + state.waiting).ln();
         let mean_log = mean(&log_latency);
         let pipe = state.capacity * mean(&|member| flows[member].latency[0] + flows[member].latency[1]);
-        let filled = mean(&|member| self.flows[member].responsive * state.loss / self.flows[member].loss.max(1e-300)) * rate / state.connections.max(1e-300);
-        let connections = state.members.iter().map(|&(member, _)| flows[member].connections).sum::<f64>() / queue.presence.max(1e-300);
+        let filled = mean(&|member| self.flows[member].responsive * state.loss / self.flows[member].loss.max(1e-300))
+            * rate
+            / state.connections.max(1e-300);
+        let connections = state.members.iter().map(|&(member, _)| flows[member].connections).sum::<f64>()
+            / queue.presence.max(1e-300);
         let (whole_load, inflow) = (load + state.connections / state.capacity, ramp(queue.inflow, 1.0, AMPLE_INFLOW));
         let passing_load = whole_load.min(HIGHEST_PASSING_LOAD) * state.connections / (whole_load * state.capacity);
-        let passing = inflow * PASSING_BATCH * SEGMENT_BITS * passing_load / (2.0 * (1.0 - whole_load.min(HIGHEST_PASSING_LOAD))) + 1e-100;
+        let passing = inflow * PASSING_BATCH * SEGMENT_BITS * passing_load
+            / (2.0 * (1.0 - whole_load.min(HIGHEST_PASSING_LOAD)))
+            + 1e-100;
         let passing = passing * slow_start::truncated(passing, queue.burst, reach).0 * state.seconds_per_bit(queue);
-        let (longest, fill) = (state.room(queue) * state.seconds_per_bit(queue), (state.waiting * state.capacity / reach).min(1.0));
+        let (longest, fill) =
+            (state.room(queue) * state.seconds_per_bit(queue), (state.waiting * state.capacity / reach).min(1.0));
         let is_standing = ramp(state.waiting * state.capacity / SEGMENT_BITS, 0.0, 2.0).max(filled);
         let lesser = |bursts: f64| (1.0 - fill) * bursts + (1.0 - is_standing) * passing + queue.plain_waiting;
-        let waiting = [state.waiting + lesser(state.burst_waiting[1]), queue.presence * state.waiting + lesser(state.burst_waiting[0])];
+        let waiting = [
+            state.waiting + lesser(state.burst_waiting[1]),
+            queue.presence * state.waiting + lesser(state.burst_waiting[0]),
+        ];
         let backlog = state.batches.backlog(state.capacity, load.min(0.995))[1] + 1e-100;
         let seen_over_time = (state.burst_waiting[0] + 1e-100) / (state.burst_waiting[1] + 1e-100);
         let least_loss = (1.0 - 1.0 / load).max(0.0);
@@ -131,7 +141,8 @@ impl Analysis<'_> {
         let busy = whole_load.min(1.0) * (-queue.burst / backlog.max(SEGMENT_BITS)).exp();
         let (transfers, red) = (state.transfers / rate, state.red(queue));
         let by_transfers = |sum: f64| sum / state.batches.rate.max(1e-300);
-        let link_capacity = if let Server::Link(link, _) = queue.server { self.problem.links[link].capacity } else { state.capacity };
+        let link_capacity =
+            if let Server::Link(link, _) = queue.server { self.problem.links[link].capacity } else { state.capacity };
         let features = QueueFeatures {
             filled,
             connection_share: 1.0 - transfers,
@@ -150,7 +161,9 @@ impl Analysis<'_> {
             burst_over_reach: 2.0 * squash(3.0 * queue.burst / reach),
             is_policer: f64::from(matches!(queue.server, Server::Policer(_))),
             red: red.map_or(0.0, |[min, ..]| ramp(min / state.room(queue), 1.0, 0.5)),
-            red_level: red.map_or(0.0, |[min, max, most]| squash(state.total_loss(queue) / most.max(1e-9) * (max - min) / min.max(1.0))),
+            red_level: red.map_or(0.0, |[min, max, most]| {
+                squash(state.total_loss(queue) / most.max(1e-9) * (max - min) / min.max(1.0))
+            }),
             open_loop_share: 2.0 * (queue.open_loop / state.capacity).min(1.0),
             small_packets: 1.0 - squash(state.packet_bits / SEGMENT_BITS) * 2.0,
             link_share: state.capacity / link_capacity,
@@ -165,12 +178,20 @@ impl Analysis<'_> {
             own_batch: transfers * 2.0 * by_transfers(state.batches.own) / backlog,
             burst_over_backlog: transfers * 2.0 * squash(queue.burst / backlog),
         };
-        let is_endless = reach.is_infinite() && state.waiting > 0.0 && state.members.iter().any(|&(member, _)| {
-            flows[member].connections > 0.0 && flows[member].tcp.window.is_none() && self.flows[member].responsive < 0.5
-        });
+        let is_endless = reach.is_infinite()
+            && state.waiting > 0.0
+            && state.members.iter().any(|&(member, _)| {
+                flows[member].connections > 0.0
+                    && flows[member].tcp.window.is_none()
+                    && self.flows[member].responsive < 0.5
+            });
         Some(QueueDraft {
             waiting,
-            loss: [state.total_loss(queue), queue.plain_loss + queue.presence * state.loss + seen_over_time * state.burst_loss].map(|loss| loss.clamp(least_loss, FULL)),
+            loss: [
+                state.total_loss(queue),
+                queue.plain_loss + queue.presence * state.loss + seen_over_time * state.burst_loss,
+            ]
+            .map(|loss| loss.clamp(least_loss, FULL)),
             deviation: (swing * swing / 12.0 + lesser(state.burst_waiting[1]).powi(2)).sqrt(),
             busy: busy + (1.0 - busy) * is_standing * queue.presence * state.sawtooth.backlogged,
             longest,
@@ -178,22 +199,39 @@ impl Analysis<'_> {
             features,
             // Windows at their caps make a standing queue, which the analysis has exactly.
             gate: (filled + 1.0 - is_standing).min(1.0) * ramp(load, 1.05, 0.95),
-            is_overloaded: load >= FULL && state.transfers > 0.0 && (queue.inflow > 1.0 || queue.open_loop > 0.0 || state.capacity < link_capacity) || is_endless,
-            when_full: Cumulants { mean: red.map_or(reach, |[_, max, _]| max.min(reach)) * state.seconds_per_bit(queue), ..Cumulants::default() },
+            is_overloaded: load >= FULL
+                && state.transfers > 0.0
+                && (queue.inflow > 1.0 || queue.open_loop > 0.0 || state.capacity < link_capacity)
+                || is_endless,
+            when_full: Cumulants {
+                mean: red.map_or(reach, |[_, max, _]| max.min(reach)) * state.seconds_per_bit(queue),
+                ..Cumulants::default()
+            },
             mean_round_trip: mean_log.exp(),
         })
     }
 
     /// `sizes` keeps those that stand for each scv of transfers.
-    pub fn flow_draft(&self, index: usize, queues: &[Option<QueueDraft>], sizes: &mut HashMap<u64, [f64; POINTS]>) -> Option<FlowDraft> {
+    pub fn flow_draft(
+        &self,
+        index: usize,
+        queues: &[Option<QueueDraft>],
+        sizes: &mut HashMap<u64, [f64; POINTS]>,
+    ) -> Option<FlowDraft> {
         let (flow, state) = (&self.problem.flows[index], &self.flows[index]);
         let harm = |hop: &Hop| {
             let (ours, queue) = (&self.queues[hop.queue], &self.problem.queues[hop.queue]);
             let sending = flow.segment() / self.left(hop.queue) / state.round_trip;
-            hop.share * (ours.total_loss(queue) / (state.loss + 1e-6) + ours.total_waiting(queue) / state.round_trip + sending)
+            hop.share
+                * (ours.total_loss(queue) / (state.loss + 1e-6)
+                    + ours.total_waiting(queue) / state.round_trip
+                    + sending)
         };
         let main = flow.there.iter().max_by(|a, b| harm(a).total_cmp(&harm(b)))?;
-        let (window, waiting) = (response::window(&flow.tcp, state.loss, state.round_trip), state.round_trip - flow.latency[0] - flow.latency[1]);
+        let (window, waiting) = (
+            response::window(&flow.tcp, state.loss, state.round_trip),
+            state.round_trip - flow.latency[0] - flow.latency[1],
+        );
         let main_draft = queues[main.queue].as_ref();
         let mut own = FlowFeatures {
             is_transfer: 0.0,
@@ -214,10 +252,21 @@ impl Analysis<'_> {
             // A transfer's wait for its own segments is in their time already.
             let own_wait = |state: &QueueState, _: &_| state.burst_waiting[1] - state.burst_waiting[0];
             let own_wait = self.along(&flow.there, own_wait).min(one_way - flow.latency[0]);
-            let path = Path { round_trip: state.round_trip - own_wait, one_way: one_way - own_wait, loss: state.loss.min(1.0), segment_time: flow.segment() * slowest, window };
+            let path = Path {
+                round_trip: state.round_trip - own_wait,
+                one_way: one_way - own_wait,
+                loss: state.loss.min(1.0),
+                segment_time: flow.segment() * slowest,
+                window,
+            };
             let points = sizes.entry(transfer.scv.to_bits()).or_insert_with(|| slow_start::sizes(transfer.scv));
             let segments = flow.tcp.segments(transfer);
-            let time = |size: &f64| path.transfer_time(&flow.tcp, if transfer.scv == 0.0 { segments } else { (size * (segments - 0.5) + 0.5).max(1.0) });
+            let time = |size: &f64| {
+                path.transfer_time(
+                    &flow.tcp,
+                    if transfer.scv == 0.0 { segments } else { (size * (segments - 0.5) + 0.5).max(1.0) },
+                )
+            };
             figure = points.iter().map(time).sum::<f64>() / POINTS as f64;
             own = FlowFeatures {
                 is_transfer: 1.0,
@@ -227,10 +276,18 @@ impl Analysis<'_> {
                 sending_part: 2.0 * segments * path.segment_time / figure,
                 ..own
             };
-            gate = ramp(main_draft.map_or(0.0, |main| main.features.load + main.features.filled) + own.expected_losses, 0.0, 0.15);
+            gate = ramp(
+                main_draft.map_or(0.0, |main| main.features.load + main.features.filled) + own.expected_losses,
+                0.0,
+                0.15,
+            );
         }
         let of_queue = main_draft.map_or([0.0; QueueFeatures::NAMES.len()], |main| main.features.values());
         let mut features = own.values().into_iter().chain(of_queue);
-        Some(FlowDraft { figure, features: std::array::from_fn(|_| features.next().unwrap_or_default()), gate: gate * f64::from(main_draft.is_some()) })
+        Some(FlowDraft {
+            figure,
+            features: std::array::from_fn(|_| features.next().unwrap_or_default()),
+            gate: gate * f64::from(main_draft.is_some()),
+        })
     }
 }

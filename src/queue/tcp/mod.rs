@@ -19,7 +19,10 @@ type Drafts = (Vec<Option<QueueDraft>>, Vec<Option<FlowDraft>>);
 
 fn drafts_of(analysis: &Analysis) -> Drafts {
     let queues: Vec<_> = (0..analysis.queues.len()).into_par_iter().map(|index| analysis.queue_draft(index)).collect();
-    let flows = (0..analysis.flows.len()).into_par_iter().map_init(Default::default, |sizes, index| analysis.flow_draft(index, &queues, sizes)).collect();
+    let flows = (0..analysis.flows.len())
+        .into_par_iter()
+        .map_init(Default::default, |sizes, index| analysis.flow_draft(index, &queues, sizes))
+        .collect();
     (queues, flows)
 }
 
@@ -34,17 +37,26 @@ pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
     let standing = |draft: &Option<QueueDraft>| {
         let draft = draft.as_ref()?;
         let standing = draft.corrected(&if is_corrected { draft.fitted() } else { Default::default() });
-        Some(if draft.is_overloaded { Standing { waiting: [draft.when_full; 2], busy: 1.0, ..standing } } else { standing })
+        Some(if draft.is_overloaded {
+            Standing { waiting: [draft.when_full; 2], busy: 1.0, ..standing }
+        } else {
+            standing
+        })
     };
     let queues: Vec<Option<Standing>> = queue_drafts.iter().map(standing).collect();
     let loss = |hop: &Hop| hop.share * queues[hop.queue].map_or(0.0, |standing| standing.loss[0]);
     let outcome = |(flow, draft): (&Flow, &Option<FlowDraft>)| {
         let figure = draft.as_ref().map_or(f64::NAN, |draft| if is_corrected { draft.fitted() } else { draft.figure });
-        let is_overloaded = flow.there.iter().any(|hop| queue_drafts[hop.queue].as_ref().is_some_and(|queue| queue.is_overloaded));
+        let is_overloaded =
+            flow.there.iter().any(|hop| queue_drafts[hop.queue].as_ref().is_some_and(|queue| queue.is_overloaded));
         let survival: f64 = flow.there.iter().map(|hop| 1.0 - loss(hop)).product();
         match flow.tcp.transfer {
             None => Outcome { offered: figure / survival.max(1e-9), transfer: f64::NAN, is_overloaded: false },
-            Some(_) => Outcome { offered: if is_overloaded { flow.rate } else { flow.rate / survival }, transfer: figure, is_overloaded },
+            Some(_) => Outcome {
+                offered: if is_overloaded { flow.rate } else { flow.rate / survival },
+                transfer: figure,
+                is_overloaded,
+            },
         }
     };
     let mut flows: Vec<Outcome> = problem.flows.par_iter().zip(&flow_drafts).map(outcome).collect();
@@ -96,7 +108,14 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
             let (waiting, loss) = (standing.waiting[who], standing.loss[who]);
             let contention = -(-standing.busy.max(f64::from(traffic.is_tcp) * 0.9).min(super::FULL)).ln_1p();
             let longest = super::bound::longest_wait(link, class) + traffic.sizes.largest / link.capacity;
-            solution.streams[traffic.streams.clone()].fill(Delay { waiting, contention, packet_loss: loss, bit_loss: loss, longest, ..Delay::default() });
+            solution.streams[traffic.streams.clone()].fill(Delay {
+                waiting,
+                contention,
+                packet_loss: loss,
+                bit_loss: loss,
+                longest,
+                ..Delay::default()
+            });
         }
     }
     solution

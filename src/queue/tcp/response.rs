@@ -36,7 +36,11 @@ mod tests {
     #[test]
     fn windows_are_those_of_rfc_9438() {
         // Its tables for round trips of 100 and 10 ms, at a loss of 10⁻⁶.
-        for (control, round_trip, expected) in [(CongestionControl::Reno, 0.1, 1200.0), (CongestionControl::Cubic, 0.1, 5926.0), (CongestionControl::Cubic, 0.01, 1200.0)] {
+        for (control, round_trip, expected) in [
+            (CongestionControl::Reno, 0.1, 1200.0),
+            (CongestionControl::Cubic, 0.1, 5926.0),
+            (CongestionControl::Cubic, 0.01, 1200.0),
+        ] {
             let found = window(&Tcp { control, payload: 1.0, window: None, transfer: None }, 1e-6, round_trip);
             assert!((found / expected - 1.0).abs() < 0.025, "{found}");
         }

@@ -42,8 +42,14 @@ impl Cuts {
         if fall <= room {
             return Sawtooth { mean: room - fall / 2.0, fall, backlogged: 1.0, utilization: 1.0 };
         }
-        let (pipe, shortfall) = (capacity * self.window / self.rate, (fall - room - burst).max(0.0).powi(2) / (2.0 * fall));
-        Sawtooth { mean: room * room / (2.0 * fall), fall, backlogged: room / fall, utilization: (1.0 - shortfall / pipe).max(0.5) }
+        let (pipe, shortfall) =
+            (capacity * self.window / self.rate, (fall - room - burst).max(0.0).powi(2) / (2.0 * fall));
+        Sawtooth {
+            mean: room * room / (2.0 * fall),
+            fall,
+            backlogged: room / fall,
+            utilization: (1.0 - shortfall / pipe).max(0.5),
+        }
     }
 }
 

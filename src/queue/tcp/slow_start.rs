@@ -35,7 +35,10 @@ impl Batches {
         // Over a slow start, the window of a packet is a third of all that is sent on average.
         let later = ((segments + INITIAL_WINDOW) / 3.0).min(most).min(flow.tcp.most_segments()).min(segments - first);
         let rate = flow.rate * hop.share * hop.expansion;
-        let rounds = [(first / segments, first, hop.narrowest), (1.0 - first / segments, later, hop.narrowest.min(SLOW_START_GAIN * bottleneck))];
+        let rounds = [
+            (first / segments, first, hop.narrowest),
+            (1.0 - first / segments, later, hop.narrowest.min(SLOW_START_GAIN * bottleneck)),
+        ];
         for (part, size, peak) in rounds {
             let (bits, slowness) = (part * rate * size * flow.tcp.mean_segment() * hop.expansion, capacity / peak);
             self.own += bits * (1.0 - slowness).max(0.0) / 2.0;
@@ -62,14 +65,19 @@ pub(super) fn truncated(backlog: f64, burst: f64, room: f64) -> (f64, f64) {
 
 /// Equally likely sizes of mean 1: the means of the slices of a gamma law.
 pub(super) fn sizes(scv: f64) -> [f64; POINTS] {
-    let (Ok(law), Ok(biased)) = (Gamma::new(1.0 / scv, 1.0 / scv), Gamma::new(1.0 / scv + 1.0, 1.0 / scv)) else { return [1.0; POINTS] };
+    let (Ok(law), Ok(biased)) = (Gamma::new(1.0 / scv, 1.0 / scv), Gamma::new(1.0 / scv + 1.0, 1.0 / scv)) else {
+        return [1.0; POINTS];
+    };
     if scv < 1e-4 {
         return [1.0; POINTS];
     }
     let below = |point: usize| match point {
         0 => 0.0,
         POINTS => 1.0,
-        _ => biased.cdf(crate::numeric::falling_root(|log| point as f64 / POINTS as f64 - law.cdf(log.exp()), -700.0, 10.0, 1e-9).exp()),
+        _ => biased.cdf(
+            crate::numeric::falling_root(|log| point as f64 / POINTS as f64 - law.cdf(log.exp()), -700.0, 10.0, 1e-9)
+                .exp(),
+        ),
     };
     let edges: [f64; POINTS + 1] = std::array::from_fn(below);
     std::array::from_fn(|point| POINTS as f64 * (edges[point + 1] - edges[point]))

@@ -15,8 +15,9 @@ const LEAST_RISE_S: f64 = 0.004;
 
 #[derive(Default)]
 pub(super) struct Cubic {
-    /// The window at which the curve levels off.
+    /// The window at which the curve levels off, and that before the last cut.
     plateau: f64,
+    before_cut: f64,
     epoch: Option<Epoch>,
     hystart: HyStart,
 }
@@ -57,7 +58,10 @@ impl HyStart {
 
 impl Control for Cubic {
     fn grow(&mut self, window: &mut Window, acknowledgement: &Acknowledgement) {
-        if window.size < window.threshold && self.hystart.finds_pipe_full(acknowledgement) && window.size >= HYSTART_WINDOW {
+        if window.size < window.threshold
+            && self.hystart.finds_pipe_full(acknowledgement)
+            && window.size >= HYSTART_WINDOW
+        {
             window.threshold = window.size;
         }
         let (segments, now) = (window.slow_start(acknowledgement.segments), acknowledgement.now);
@@ -68,7 +72,8 @@ impl Control for Cubic {
             self.plateau = self.plateau.max(window.size);
             Epoch { plateau_at: now + ((self.plateau - window.size) / C).cbrt(), friendly: window.size }
         });
-        epoch.friendly += FRIENDLY_GROWTH * segments / window.size;
+        epoch.friendly +=
+            if epoch.friendly >= self.before_cut { 1.0 } else { FRIENDLY_GROWTH } * segments / window.size;
         let target = self.plateau + C * (now + acknowledgement.round_trip - epoch.plateau_at).powi(3);
         let step = (target / window.size - 1.0).clamp(0.0, 0.5);
         window.size = (window.size + step * segments).max(epoch.friendly);
@@ -77,7 +82,7 @@ impl Control for Cubic {
     fn cut(&mut self, size: f64) -> f64 {
         // Fast convergence: one that has lost ground leaves room for newcomers.
         self.plateau = if size < self.plateau { size * (1.0 + BETA) / 2.0 } else { size };
-        self.epoch = None;
+        (self.epoch, self.before_cut) = (None, size);
         BETA * size
     }
 }

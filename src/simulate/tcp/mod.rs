@@ -44,13 +44,19 @@ pub(super) struct Plan {
 
 impl Plan {
     /// For the `pairs` of flows that send and have a route both ways. `entry` gives a flow's first node.
-    pub fn all(network: &Network, routing: &Routing, pairs: &[(FlowId, FlowId)], entry: impl Fn(FlowId) -> u32) -> Result<Vec<Self>> {
+    pub fn all(
+        network: &Network,
+        routing: &Routing,
+        pairs: &[(FlowId, FlowId)],
+        entry: impl Fn(FlowId) -> u32,
+    ) -> Result<Vec<Self>> {
         let plan = |&(data, back): &(FlowId, FlowId)| {
             let (flow, footprints) = (&network.flows[data], [data, back].map(|flow| routing.footprint(flow)));
             let tcp = *flow.tcp().filter(|_| flow.sends() && footprints.iter().all(|hops| !hops.is_empty()))?;
             let narrowest = footprints[0].iter().map(|&(port, _)| network.capacity(port)).fold(f64::INFINITY, f64::min);
             let segment_time = (tcp.payload + HEADER_BITS) / narrowest;
-            let propagation: f64 = footprints.iter().flatten().map(|&(port, share)| share * network.interface(port).propagation).sum();
+            let propagation: f64 =
+                footprints.iter().flatten().map(|&(port, share)| share * network.interface(port).propagation).sum();
             Some(Self {
                 data,
                 acknowledgements: back,
@@ -59,7 +65,10 @@ impl Plan {
                 entries: [data, back].map(&entry),
                 connections: if flow.is_bulk() { flow.sources } else { 0 },
                 transfers: tcp.transfer.map(|transfer| {
-                    (Variate::Exponential(tcp.segments(transfer) / network.packet_rate(flow)), Variate::with_moments(transfer.mean, transfer.scv))
+                    (
+                        Variate::Exponential(tcp.segments(transfer) / network.packet_rate(flow)),
+                        Variate::with_moments(transfer.mean, transfer.scv),
+                    )
                 }),
                 round_trip: propagation + segment_time,
                 segment_time,
@@ -113,7 +122,6 @@ struct Timer {
 enum Event {
     Open { plan: u32 },
     Timer { connection: u32, key: u32, timer: usize },
-    Answer { connection: u32, key: u32, arrivals: u32 },
 }
 
 pub(super) struct Hosts<'a> {
@@ -130,7 +138,14 @@ pub(super) struct Hosts<'a> {
 impl<'a> Hosts<'a> {
     pub fn new(plans: &'a [Plan], rng: &mut Rng) -> Self {
         let records = vec![Record::default(); plans.len()];
-        let mut hosts = Self { plans, connections: Vec::new(), free: Vec::new(), events: BinaryHeap::new(), records, outbox: Vec::new() };
+        let mut hosts = Self {
+            plans,
+            connections: Vec::new(),
+            free: Vec::new(),
+            events: BinaryHeap::new(),
+            records,
+            outbox: Vec::new(),
+        };
         for (index, plan) in (0..).zip(plans) {
             let first_transfer = plan.transfers.as_ref().map(|(gap, _)| gap.sample(rng));
             let starts = (0..plan.connections).map(|_| START_ROUND_TRIPS * plan.round_trip * rng.random::<f64>());
@@ -151,8 +166,10 @@ impl<'a> Hosts<'a> {
     pub fn wake(&mut self, now: f64, rng: &mut Rng) {
         match self.events.pop().map(|Reverse((_, event))| event) {
             Some(Event::Open { plan }) => self.open(now, plan, rng),
-            Some(Event::Timer { connection, key, timer }) if self.is_open(connection, key) => self.ring(now, connection, timer),
-            Some(Event::Answer { connection, key, arrivals }) if self.is_open(connection, key) => self.answer(now, connection, arrivals),
+            Some(Event::Timer { connection, key, timer }) if self.is_open(connection, key) => {
+                self.ring(now, connection, timer)
+            }
+
             _ => {}
         }
     }
@@ -238,7 +255,11 @@ impl<'a> Hosts<'a> {
             return self.acknowledge(now, place);
         }
         connection.sender.time_out();
-        if connection.is_established { self.send(now, place) } else { self.emit(now, place, Kind::Syn, 0) }
+        if connection.is_established {
+            self.send(now, place)
+        } else {
+            self.emit(now, place, Kind::Syn, 0)
+        }
         self.restart_timer(now, place);
     }
 
@@ -256,9 +277,12 @@ impl<'a> Hosts<'a> {
     }
 
     /// Takes in a packet that has reached its host.
-    pub fn receive(&mut self, now: f64, packet: &Packet, rng: &mut Rng) {
+    pub fn receive(&mut self, now: f64, packet: &Packet) {
         let (place, key) = (packet.connection, packet.key);
-        let Some(connection) = self.connections.get_mut(place as usize).filter(|connection| connection.key == key) else { return };
+        let Some(connection) = self.connections.get_mut(place as usize).filter(|connection| connection.key == key)
+        else {
+            return;
+        };
         let (plan, record) = (&self.plans[connection.plan as usize], &mut self.records[connection.plan as usize]);
         match packet.kind {
             Kind::Syn => self.emit(now, place, Kind::SynAck, 0),
@@ -271,13 +295,10 @@ impl<'a> Hosts<'a> {
                 let (total, before) = (segments(connection.payload, &plan.tcp), connection.receiver.expected);
                 let is_due = connection.receiver.receive(packet.number, packet.born);
                 if before < total && connection.receiver.expected == total {
-                    (record.finished, record.transfer_time) = (record.finished + 1.0, record.transfer_time + now - connection.opened);
+                    (record.finished, record.transfer_time) =
+                        (record.finished + 1.0, record.transfer_time + now - connection.opened);
                 }
                 if is_due { self.acknowledge(now, place) } else { self.set_timer(place, DELAYED_ACK, now + ACK_DELAY) }
-            }
-            // A host that takes a random time keeps tail drop from favouring one phase (Floyd and Jacobson, 1992).
-            Kind::Ack if plan.connections > 0 => {
-                self.schedule(now + plan.segment_time * rng.random::<f64>(), Event::Answer { connection: place, key, arrivals: packet.number })
             }
             Kind::Ack => self.answer(now, place, packet.number),
             Kind::SynAck | Kind::Datagram => {}
@@ -288,7 +309,8 @@ impl<'a> Hosts<'a> {
         let Connection { sender, receiver, plan, key, .. } = &mut self.connections[place as usize];
         let (restarts, record) = (sender.acknowledge(now, receiver.tell(arrivals)), &mut self.records[*plan as usize]);
         record.cuts += f64::from(std::mem::take(&mut sender.cuts));
-        (record.acknowledgements, record.capped) = (record.acknowledgements + 1.0, record.capped + f64::from(sender.is_at_its_cap()));
+        (record.acknowledgements, record.capped) =
+            (record.acknowledgements + 1.0, record.capped + f64::from(sender.is_at_its_cap()));
         if sender.is_done() {
             *key = 0;
             return self.free.push(place);

@@ -1,4 +1,4 @@
-//! The sending end of a connection: its scoreboard and recovery (RFC 6675), and its timer (RFC 6298).
+//! The sending end of a connection: its scoreboard and recovery (RFC 6675 and 6937), and its timer (RFC 6298).
 
 use std::collections::VecDeque;
 
@@ -18,6 +18,27 @@ enum State {
     Arrived,
 }
 
+/// Proportional rate reduction, which spreads a cut over the round trip of a recovery. In segments.
+struct Reduction {
+    outstanding: f64,
+    delivered: f64,
+    sent: f64,
+}
+
+impl Reduction {
+    /// What may be sent for an acknowledgement of so many segments.
+    fn allows(&mut self, delivered: f64, in_flight: f64, threshold: f64) -> f64 {
+        self.delivered += delivered;
+        let allowed = if in_flight > threshold {
+            (self.delivered * threshold / self.outstanding).ceil() - self.sent
+        } else {
+            (threshold - in_flight).min((self.delivered - self.sent).max(delivered) + 1.0)
+        };
+        // The first retransmission needs no room.
+        allowed.max(f64::from(self.sent == 0.0))
+    }
+}
+
 pub(super) struct Sender {
     control: Box<dyn Control>,
     window: Window,
@@ -35,8 +56,7 @@ pub(super) struct Sender {
     /// The window is not cut again until this segment is the oldest, nor grown unless it was a timeout that cut it.
     recover: u64,
     has_timed_out: bool,
-    /// The first segment that a recovery sends needs no room in the window.
-    is_urgent: bool,
+    reduction: Option<Reduction>,
     round_ends: u64,
     /// The smoothed round trip and its variation.
     round_trip: Option<(f64, f64)>,
@@ -59,7 +79,7 @@ impl Sender {
             judged: 0,
             recover: 0,
             has_timed_out: false,
-            is_urgent: false,
+            reduction: None,
             round_ends: 0,
             round_trip: None,
             timeout: FIRST_TIMEOUT,
@@ -85,25 +105,33 @@ impl Sender {
 
     /// The next segment that the window lets go.
     pub fn send(&mut self) -> Option<u64> {
-        if !std::mem::take(&mut self.is_urgent) && (self.in_flight + 1) as f64 > self.window.size {
+        if (self.in_flight + 1) as f64 > self.window.size {
             return None;
         }
+        let segment = self.next_segment()?;
+        self.in_flight += 1;
+        self.reduction.iter_mut().for_each(|reduction| reduction.sent += 1.0);
+        Some(segment)
+    }
+
+    fn next_segment(&mut self) -> Option<u64> {
         while let Some(segment) = self.lost.pop_front() {
             if let Some(state @ State::Lost) = self.state(segment) {
                 *state = State::SentAgain;
-                self.in_flight += 1;
                 return Some(segment);
             }
         }
-        let segment = Some(self.next_new()).filter(|&next| next < self.total && (self.scoreboard.len() as f64) < self.most_segments)?;
+        let segment = Some(self.next_new())
+            .filter(|&next| next < self.total && (self.scoreboard.len() as f64) < self.most_segments)?;
         self.scoreboard.push_back(State::InFlight);
-        self.in_flight += 1;
         Some(segment)
     }
 
     /// Gives the smoothed round trip.
     pub fn measure(&mut self, sample: f64) -> f64 {
-        let smoothed = |(mean, variation): (f64, f64)| (mean + (sample - mean) / 8.0, variation + ((sample - mean).abs() - variation) / 4.0);
+        let smoothed = |(mean, variation): (f64, f64)| {
+            (mean + (sample - mean) / 8.0, variation + ((sample - mean).abs() - variation) / 4.0)
+        };
         let (mean, variation) = *self.round_trip.insert(self.round_trip.map_or((sample, sample / 2.0), smoothed));
         self.timeout = (mean + 4.0 * variation).max(LEAST_TIMEOUT);
         mean
@@ -112,11 +140,12 @@ impl Sender {
     /// Takes in the segments that an acknowledgement is the first to tell of, with the times at which they were sent. True if
     /// the timer must start again.
     pub fn acknowledge(&mut self, now: f64, arrivals: impl Iterator<Item = (u64, f64)>) -> bool {
-        let (before, mut sample) = (self.oldest, None);
+        let (before, mut sample, mut delivered) = (self.oldest, None, 0.0);
         for (segment, sent) in arrivals {
             sample = sample.or(Some(now - sent));
             let Some(state) = self.state(segment).filter(|state| **state != State::Arrived) else { continue };
             self.in_flight -= u64::from(std::mem::replace(state, State::Arrived) != State::Lost);
+            delivered += 1.0;
             self.highest[0] = self.highest[0].max(segment + 1);
             self.highest.sort_unstable();
         }
@@ -125,10 +154,20 @@ impl Sender {
         }
         let has_new_loss = self.mark_lost(self.highest[0].saturating_sub(1));
         let advance = sample.filter(|_| self.oldest > before).map(|sample| (sample, self.measure(sample)));
-        if (has_new_loss || !self.lost.is_empty()) && self.oldest >= self.recover && self.scoreboard.front().is_some_and(|state| *state != State::InFlight) {
+        if self.reduction.take_if(|_| self.oldest >= self.recover).is_some() {
+            self.window.size = self.window.threshold;
+        }
+        let has_hole = self.scoreboard.front().is_some_and(|state| *state != State::InFlight);
+        let starts_recovery = (has_new_loss || !self.lost.is_empty()) && self.oldest >= self.recover && has_hole;
+        if starts_recovery {
             self.cut();
-            (self.window.size, self.has_timed_out, self.is_urgent) = (self.window.threshold, false, true);
-            return true;
+            self.has_timed_out = false;
+            self.reduction = Some(Reduction { outstanding: self.scoreboard.len() as f64, delivered: 0.0, sent: 0.0 });
+        }
+        if let Some(reduction) = &mut self.reduction {
+            let in_flight = self.in_flight as f64;
+            self.window.size = in_flight + reduction.allows(delivered, in_flight, self.window.threshold);
+            return starts_recovery || advance.is_some();
         }
         if let Some((sample, round_trip)) = advance.filter(|_| before >= self.recover || self.has_timed_out) {
             let starts_round = self.oldest > self.round_ends;
@@ -168,11 +207,15 @@ impl Sender {
         if self.scoreboard.is_empty() {
             return;
         }
+        if self.reduction.take().is_some() {
+            self.window.size = self.window.threshold;
+        }
         if !self.has_timed_out || self.oldest >= self.recover {
             self.cut();
         }
         self.lost.clear();
-        for (segment, state) in (self.oldest..).zip(&mut self.scoreboard).filter(|(_, state)| **state != State::Arrived) {
+        for (segment, state) in (self.oldest..).zip(&mut self.scoreboard).filter(|(_, state)| **state != State::Arrived)
+        {
             *state = State::Lost;
             self.lost.push_back(segment);
         }
@@ -191,15 +234,16 @@ mod tests {
 
     #[test]
     fn three_later_segments_mend_a_loss_and_halve_the_window() {
-        let mut sender = Sender::new(&Tcp { control: CongestionControl::Reno, payload: 1.0, window: None, transfer: None }, 100);
+        let mut sender =
+            Sender::new(&Tcp { control: CongestionControl::Reno, payload: 1.0, window: None, transfer: None }, 100);
         assert_eq!(sent(&mut sender), Vec::from_iter(0..10));
         let mut after = |segment| {
             sender.acknowledge(1.0, [(segment, 0.0)].into_iter());
             sent(&mut sender)
         };
-        // Two by limited transmit, then the lost one, and no more until only four are in flight.
+        // Two by limited transmit, then the lost one, and then fewer than arrive, until five are in flight.
         let answers: Vec<Vec<u64>> = (1..10).map(&mut after).collect();
-        assert_eq!(answers, [vec![10], vec![11], vec![0], vec![], vec![], vec![], vec![], vec![12], vec![13]]);
+        assert_eq!(answers, [vec![10], vec![11], vec![0], vec![], vec![12], vec![], vec![], vec![], vec![13]]);
         sender.time_out();
         assert_eq!(sent(&mut sender), [0]);
     }
