@@ -68,7 +68,9 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
 fn regulation(class: &ClassLoad, bucket: TokenBucket, slack: f64) -> f64 {
     let packet = class.sizes.0[2] / class.sizes.bits();
     let excess = (1.0 - bucket.rate / class.sizes.bits()).max(0.0);
-    let limit = soft_min(bucket.burst, 2.0 * packet / excess) * 2.0 * slack / packet;
+    // A packet needs tokens for itself, so only the rest can have gone to those that it waits for.
+    let tokens = soft_min(bucket.burst - packet, 2.0 * packet * (1.0 - excess) / excess).max(1e-9 * packet);
+    let limit = tokens * 2.0 * slack / packet;
     limit / limit.exp_m1()
 }
 

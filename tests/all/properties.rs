@@ -287,8 +287,13 @@ fn one_more_flow_never_shortens_the_wait_on_a_fifo_link() {
         more.rate = Rate::from_bps(load * spec.links[0].capacity.unwrap().bps());
         more.arrivals = more.arrivals.or((seed % 2 == 0).then_some(Arrivals::Cbr));
         spec.flows.push(more);
+        // Bursts are matched by their moments, which docs/models/auto.md owns can break the law by a little.
+        let laws = spec.flows.iter().map(|flow| flow.arrivals).chain(spec.classes.iter().map(|class| class.arrivals));
+        let has_bursts =
+            laws.flatten().any(|law| matches!(law, Arrivals::OnOff { .. } | Arrivals::Renewal { scv: 1.0.. }));
+        let slack = if has_bursts { 0.002 } else { 1e-9 };
         for (before, after) in pairs(before, &delays(&built(&spec))[..3]) {
-            assert!(*after >= before * (1.0 - 1e-9), "seed {seed}: from {before} to {after}");
+            assert!(*after >= before * (1.0 - slack), "seed {seed}: from {before} to {after}");
         }
     }
 }

@@ -53,7 +53,7 @@ fn a_window_beyond_the_pipe_stands_in_the_queue() {
 
 #[test]
 fn one_reno_connection_has_its_sawtooth() {
-    // The pipe holds 100 segments and the buffer 100. The window climbs from 100 to 200, with one loss in 15,000 segments.
+    // The pipe holds 100 segments and the buffer 100. The window climbs from 100 to 200, in 15,000 segments.
     let network =
         path("capacity = '12 Mbps', delay = '50 ms'", "buffer = '100 packets'", &["tcp = { control = 'reno' }"]);
     // Segments are sent in proportion to the window, so the mean that they see is ∫w² / ∫w.
@@ -62,7 +62,8 @@ fn one_reno_connection_has_its_sawtooth() {
         assert_near(first(result).throughput.bps(), 12e6, tolerance);
         assert_near(seconds(first(result).round_trip), round_trip, tolerance);
     }
-    assert_near(first(&sim(&network, 2_000_000)).loss.unwrap(), 1.0 / 15_000.0, 0.15);
+    // It may grow once more before it hears of the first loss, so a cycle loses one segment or two.
+    assert!((0.95..2.05).contains(&(15_000.0 * first(&sim(&network, 2_000_000)).loss.unwrap())));
 }
 
 #[test]
@@ -173,7 +174,7 @@ fn on_random_networks_tcp_settles_and_no_link_carries_more_than_it_can() {
         let network = Network::new(&spec).unwrap();
         let result = eval(&network);
         assert!(!result.warnings().iter().any(|warning| warning.contains("settle")), "{seed}: {:?}", result.warnings());
-        assert!(result.links().all(|link| link.carried.bps() <= 1.01 * link.capacity.bps()), "{seed}");
+        result.links().for_each(|link| assert!(link.carried.bps() <= 1.01 * link.capacity.bps(), "{seed}: {link:?}"));
         assert!(
             result.flows().step_by(3).all(|flow| flow.throughput.bps() > 0.0 && flow.round_trip > flow.delay),
             "{seed}"

@@ -77,6 +77,11 @@ impl<'a> Search<'a> {
         let scenarios: Vec<Scenario> =
             [Scenario::failing("base".into(), Vec::new())].into_iter().chain(failures).collect();
         let (largest, keeps) = (self.with_steps(&self.lowest), scenarios.len() * network.flows.len() <= KEPT_FLOWS);
+        let is_held_back: IdVec<FlowId, bool> = network
+            .flows
+            .entries()
+            .map(|(id, flow)| flow.is_bulk() && self.base.flows[id].status == Status::Ok)
+            .collect();
         self.base = self.base.vary(largest.clone());
         let peaks = std::sync::Mutex::new(IdVec::<GroupId, f64>::filled(0.0, self.links.len()));
         let surveyed = map_indices(scenarios.len(), |index| {
@@ -86,7 +91,10 @@ impl<'a> Search<'a> {
                 *peak = peak.max(solved.demand(port));
             }
             options.progress.report(0.3 * index as f64 / scenarios.len() as f64);
+            // With all links equal, bulk TCP fills the first on its way, which need not be the one that has the buffer.
+            let is_out_of_place = |flow: FlowId| is_held_back[flow] && solved.flows[flow].status == Status::Overloaded;
             let missed: Vec<_> = missed_bounds(&solved)
+                .filter(|&(flow, _)| !is_out_of_place(flow))
                 .map(|(flow, bound)| ((flow, bound), why_unmeetable(&solved, flow, bound)))
                 .collect();
             Ok((missed, solved.summary().unrouted, keeps.then_some(solved)))
@@ -297,12 +305,16 @@ fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static st
         hops.iter().any(|hop| hop.loss > 1e-4 && network.policer(hop.port, network.flows[flow].class).is_some());
     match (figures.status, bound) {
         (Status::Unrouted, _) => "it has no route",
+        (Status::Overloaded, _) if network.flows[flow].is_bulk() => "no `buffer` or `window` holds it back",
         (Status::Overloaded, _) => "the largest module is overloaded",
         (_, SlaBound::Delay | SlaBound::P99) if propagation >= limit => "propagation alone takes longer",
         (_, SlaBound::P99 | SlaBound::Jitter) => {
             "its paths differ too much in length, or the largest module is too slow"
         }
         _ if is_policed => "a policer drops its packets",
+        (_, SlaBound::Transfer) => "the round trips of its slow start take longer, or the largest module is too slow",
+        (_, SlaBound::Throughput) if !network.flows[flow].is_bulk() => "it offers less",
+        (_, SlaBound::Throughput) => "its windows, or the largest module, allow no more",
         (_, SlaBound::Mos) => "its codec and its delay allow no more",
         _ if is_shaped => "the largest module, or the line under a shaper, is too slow",
         _ => "the largest module is too slow",

@@ -54,7 +54,8 @@ impl<'a> Analysis<'a> {
             analysis.stamps = Stamp::of_all(&analysis.queues, &carried);
         }
         let can_drop = link.classes.iter().any(|class| class.can_drop());
-        let is_plain = link.is_poisson() && !analysis.queues.iter().any(Queue::has_red);
+        let has_red = analysis.queues.iter().any(Queue::has_red);
+        let is_plain = link.is_poisson() && !has_red;
         analysis.estimate_all(&carried, if is_plain { Detail::Whole } else { Detail::Rough });
         let (mut conservation, mut is_whole) = (Conservation::new(&analysis), is_plain);
         if can_drop
@@ -65,6 +66,8 @@ impl<'a> Analysis<'a> {
                 analysis.learn_losses(&mut carried);
                 let detail = match LOSS_ROUNDS - round {
                     0 => Detail::Whole,
+                    // Rivals must hear of the losses that RED's swings add.
+                    1 if has_red => Detail::Whole,
                     1..=3 => Detail::Sketch,
                     _ => Detail::Rough,
                 };

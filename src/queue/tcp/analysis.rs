@@ -15,12 +15,14 @@ use crate::queue::FULL;
 const TOLERANCE: f64 = 1e-9;
 const NOTABLE_CHANGE: f64 = 1e-3;
 const MOST_SWEEPS: usize = 200;
+/// Most networks have settled by then. In the others, classes keep taking capacity from each other.
+const UNDAMPED_SWEEPS: usize = 12;
 /// Transfers' queues follow the capacity that connections leave them for so many sweeps, and then stand.
 const TRANSFER_SWEEPS: usize = 4;
 /// Stands for the wait of a queue that has no limit, in seconds.
 const ENDLESS_WAIT: f64 = 1e12;
 /// What connections keep of a queue that other traffic fills.
-const LEAST_LEFT: f64 = 1e-4;
+pub(super) const LEAST_LEFT: f64 = 1e-4;
 const HIGHEST_LOAD: f64 = 0.995;
 /// Links before a queue that can bring less than its capacity never fill it; from this many times as much they do not matter.
 pub(super) const AMPLE_INFLOW: f64 = 2.0;
@@ -127,6 +129,11 @@ impl Flow {
     }
 }
 
+/// Ever shorter steps calm connections that keep coming off their caps and going back to them.
+fn step(sweep: usize) -> f64 {
+    if sweep == 0 { 1.0 } else { 0.6 / (1.0 + (sweep as f64 / 60.0).powi(4)) }
+}
+
 impl<'a> Analysis<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let endless = Sawtooth { mean: f64::INFINITY, utilization: 1.0, ..Sawtooth::default() };
@@ -136,7 +143,7 @@ impl<'a> Analysis<'a> {
         }
         let flows = problem.flows.iter().map(|flow| FlowState { rate: flow.rate, ..FlowState::default() }).collect();
         let mut analysis = Self { problem, queues, flows, unsettled: None };
-        analysis.add_up();
+        analysis.add_up(1.0);
         let connections =
             |state: &QueueState| state.members.iter().map(|&(flow, _)| problem.flows[flow].connections).sum::<f64>();
         let mut order: Vec<usize> =
@@ -154,7 +161,7 @@ impl<'a> Analysis<'a> {
                 analysis.swing(index, sweep);
                 analysis.fill(index);
             }
-            analysis.add_up();
+            analysis.add_up(if sweep < UNDAMPED_SWEEPS { 1.0 } else { step(sweep) });
             let change = before
                 .iter()
                 .zip(&analysis.flows)
@@ -168,8 +175,8 @@ impl<'a> Analysis<'a> {
         analysis
     }
 
-    /// Sums the flows' rates by queue, and shares each link out.
-    fn add_up(&mut self) {
+    /// Sums the flows' rates by queue, and moves this part of the way to each link's new shares.
+    fn add_up(&mut self, step: f64) {
         let problem = self.problem;
         let mut sums = vec![[0.0; 4]; self.queues.len()];
         for (flow, state) in problem.flows.iter().zip(&self.flows) {
@@ -188,12 +195,13 @@ impl<'a> Analysis<'a> {
             self.queues.iter_mut().zip(&problem.queues).zip(&sums)
         {
             (state.transfers, state.connections, state.acknowledgements) = (transfers, connections, acknowledgements);
-            state.capacity = match queue.server {
+            let capacity = match queue.server {
                 Server::Policer(rate) => rate,
                 Server::Link(link, claim) => {
                     problem.links[link].share(claim, demand).max((1.0 - FULL) * problem.links[link].capacity)
                 }
             };
+            state.capacity = if step < 1.0 { blend(state.capacity, capacity, step) } else { capacity };
             let (bits, packets) =
                 (queue.open_loop + transfers + connections + acknowledgements, queue.open_loop_packets + packets);
             state.packet_bits = if packets > 0.0 { bits / packets } else { SEGMENT_BITS };
@@ -258,8 +266,7 @@ impl<'a> Analysis<'a> {
             cuts.add(flow, now.rate * hop.expansion, now.round_trip, responsibility, queue.presence);
         }
         let (new, old) = (cuts.sawtooth(state.room(queue), queue.burst, self.left(index)), state.sawtooth);
-        // Ever shorter steps calm connections that keep coming off their caps and going back to them.
-        let step = if sweep == 0 { 1.0 } else { 0.6 / (1.0 + (sweep as f64 / 60.0).powi(4)) };
+        let step = step(sweep);
         let mean =
             if new.mean.is_finite() && old.mean.is_finite() { blend(old.mean, new.mean, step) } else { new.mean };
         self.queues[index].sawtooth =

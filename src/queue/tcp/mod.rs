@@ -10,10 +10,11 @@ mod slow_start;
 
 use rayon::prelude::*;
 
-use self::analysis::Analysis;
+use self::analysis::{Analysis, LEAST_LEFT};
 use self::draft::{FlowDraft, QueueDraft};
 pub(crate) use self::problem::{Claim, Flow, Hop, Link, Outcome, Problem, Queue, Server, Solution, Standing};
 use super::{Delay, LinkLoad, LinkSolution};
+use crate::network::{ArrivalLaw, Length, Place};
 
 type Drafts = (Vec<Option<QueueDraft>>, Vec<Option<FlowDraft>>);
 
@@ -64,20 +65,38 @@ pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
     Solution { queues, flows, unsettled: analysis.unsettled }
 }
 
-/// Scales connections down where the correction has them pass what a queue can carry.
+/// Scales connections down where the correction, or retransmission, has them pass what a queue or a link can carry.
 fn keep_within_capacity(analysis: &Analysis, queues: &[Option<Standing>], outcomes: &mut [Outcome]) {
     let problem = analysis.problem;
-    let mut carried = vec![0.0; queues.len()];
-    for (flow, outcome) in problem.flows.iter().zip(&*outcomes).filter(|(flow, _)| flow.connections > 0.0) {
+    let kept = |queue: usize, who: usize| 1.0 - queues[queue].map_or(0.0, |standing| standing.loss[who]);
+    // By queue: what it carries of traffic that has a rate, and of connections.
+    let others = |(index, queue): (usize, &Queue)| [queue.open_loop * kept(index, 1), 0.0];
+    let mut carried: Vec<[f64; 2]> = problem.queues.iter().enumerate().map(others).collect();
+    for (flow, outcome) in problem.flows.iter().zip(&*outcomes) {
+        let acknowledgements = flow.acknowledgements(outcome.offered);
+        flow.back.iter().for_each(|hop| carried[hop.queue][0] += acknowledgements * hop.share * hop.expansion);
         let mut rate = outcome.offered;
         for hop in &flow.there {
-            rate *= 1.0 - queues[hop.queue].map_or(0.0, |standing| standing.loss[0]);
-            carried[hop.queue] += rate * hop.expansion;
+            rate *= 1.0 - hop.share * (1.0 - kept(hop.queue, 0));
+            carried[hop.queue][usize::from(flow.connections > 0.0)] += rate * hop.share * hop.expansion;
         }
     }
+    let room =
+        |capacity: f64, [fixed, connections]: [f64; 2]| (capacity - fixed).max(LEAST_LEFT * capacity) / connections;
+    let of_link = |link: &Link| {
+        let claims = link.claims.iter().map(|claim| claim.queue.map_or([claim.open_loop, 0.0], |queue| carried[queue]));
+        // Under FIFO the one queue has every class's traffic.
+        let claims = claims.take(if link.claims[0].place == Some(Place::Shared) { 1 } else { usize::MAX });
+        room(link.capacity, claims.fold([0.0; 2], |sums, claim| [sums[0] + claim[0], sums[1] + claim[1]]))
+    };
+    let links: Vec<f64> = problem.links.iter().map(of_link).collect();
     for (flow, outcome) in problem.flows.iter().zip(outcomes).filter(|(flow, _)| flow.connections > 0.0) {
-        let room = |hop: &Hop| analysis.left(hop.queue) * problem.queues[hop.queue].presence / carried[hop.queue];
-        outcome.offered *= flow.there.iter().map(room).fold(1.0, f64::min);
+        let on_hop = |hop: &Hop| {
+            let queue = &problem.queues[hop.queue];
+            let own = queue.presence * room(analysis.queues[hop.queue].capacity, carried[hop.queue]);
+            if let Server::Link(link, _) = queue.server { own.min(links[link]) } else { own }
+        };
+        outcome.offered *= flow.there.iter().map(on_hop).fold(1.0, f64::min);
     }
 }
 
@@ -91,12 +110,12 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
     let mut open = link.clone();
     for class in open.classes.iter_mut() {
         let Some(standing) = class.standing else { continue };
-        (class.buffer, class.red) = (Some(crate::network::Length::Packets(AMPLE_PACKETS)), None);
+        (class.buffer, class.red) = (Some(Length::Packets(AMPLE_PACKETS)), None);
         class.sizes = Default::default();
         for traffic in &mut open.traffic[class.traffic.clone()] {
             let kept = (1.0 - standing.loss[usize::from(!traffic.is_tcp)]).max(1e-9);
             open.streams[traffic.streams.clone()].iter_mut().for_each(|stream| stream.rate *= kept);
-            (traffic.rate, traffic.arrivals) = (traffic.rate * kept, crate::network::ArrivalLaw::Poisson);
+            (traffic.rate, traffic.arrivals) = (traffic.rate * kept, ArrivalLaw::Poisson);
             class.sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
         }
     }

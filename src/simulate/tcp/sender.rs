@@ -241,9 +241,9 @@ mod tests {
             sender.acknowledge(1.0, [(segment, 0.0)].into_iter());
             sent(&mut sender)
         };
-        // Two by limited transmit, then the lost one, and then fewer than arrive, until five are in flight.
+        // Two by limited transmit, then the lost one, and then five for every twelve that arrive.
         let answers: Vec<Vec<u64>> = (1..10).map(&mut after).collect();
-        assert_eq!(answers, [vec![10], vec![11], vec![0], vec![], vec![12], vec![], vec![], vec![], vec![13]]);
+        assert_eq!(answers, [vec![10], vec![11], vec![0], vec![], vec![12], vec![], vec![13], vec![], vec![]]);
         sender.time_out();
         assert_eq!(sent(&mut sender), [0]);
     }

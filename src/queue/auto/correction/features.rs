@@ -144,7 +144,8 @@ fn burst_deviation(queue: &Queue) -> f64 {
 
 fn burst_gain(estimate: &Estimate) -> f64 {
     let gain = estimate.backlog.waiting.mean / estimate.poisson_backlog.waiting.mean;
-    if estimate.bursts.weight > 0.0 && gain.is_finite() { soft_log(gain) } else { 0.0 }
+    // Smoothing is in the ratio too, so it must fade in with the bursts.
+    if gain.is_finite() { ramp(estimate.bursts.weight, 0.0, HALF_OPEN) * soft_log(gain) } else { 0.0 }
 }
 
 impl Situation {
