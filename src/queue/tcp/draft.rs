@@ -60,6 +60,10 @@ named_features! {
         is_cubic,
         own_window,
         relative_round_trip,
+        own_connections,
+        /// Its part of what its main queue carries, and of its losses those that end in a timeout.
+        own_share,
+        timeouts,
         /// The part of its loss and waiting that its main queue causes.
         main_part,
         own_segments,
@@ -239,6 +243,9 @@ impl Analysis<'_> {
             own_window: log(window.min(1e3) / 15.0),
             relative_round_trip: main_draft.map_or(0.0, |main| 2.0 * log(state.round_trip / main.mean_round_trip)),
             main_part: harm(main) / flow.there.iter().map(harm).sum::<f64>(),
+            own_connections: if flow.connections > 0.0 { 2.0 * log(flow.connections / 4.0) } else { 0.0 },
+            own_share: 2.0 * (state.rate * main.share / self.queues[main.queue].capacity).min(1.0),
+            timeouts: 2.0 * squash(30.0 * state.loss / window),
             own_segments: 0.0,
             own_scv: 0.0,
             expected_losses: 0.0,
