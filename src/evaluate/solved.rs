@@ -15,7 +15,7 @@ use crate::result::{
     ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Status, Summary, Tally,
 };
 use crate::routing::{Routing, Seated};
-use crate::text::{count, list_some, percent};
+use crate::text::{count, list_some};
 
 /// An evaluated network, with what is needed to evaluate a variation of it faster.
 #[derive(Clone)]
@@ -36,8 +36,7 @@ pub(crate) struct Solved {
 struct Acknowledged {
     network: Network,
     routing: Routing,
-    /// The last relative change in a rate, if TCP's fixed point was not reached.
-    unsettled: Option<f64>,
+    warnings: Vec<String>,
 }
 
 impl Solved {
@@ -69,7 +68,7 @@ impl Solved {
     }
 
     fn with_tcp(network: Network, routing: Routing, model: Model, wanted: Wanted) -> Self {
-        let WithTcp { mut whole, flows, demand, unsettled } = tcp::solve(&network, model, wanted);
+        let WithTcp { mut whole, flows, demand, warnings } = tcp::solve(&network, model, wanted);
         let mut tally = Tally::default();
         whole.quantiles.truncate(flows.len() * whole.levels.len());
         for ((id, flow), figures) in network.flows.entries().zip(flows.iter()) {
@@ -86,7 +85,7 @@ impl Solved {
             routing,
             tally,
             links: SolvedLinks { demand, ..whole.links },
-            with_tcp: Some(Arc::new(Acknowledged { network: whole.network, routing: whole.routing, unsettled })),
+            with_tcp: Some(Arc::new(Acknowledged { network: whole.network, routing: whole.routing, warnings })),
             ..whole
         }
     }
@@ -165,12 +164,7 @@ impl Solved {
                 "the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round"
             )
         });
-        let of_tcp = self.with_tcp.as_ref().and_then(|whole| whole.unsettled).map(|change| {
-            format!(
-                "the fixed point of TCP did not converge: a rate still changed by {} in its last round",
-                percent(change)
-            )
-        });
+        let of_tcp = self.with_tcp.iter().flat_map(|whole| whole.warnings.iter().cloned());
         by_caveat.into_iter().map(warning).chain(unsettled).chain(of_tcp).collect()
     }
 

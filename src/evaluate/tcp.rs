@@ -14,6 +14,7 @@ use crate::queue::Model;
 use crate::queue::tcp::{self, Outcome, Standing};
 use crate::result::{FlowFigures, Status};
 use crate::routing::Routing;
+use crate::text::{count, list_some, percent};
 
 /// What TCP makes of the queues and policers that it crosses.
 #[derive(Clone, Default)]
@@ -36,7 +37,7 @@ pub(super) struct WithTcp {
     pub flows: IdVec<FlowId, FlowFigures>,
     /// Of the traffic that has a rate.
     pub demand: IdVec<PortId, f64>,
-    pub unsettled: Option<f64>,
+    pub warnings: Vec<String>,
 }
 
 /// With the network that has the acknowledgements, and its solution without TCP.
@@ -112,5 +113,19 @@ pub(super) fn solve(network: &Network, model: Model, wanted: Wanted) -> WithTcp 
             false => FlowFigures { round_trip: figures.delay + back.delay, transfer: outcome.transfer, ..figures },
         };
     }
-    WithTcp { whole, flows, demand, unsettled: solution.unsettled }
+    let unsettled = solution.unsettled.map(|change| {
+        format!(
+            "the fixed point of TCP did not converge: a rate still changed by {} in its last round",
+            percent(change)
+        )
+    });
+    let is_rough = |paths: &&[(&Origin, _, Outcome)]| {
+        flows[paths[0].0.data].status == Status::Ok && paths.iter().any(|(.., outcome)| outcome.is_rough)
+    };
+    let rough: Vec<&str> = by_flow().filter(is_rough).map(|paths| &*network.flows[paths[0].0.data].name).collect();
+    let rough = (!rough.is_empty()).then(|| {
+        let (flows, names) = (count(rough.len(), "flow"), list_some(&rough, 3));
+        format!("the model of TCP is rough under heavy loss, or with room for less than ten segments; check {flows} with `simulate`: {names}")
+    });
+    WithTcp { whole, flows, demand, warnings: unsettled.into_iter().chain(rough).collect() }
 }

@@ -3,10 +3,10 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Solved;
-use crate::network::tcp::HEADER_BITS;
+use crate::network::tcp::{ACK_DELAY, HEADER_BITS};
 use crate::network::{ClassId, FlowId, Length, Network, PortId};
 use crate::queue::tcp::{Claim, Flow, Hop, Link, Problem, Queue, Server};
-use crate::queue::{ClassLoad, is_probe};
+use crate::queue::{ClassLoad, Delay, is_probe};
 use crate::spec::Scheduler;
 
 /// A class's queue, which under FIFO is that of all classes, or its policer.
@@ -62,14 +62,22 @@ pub(super) fn pose(network: &Network, without_tcp: &Solved, pairs: &[(FlowId, Fl
         let first = builder.posed.problem.flows.len();
         for (path, share) in paths {
             let on_path = path.as_ref().map(|path| path.iter().map(|&port| (port, 1.0)).collect::<Vec<_>>());
-            let (there, out) = builder.hops(on_path.as_ref().unwrap_or(&there), flow.class, tcp.mean_segment(), true);
+            let ports = on_path.as_ref().unwrap_or(&there);
+            let transmission = ports
+                .iter()
+                .map(|&(port, _)| network.interface(port).transmission(tcp.mean_segment()))
+                .fold(0.0, f64::max);
+            let (there, out) = builder.hops(ports, flow.class, tcp.mean_segment(), true);
             let (back, home) = builder.hops(&back, flow.class, HEADER_BITS, false);
+            // A lone segment is acknowledged only by the timer.
+            let delayed = if tcp.most_segments() < 2.0 { ACK_DELAY } else { 0.0 };
             let connections = if flow.is_bulk() { share * f64::from(flow.sources) } else { 0.0 };
             builder.posed.problem.flows.push(Flow {
                 tcp,
                 connections,
                 rate: network.rate(flow),
-                latency: [out, home],
+                latency: [out, home + delayed],
+                transmission,
                 there,
                 back,
             });
@@ -129,22 +137,26 @@ impl Builder<'_> {
             (self.posed.problem.queues.len(), network.interface(port), network.profile_of(port).classes[class]);
         let is_member = |other: &&ClassLoad| other.class == class || station == Station::Queue(port, None);
         let policer = network.policer(port, class).filter(|_| matches!(station, Station::Policer(..)));
-        let (mut open_loop, mut open_loop_packets) = (0.0, 0.0);
+        let (mut open_loop, mut open_loop_packets, mut sizes, mut lost) = (0.0, 0.0, 0.0, 0.0);
+        let loss_of = |delay: &Delay| match policer {
+            Some(_) => delay.policed,
+            None => ((delay.bit_loss - delay.policed) / (1.0 - delay.policed).max(1e-300)).max(0.0),
+        };
         for traffic in load.classes.iter().filter(is_member).flat_map(|class| load.traffic_of(class)) {
             let passed = |stream: usize| {
                 load.streams[stream].rate * if policer.is_some() { 1.0 } else { 1.0 - solution.streams[stream].policed }
             };
             let rate: f64 = traffic.streams.clone().map(passed).filter(|&rate| !is_probe(rate)).sum();
+            lost +=
+                traffic.streams.clone().map(|stream| passed(stream) * loss_of(&solution.streams[stream])).sum::<f64>();
+            sizes += rate * traffic.sizes.moments.mean() * (1.0 + traffic.sizes.moments.scv());
             (open_loop, open_loop_packets) =
                 (open_loop + rate, open_loop_packets + rate / traffic.sizes.moments.mean());
         }
-        let own = load
-            .classes
-            .iter()
-            .find(|other| other.class == class)
-            .map(|class| &solution.streams[load.streams_of(class).start]);
-        let [waiting, loss, policed] =
-            own.map_or([0.0; 3], |delay| [delay.waiting.mean, delay.packet_loss, delay.policed]);
+        // What a segment would meet, or where only acknowledgements pass, any packet of the class.
+        let types = load.classes.iter().filter(|other| other.class == class).flat_map(|class| load.traffic_of(class));
+        let own = types.max_by_key(|traffic| traffic.is_tcp).map(|traffic| &solution.streams[traffic.streams.start]);
+        let waiting = own.map_or(0.0, |delay| delay.waiting.mean);
         let length = |buffer| Length::of(buffer, interface.capacity());
         let plain = Queue {
             server: Server::Policer(0.0),
@@ -153,8 +165,10 @@ impl Builder<'_> {
             burst: 0.0,
             open_loop,
             open_loop_packets,
+            open_loop_size: sizes / open_loop.max(1e-300),
             plain_waiting: 0.0,
-            plain_loss: policed,
+            plain_loss: own.map_or(0.0, loss_of),
+            open_loop_loss: if open_loop > 0.0 { lost / open_loop } else { 0.0 },
             presence: 0.0,
             inflow: 0.0,
         };
@@ -168,7 +182,7 @@ impl Builder<'_> {
                 red: treatment.red.map(|rule| rule.map(length)),
                 burst: interface.bucket().map_or(0.0, |bucket| bucket.burst),
                 plain_waiting: waiting,
-                plain_loss: ((loss - policed) / (1.0 - policed).max(1e-300)).max(0.0),
+
                 ..plain
             },
         };

@@ -80,6 +80,20 @@ pub struct SimulationRun {
     pub precision: Option<f64>,
 }
 
+pub(crate) const UNCHECKED_TCP: &str =
+    "bulk TCP fills any queue that has no limit, so give its bottleneck a `buffer` or set a `window`";
+/// With fewer connections to a path on average, the chance that it has none is above 2%.
+const FEW_CONNECTIONS: f64 = 4.0;
+
+/// Whether a flow whose delay is unbounded is bulk TCP that nothing holds back.
+pub(crate) fn is_unchecked(network: &Network, flow: &Flow, hops: &[HopFigures]) -> bool {
+    let is_unlimited = |hop: &HopFigures| {
+        let treatment = network.profile_of(hop.port).classes[flow.class];
+        treatment.buffer.is_none() && treatment.red.is_none()
+    };
+    flow.is_bulk() && flow.tcp().is_some_and(|tcp| tcp.window.is_none()) && hops.iter().any(is_unlimited)
+}
+
 impl Evaluation {
     /// The network that was evaluated.
     pub fn network(&self) -> &Network {
@@ -146,31 +160,35 @@ impl Evaluation {
             figures.classes.iter().filter(move |class| has_no_place(port, class)).map(move |class| (port, class.class))
         });
         warnings.extend(network.unplaced_warning(unplaced));
-        let mut about_flows = |what: &str, applies: fn(&Flow, &FlowFigures) -> bool| {
+        let mut about_flows = |what: &str, applies: &dyn Fn(FlowId, &Flow, &FlowFigures) -> bool| {
             let names: Vec<&str> = self
                 .flows
                 .entries()
-                .filter(|&(id, figures)| applies(&network.flows[id], figures))
+                .filter(|&(id, figures)| applies(id, &network.flows[id], figures))
                 .map(|(id, _)| &*network.flows[id].name)
                 .collect();
             if !names.is_empty() {
                 warnings.push(format!("{what} for {}: {}", count(names.len(), "flow"), list_some(&names, 3)));
             }
         };
-        about_flows("overload leaves the delay unbounded", |_, flow| flow.status == Status::Overloaded);
+        about_flows("overload leaves the delay unbounded", &|_, _, flow| flow.status == Status::Overloaded);
+        about_flows(UNCHECKED_TCP, &|id, spec, flow| {
+            spec.is_bulk() && flow.status == Status::Overloaded && is_unchecked(network, spec, &(self.breakdown)(id))
+        });
         about_flows(
-            "bulk TCP fills any queue that has no limit, so give its bottleneck a `buffer` or set a `window`",
-            |spec, flow| {
-                flow.status == Status::Overloaded
-                    && spec.is_bulk()
-                    && spec.tcp().is_some_and(|tcp| tcp.window.is_none())
+            "a few connections fare by the paths that they happen to take, so the figures are only a mean over those",
+            &|id, spec, _| {
+                spec.is_bulk()
+                    && (self.breakdown)(id)
+                        .iter()
+                        .any(|hop| hop.share < 1.0 - 1e-9 && hop.share * f64::from(spec.sources) < FEW_CONNECTIONS)
             },
         );
-        about_flows("there is no route", |spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
-        about_flows("there is no route, there or back,", |spec, flow| {
+        about_flows("there is no route", &|_, spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
+        about_flows("there is no route, there or back,", &|_, spec, flow| {
             flow.status == Status::Unrouted && spec.tcp().is_some()
         });
-        about_flows("shortest paths stand in for a failed pinned path", |_, flow| flow.fell_back);
+        about_flows("shortest paths stand in for a failed pinned path", &|_, _, flow| flow.fell_back);
         self.warnings.splice(..0, warnings);
         self
     }

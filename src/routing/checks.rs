@@ -29,7 +29,7 @@ impl Routing {
         for (id, flow) in network.flows.entries() {
             let size =
                 flow.tcp().map_or(sizes[flow.size.index()], |tcp| tcp.payload + crate::network::tcp::HEADER_BITS);
-            for (port, _) in (size > least_bursts[flow.class.index()]).then(|| self.footprint(id)).unwrap_or_default() {
+            for (port, _) in if size > least_bursts[flow.class.index()] { self.footprint(id) } else { Vec::new() } {
                 let needed = size + network.interface(port).overhead;
                 if let Some(policer) = network.policer(port, flow.class).filter(|policer| policer.burst < needed) {
                     let [burst, needed] = [policer.burst, needed].map(Size::from_bits);

@@ -14,6 +14,9 @@ const LEAST_TRANSFER_TIMES: f64 = 20.0;
 /// On a full link, transfers of which this part stay unfinished are piling up.
 const UNFINISHED: f64 = 0.02;
 
+/// A flow that gets nothing through in a run this long is starved. Its SYN has been sent four times by then.
+const STARVED_SECONDS: f64 = 10.0;
+
 fn record(run: &Run, index: usize) -> Record {
     let sum = |of: fn(&Record) -> f64| run.replications.iter().map(|each| of(&each.hosts.records[index])).sum();
     Record {
@@ -59,14 +62,19 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
         let piles_up = plan.connections == 0
             && record.finished < (1.0 - UNFINISHED) * record.started
             && routing.footprint(plan.data).iter().any(is_full);
-        *figures = match piles_up || figures.status == Status::Overloaded || back.status == Status::Overloaded {
-            true => figures.overloaded(),
-            false => FlowFigures {
-                round_trip: figures.delay + back.delay,
-                transfer: record.transfer_time / record.finished,
-                ..*figures
-            },
-        };
+        let seconds = run.measured_seconds() / run.replications.len() as f64;
+        let is_starved = record.acknowledgements == 0.0
+            && seconds > STARVED_SECONDS
+            && (plan.connections > 0 || record.started > 0.0);
+        *figures =
+            match piles_up || is_starved || figures.status == Status::Overloaded || back.status == Status::Overloaded {
+                true => figures.overloaded(),
+                false => FlowFigures {
+                    round_trip: figures.delay + back.delay,
+                    transfer: record.transfer_time / record.finished,
+                    ..*figures
+                },
+            };
     }
     // A flow that has no route back sends nothing.
     let mut planned = run.layout.tcp.iter().map(|plan| plan.data).peekable();

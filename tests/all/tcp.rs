@@ -129,6 +129,46 @@ fn transfers_build_queues_and_lose_where_poisson_traffic_does_not() {
 }
 
 #[test]
+fn open_loop_traffic_gives_way_by_its_weight_or_by_its_loss() {
+    let flows = ["class = 'data', tcp = { connections = 2 }", "class = 'voice', rate = '5 Mbps'"];
+    let weighted = format!("scheduler = 'wfq'\nweights = {{ data = 3, voice = 1 }}\n{BUFFER}");
+    for result in both(&path(WAN, &weighted, &flows)) {
+        assert_near(first(&result).throughput.bps(), 7.5e6, 0.05);
+    }
+    for rate in ["rate = '9.5 Mbps'", "rate = '12 Mbps'"] {
+        for result in both(&path(WAN, "buffer = '50 ms'", &["tcp = {}", rate])) {
+            assert_near(result.links().next().unwrap().carried.bps(), 1e7, 0.02);
+        }
+    }
+}
+
+#[test]
+fn a_transfer_is_no_faster_than_its_link_but_for_a_shapers_burst() {
+    for megabytes in [1, 10, 1000] {
+        let flow = format!("rate = '100 kbps', tcp = {{ transfer = '{megabytes} MB' }}");
+        let on_the_wire = f64::from(megabytes) * 0.8 * 1500.0 / 1448.0;
+        assert!(seconds(first(&eval(&path(WAN, BUFFER, &[&flow]))).transfer) > on_the_wire);
+    }
+    let shaped = "capacity = '1 Gbps', delay = '10 ms', shape = { rate = '10 Mbps', burst = '1 MB' }";
+    for result in both(&path(shaped, BUFFER, &["rate = '100 kbps', tcp = { transfer = '86880 B' }"])) {
+        assert_near(seconds(first(&result).transfer), 0.07, 0.05);
+    }
+}
+
+#[test]
+fn without_a_buffer_limit_transfers_queue_whole_windows() {
+    let network = path(WAN, "", &["rate = '5 Mbps', tcp = { transfer = '1 MB' }"]);
+    assert_near(delays(&eval(&network))[0], delays(&sim(&network, 3_000_000))[0], 0.3);
+}
+
+#[test]
+fn a_window_of_one_segment_waits_for_the_delayed_acknowledgement() {
+    for result in both(&path(WAN, BUFFER, &["tcp = { window = '1448 B' }"])) {
+        assert_near(first(&result).throughput.bps(), SEGMENT_BITS / 0.0812, 0.01);
+    }
+}
+
+#[test]
 fn what_has_no_answer_says_so() {
     for result in both(&path(WAN, BUFFER, &["rate = '12 Mbps', tcp = { transfer = '100 kB' }"])) {
         assert_eq!((first(&result).status, first(&result).transfer), (Status::Overloaded, None));
@@ -140,6 +180,14 @@ fn what_has_no_answer_says_so() {
     for result in both(&path(&format!("{WAN}, duplex = false"), BUFFER, &["tcp = {}", "rate = '1 Mbps'"])) {
         assert_eq!((first(&result).status, first(&result).throughput.bps()), (Status::Unrouted, 0.0));
     }
+    let flows = ["class = 'data', tcp = {}", "class = 'voice', tcp = { connections = 8 }"];
+    for result in
+        both(&path(WAN, "scheduler = 'priority'\npriority = ['voice', 'data']\nbuffer = '100 packets'", &flows))
+    {
+        assert_eq!(first(&result).status, Status::Overloaded);
+    }
+    assert_warns(eval(&path(WAN, "buffer = '3 packets'", &["tcp = {}"])).warnings(), "TCP is rough");
+    assert!(plan::dimension(&path(WAN, "", &["tcp = {}"]), &DimensionOptions::default()).is_err());
     let short = sim(&path("capacity = '1 Gbps', delay = '50 ms'", "buffer = '50 ms'", &["tcp = {}"]), 100_000);
     assert_warns(short.warnings(), "too short for TCP");
 }
@@ -152,7 +200,10 @@ fn a_connection_keeps_to_one_of_two_paths() {
              links = [{{ from = 's', to = 'a', capacity = '1 Gbps' }}, {{ from = 'a', to = 'b' }}, {{ from = 'a', to = 'b' }}]
              flows = [{{ from = 's', to = 'b', tcp = {{ connections = {connections} }} }}]"
         ));
-        both(&network).iter().for_each(|result| assert_near(first(result).throughput.bps(), throughput, 0.05));
+        for result in both(&network) {
+            assert_near(first(&result).throughput.bps(), throughput, 0.05);
+            assert_eq!(result.warnings().iter().any(|warning| warning.contains("happen to take")), connections == 1);
+        }
     }
 }
 

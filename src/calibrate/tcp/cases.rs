@@ -22,10 +22,18 @@ pub(super) enum Family {
     Chain,
     /// Up to 1 Gbps and 1000 connections.
     Large,
+    /// One of the others, with one thing taken to an extreme.
+    Unusual,
 }
+
+const FIRST_UNUSUAL: u64 = 4400;
 
 impl Family {
     pub fn of(seed: u64) -> Self {
+        if seed >= FIRST_UNUSUAL { Self::Unusual } else { Self::usual(seed) }
+    }
+
+    fn usual(seed: u64) -> Self {
         match seed % 40 {
             0..11 => Self::Bulk,
             11..28 => Self::Transfers,
@@ -38,7 +46,7 @@ impl Family {
 
 /// With the packets that it needs: a minute's worth or so, and more where cycles are long.
 pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
-    let (mut dice, family) = (Dice(Rng::seed_from_u64(!seed)), Family::of(seed));
+    let (mut dice, family) = (Dice(Rng::seed_from_u64(!seed)), Family::usual(seed));
     let rate = if family == Family::Large { dice.log_between(5e7, 1e9) } else { dice.log_between(2e6, 6e7) };
     let hops = if family == Family::Chain { dice.pick(&[2, 2, 3]) } else { 1 };
     let mut spec =
@@ -91,6 +99,9 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
         }
         spec.flows.push(FlowSpec { tcp: Some(Box::new(tcp)), ..flow });
     }
+    if Family::of(seed) == Family::Unusual {
+        dice.make_unusual(&mut spec, rate, narrowest, [has_bulk, transfers > 0]);
+    }
     let packets = 70.0 * rate * (1.0 + 6.5 * voice) * hops as f64 / SEGMENT_BITS;
     (spec, packets.clamp(if transfers > 0 { 3e5 } else { 1.5e5 }, 3e6) as u64)
 }
@@ -98,6 +109,54 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
 impl Dice {
     fn control(&mut self) -> CongestionControl {
         if self.chance(0.62) { CongestionControl::Cubic } else { CongestionControl::Reno }
+    }
+
+    /// `rate` is that of the first bottleneck.
+    fn make_unusual(
+        &mut self,
+        spec: &mut NetworkSpec,
+        rate: f64,
+        narrowest: f64,
+        [has_bulk, has_transfers]: [bool; 2],
+    ) {
+        let choice = self.pick(&[0, 0, 1, 1, 2, 3]);
+        if choice < 2 && !has_bulk {
+            let factor = self.log_between(1.0, if choice == 0 { 8.0 } else { 60.0 });
+            for tcp in spec.flows.iter_mut().filter_map(|flow| flow.tcp.as_mut()) {
+                if let Some(TransferSize::Moments { mean, .. }) = &mut tcp.transfer {
+                    *mean = Size::from_bits((factor * mean.bits()).min(8000.0 * SEGMENT_BITS));
+                }
+            }
+            spec.qos
+                .values_mut()
+                .filter(|_| choice == 0)
+                .for_each(|profile| (profile.buffer, profile.red) = (None, None));
+        } else if choice < 2 {
+            let length = Size::from_bits((rate * self.log_between(0.01, 0.16)).max(10.0 * SEGMENT_BITS));
+            spec.qos["q0"] = QosSpec::new(Scheduler::Fifo);
+            spec.qos["q0"].buffer = Some(PerClass::All(Buffer::Size(length)));
+            if choice == 1 && !has_transfers {
+                spec.flows.retain(|flow| flow.class.as_deref() != Some("video"));
+                let bits = self.log_between(3000.0, SEGMENT_BITS);
+                let flow = FlowSpec {
+                    class: Some("video".into()),
+                    packet_size: Some(PacketSize::Fixed(Size::from_bits(bits))),
+                    ..spec.flows[0].clone()
+                };
+                spec.flows.push(FlowSpec { rate: Rate::from_bps(self.between(0.3, 0.85) * narrowest), ..flow });
+                if self.chance(0.5) {
+                    spec.qos["q0"].buffer = Some(PerClass::All(Buffer::Packets((length.bits() / bits) as u64)));
+                }
+            }
+        } else if choice == 2 {
+            let part = if has_transfers { self.between(0.7, 0.95) } else { self.between(0.1, 0.8) };
+            let burst = Size::from_bits(SEGMENT_BITS * self.log_between(2.0, 100.0));
+            spec.qos["q0"].police.insert("data".into(), Policer::new(PolicedRate::Fraction(part), burst));
+        } else {
+            spec.links[0].shape =
+                Some(Shaper::new(Rate::from_bps(rate), Size::from_bits(rate * self.log_between(0.03, 1.0))));
+            spec.links[0].capacity = Some(Rate::from_bps(rate * self.log_between(3.0, 100.0)));
+        }
     }
 
     fn bottleneck(&mut self, spec: &mut NetworkSpec, hop: usize, rate: f64) -> LinkSpec {

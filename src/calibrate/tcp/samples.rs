@@ -85,7 +85,12 @@ impl QueueSample {
                 (seen.dropped - seen.policed) / (seen.offered - seen.policed)
             };
             costs[who] = off(ours.waiting[who].mean, seen.waiting[1] / seen.sent, self.short);
-            costs[2 + who] = 0.35 * off(ours.loss[who], loss, 3.0 / seen.offered + 2e-5);
+            costs[2 + who] = 0.35
+                * off(
+                    if who == 0 { ours.loss[0] } else { ours.loss_at(seen.sent_bits / seen.sent) },
+                    loss,
+                    3.0 / seen.offered + 2e-5,
+                );
         }
         let [_, mean, square, _] = self.segments.waiting.map(|sum| sum / self.segments.sent);
         costs[4] =

@@ -14,11 +14,13 @@ use self::modules::ladder;
 use self::search::Search;
 use super::Failures;
 use super::what_if::port_names;
-use crate::error::Result;
+use crate::error::{Result, ensure};
+
 use crate::evaluate::Solved;
 use crate::network::{GroupId, Network, PortId, check_utilization};
 use crate::queue::FULL;
-use crate::result::json;
+
+use crate::result::{Status, UNCHECKED_TCP, is_unchecked, json};
 use crate::text::{count, list_some, percent};
 use crate::{Model, Progress, Rate, SlaBound, Summary};
 
@@ -139,6 +141,11 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     check_utilization(ceiling, 1.0)?;
     let ladder = ladder(&options.modules, options.bundle)?;
     let before = Solved::new(network, options.model);
+    for (id, flow) in
+        network.flows.entries().filter(|&(id, flow)| flow.is_bulk() && before.flows[id].status == Status::Overloaded)
+    {
+        ensure!(!is_unchecked(network, flow, &before.hops(id)), "no capacity bounds the delay of `{}`", flow.name; "{UNCHECKED_TCP}");
+    }
     let mut search = Search::new(network, before.clone(), ladder);
     let survey = search.survey(options)?;
     let has_room = |link, step| survey.peaks[link] <= search.capacity(link, step) * (ceiling * (1.0 + 1e-12)).min(FULL);
@@ -180,9 +187,11 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
         .filter(|&id| survey.peaks[id] == 0.0)
         .map(|id| network.ports[search.links.first(id)].name())
         .collect();
-    if network.flows.iter().any(|flow| flow.is_bulk()) {
-        let cure = "give it an `sla.throughput` where it needs more";
-        warnings.push(format!("bulk TCP takes what is left, so it raises no link by itself; {cure}"));
+    let bulk = || network.flows.iter().filter(|flow| flow.is_bulk());
+    if bulk().next().is_some() {
+        let advice =
+            "bulk TCP takes what is left, so it raises no link; give it an `sla.throughput` where it needs more";
+        warnings.extend(bulk().any(|flow| network.sla(flow).throughput.is_none()).then(|| advice.to_owned()));
     } else if before.summary().max_utilization == 0.0 {
         warnings.push("there is no traffic, so every link gets the smallest module; add flows first".into());
     } else if !idle.is_empty() {

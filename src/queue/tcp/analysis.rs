@@ -7,6 +7,7 @@ use super::problem::{Claim, Flow, Hop, Problem, Queue, Server};
 use super::response::{self, LEAST_LOSS};
 use super::sawtooth::{Cuts, Sawtooth};
 use super::slow_start::{self, Batches};
+use crate::network::Length;
 use crate::network::tcp::{HEADER_BITS, SEGMENT_BITS};
 use crate::numeric::{blend, falling_root, ramp};
 use crate::queue::FULL;
@@ -69,6 +70,13 @@ impl QueueState {
     /// Of the traffic that has a rate.
     pub fn load(&self, queue: &Queue) -> f64 {
         (queue.open_loop + self.transfers + self.acknowledgements) / self.capacity
+    }
+
+    /// The size of the packet that a bit is in, if the queue drops by size. RED does not.
+    pub fn typical_size(&self, queue: &Queue) -> Option<f64> {
+        let (tcp, counts_bits) = (self.transfers + self.connections, matches!(queue.buffer, Some(Length::Bits(_))));
+        let size = blend(queue.open_loop_size, SEGMENT_BITS, (tcp + 1e-300) / (tcp + queue.open_loop + 1e-300));
+        (counts_bits && queue.red.is_none()).then_some(size)
     }
 
     /// In bits.
@@ -210,8 +218,15 @@ impl<'a> Analysis<'a> {
 
     /// What the traffic that has a rate leaves of a queue's capacity.
     pub fn left(&self, index: usize) -> f64 {
-        let state = &self.queues[index];
-        state.capacity * (1.0 - state.load(&self.problem.queues[index])).max(LEAST_LEFT)
+        self.left_at(index, self.queues[index].loss)
+    }
+
+    /// Open-loop traffic gives way by what it loses, where connections cause this loss.
+    fn left_at(&self, index: usize, loss: f64) -> f64 {
+        let (state, queue) = (&self.queues[index], &self.problem.queues[index]);
+        let exposure = state.typical_size(queue).map_or(1.0, |typical| queue.open_loop_size / typical);
+        let lost = queue.open_loop * (queue.open_loop_loss + exposure * loss).min(1.0);
+        state.capacity * (1.0 - state.load(queue) + lost / state.capacity).max(LEAST_LEFT)
     }
 
     /// The sum over some hops of a figure of their queues.
@@ -284,13 +299,14 @@ impl<'a> Analysis<'a> {
                 (now.round_trip - state.waiting).max(latency[0] + latency[1]) + waiting,
             )
         };
-        let target = self.left(index) * state.sawtooth.utilization * queue.presence;
+
         let excess = |pressure: f64| {
             let figures = state.at(queue, pressure);
             let rate = |&(member, hop): &(usize, Hop)| {
                 let (loss, round_trip) = moved(member, figures);
                 hop.expansion * problem.flows[member].delivered(loss, round_trip)
             };
+            let target = self.left_at(index, figures.1) * state.sawtooth.utilization * queue.presence;
             (members().map(rate).sum::<f64>() / target).ln()
         };
         // Most queues are idle, or where they were.

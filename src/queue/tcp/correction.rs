@@ -56,6 +56,7 @@ impl QueueDraft {
             }),
             loss: [0, 1].map(|who| raised(self.loss[who], 1.0, outputs[2 + who]).max(self.least_loss)),
             busy,
+            typical_size: self.typical_size,
             policed: [0.0; 2],
         }
     }
@@ -74,7 +75,7 @@ fn within(longest: f64, mean: f64, variance: f64) -> Cumulants {
 
 impl FlowDraft {
     pub fn fitted(&self) -> f64 {
-        self.figure * fitted(1, &self.features, &FLOW_BOUNDS, self.gate).0[0].exp()
+        (self.figure * fitted(1, &self.features, &FLOW_BOUNDS, self.gate).0[0].exp()).max(self.least)
     }
 }
 

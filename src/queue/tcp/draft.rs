@@ -3,10 +3,10 @@
 use foldhash::HashMap;
 
 use super::analysis::{AMPLE_INFLOW, Analysis, QueueState};
-use super::problem::{Hop, Server};
+use super::problem::{Hop, Queue, Server};
 use super::response;
 use super::slow_start::{self, POINTS, Path};
-use crate::network::tcp::SEGMENT_BITS;
+use crate::network::tcp::{INITIAL_WINDOW, SEGMENT_BITS};
 use crate::numeric::{ramp, squash};
 use crate::queue::auto::correction::named_features;
 use crate::queue::{Cumulants, FULL};
@@ -16,6 +16,14 @@ use crate::spec::CongestionControl;
 const HIGHEST_PASSING_LOAD: f64 = 0.85;
 /// Connections send pairs of segments, and one more as their windows grow.
 const PASSING_BATCH: f64 = 2.0;
+
+/// The correction fades out between these, beyond what it was fitted to: loads of open-loop traffic, and segments in a transfer.
+const FITTED_OPEN_LOOP: (f64, f64) = (0.85, 0.95);
+const FITTED_SEGMENTS: (f64, f64) = (4000.0, 12_000.0);
+/// A buffer or a bucket of fewer segments cannot take a first window.
+const TINY: f64 = INITIAL_WINDOW;
+/// A queue with less than this part of its link is starved by the others.
+const STARVED: f64 = 1e-4;
 
 named_features! {
     QueueFeatures {
@@ -36,6 +44,8 @@ named_features! {
         reach_in_segments,
         burst_over_reach,
         is_policer,
+drops_by_size,
+is_unlimited,
         red,
         red_level,
         open_loop_share,
@@ -83,6 +93,10 @@ pub(crate) struct QueueDraft {
     /// The longest wait that its buffer allows, and the loss that no correction goes below.
     pub longest: f64,
     pub least_loss: f64,
+    pub typical_size: Option<f64>,
+    /// From 1, where the fit has seen its like, to 0.
+    familiarity: f64,
+    pub is_tiny: bool,
     pub features: QueueFeatures,
     pub gate: f64,
     pub is_overloaded: bool,
@@ -93,6 +107,8 @@ pub(crate) struct QueueDraft {
 pub(crate) struct FlowDraft {
     /// The rate of connections, or the time of a transfer.
     pub figure: f64,
+    /// The time of a transfer on an idle path, below which no correction goes.
+    pub least: f64,
     /// Its own, and then those of its main queue.
     pub features: [f64; FLOW_FEATURES],
     pub gate: f64,
@@ -163,6 +179,8 @@ impl Analysis<'_> {
             reach_over_pipe: log(reach / pipe),
             reach_in_segments: log(reach / SEGMENT_BITS / 80.0),
             burst_over_reach: 2.0 * squash(3.0 * queue.burst / reach),
+            drops_by_size: f64::from(state.typical_size(queue).is_some()),
+            is_unlimited: f64::from(reach.is_infinite()),
             is_policer: f64::from(matches!(queue.server, Server::Policer(_))),
             red: red.map_or(0.0, |[min, ..]| ramp(min / state.room(queue), 1.0, 0.5)),
             red_level: red.map_or(0.0, |[min, max, most]| {
@@ -189,11 +207,18 @@ impl Analysis<'_> {
                     && flows[member].tcp.window.is_none()
                     && self.flows[member].responsive < 0.5
             });
+        let familiarity = ramp(queue.open_loop / state.capacity, FITTED_OPEN_LOOP.1, FITTED_OPEN_LOOP.0)
+            * ramp(by_transfers(state.batches.log_segments).exp(), FITTED_SEGMENTS.1, FITTED_SEGMENTS.0);
+        let is_starved = state.capacity < STARVED * link_capacity;
+        let full = red.map_or(reach, |[_, max, _]| max.min(reach)) * state.seconds_per_bit(queue);
         Some(QueueDraft {
+            typical_size: state.typical_size(queue),
+            familiarity,
+            is_tiny: reach + queue.burst < TINY * SEGMENT_BITS,
             waiting,
             loss: [
                 state.total_loss(queue),
-                queue.plain_loss + queue.presence * state.loss + seen_over_time * state.burst_loss,
+                queue.open_loop_loss + queue.presence * state.loss + seen_over_time * state.burst_loss,
             ]
             .map(|loss| loss.clamp(least_loss, FULL)),
             deviation: (swing * swing / 12.0 + lesser(state.burst_waiting[1]).powi(2)).sqrt(),
@@ -202,15 +227,13 @@ impl Analysis<'_> {
             least_loss,
             features,
             // Windows at their caps make a standing queue, which the analysis has exactly.
-            gate: (filled + 1.0 - is_standing).min(1.0) * ramp(load, 1.05, 0.95),
+            gate: (filled + 1.0 - is_standing).min(1.0) * ramp(load, 1.05, 0.95) * familiarity,
             is_overloaded: load >= FULL
                 && state.transfers > 0.0
                 && (queue.inflow > 1.0 || queue.open_loop > 0.0 || state.capacity < link_capacity)
-                || is_endless,
-            when_full: Cumulants {
-                mean: red.map_or(reach, |[_, max, _]| max.min(reach)) * state.seconds_per_bit(queue),
-                ..Cumulants::default()
-            },
+                || is_endless
+                || is_starved,
+            when_full: Cumulants { mean: if is_starved { f64::INFINITY } else { full }, ..Cumulants::default() },
             mean_round_trip: mean_log.exp(),
         })
     }
@@ -252,14 +275,29 @@ impl Analysis<'_> {
             waiting_part: 2.0 * waiting / state.round_trip,
             sending_part: 0.0,
         };
-        let (mut figure, mut gate) = (state.rate, state.responsive);
+        let (mut figure, mut least, mut gate) = (state.rate, 0.0, state.responsive);
         if let Some(transfer) = flow.tcp.transfer {
             let slowest = flow.there.iter().map(|hop| hop.expansion / self.left(hop.queue)).fold(0.0, f64::max);
             let one_way = flow.latency[0] + self.along(&flow.there, QueueState::total_waiting);
             // A transfer's wait for its own segments is in their time already.
             let own_wait = |state: &QueueState, _: &_| state.burst_waiting[1] - state.burst_waiting[0];
             let own_wait = self.along(&flow.there, own_wait).min(one_way - flow.latency[0]);
+            let bucket = match self.problem.queues[main.queue] {
+                Queue { server: Server::Policer(_), .. } => {
+                    self.queues[main.queue].room(&self.problem.queues[main.queue])
+                }
+                Queue { burst, .. } => burst,
+            } / flow.segment();
+            // The next narrowest queue still sets the pace of what the bucket lets through.
+            let others = flow.there.iter().filter(|hop| hop.queue != main.queue);
+            let transmission = others
+                .map(|hop| flow.segment() * hop.expansion / self.queues[hop.queue].capacity)
+                .fold(flow.transmission, f64::max);
+            let ours = &self.queues[main.queue];
+            let slack = 1.0 - ours.load(&self.problem.queues[main.queue]) - ours.connections / ours.capacity;
             let path = Path {
+                tokens: bucket * slack.max(0.0),
+                transmission,
                 round_trip: state.round_trip - own_wait,
                 one_way: one_way - own_wait,
                 loss: state.loss.min(1.0),
@@ -268,13 +306,22 @@ impl Analysis<'_> {
             };
             let points = sizes.entry(transfer.scv.to_bits()).or_insert_with(|| slow_start::sizes(transfer.scv));
             let segments = flow.tcp.segments(transfer);
-            let time = |size: &f64| {
-                path.transfer_time(
-                    &flow.tcp,
-                    if transfer.scv == 0.0 { segments } else { (size * (segments - 0.5) + 0.5).max(1.0) },
-                )
+            let mean_time = |path: &Path| {
+                let of =
+                    |size: f64| if transfer.scv == 0.0 { segments } else { (size * (segments - 0.5) + 0.5).max(1.0) };
+                let points = &points[..if transfer.scv == 0.0 { 1 } else { POINTS }];
+                points.iter().map(|&size| path.transfer_time(&flow.tcp, of(size))).sum::<f64>() / points.len() as f64
             };
-            figure = points.iter().map(time).sum::<f64>() / POINTS as f64;
+            let idle = Path {
+                round_trip: flow.latency[0] + flow.latency[1],
+                one_way: flow.latency[0],
+                loss: 0.0,
+                segment_time: flow.segment() / self.bottleneck(flow),
+                tokens: bucket,
+                transmission,
+                window: f64::INFINITY,
+            };
+            (figure, least) = (mean_time(&path), mean_time(&idle));
             own = FlowFeatures {
                 is_transfer: 1.0,
                 own_segments: log(segments / 40.0),
@@ -294,7 +341,8 @@ impl Analysis<'_> {
         Some(FlowDraft {
             figure,
             features: std::array::from_fn(|_| features.next().unwrap_or_default()),
-            gate: gate * f64::from(main_draft.is_some()),
+            least,
+            gate: gate * main_draft.map_or(0.0, |main| main.familiarity),
         })
     }
 }

@@ -13,8 +13,11 @@ use rayon::prelude::*;
 use self::analysis::{Analysis, LEAST_LEFT};
 use self::draft::{FlowDraft, QueueDraft};
 pub(crate) use self::problem::{Claim, Flow, Hop, Link, Outcome, Problem, Queue, Server, Solution, Standing};
-use super::{Delay, LinkLoad, LinkSolution};
+use super::{Delay, LinkLoad, LinkSolution, Traffic};
 use crate::network::{ArrivalLaw, Length, Place};
+
+/// Beyond this loss most windows end in a timeout.
+const HEAVY_LOSS: f64 = 0.15;
 
 type Drafts = (Vec<Option<QueueDraft>>, Vec<Option<FlowDraft>>);
 
@@ -51,11 +54,17 @@ pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
         let is_overloaded =
             flow.there.iter().any(|hop| queue_drafts[hop.queue].as_ref().is_some_and(|queue| queue.is_overloaded));
         let survival: f64 = flow.there.iter().map(|hop| 1.0 - loss(hop)).product();
+        let is_tiny =
+            |hop: &Hop| loss(hop) > 0.0 && queue_drafts[hop.queue].as_ref().is_some_and(|queue| queue.is_tiny);
+        let is_rough = survival < 1.0 - HEAVY_LOSS || flow.there.iter().any(is_tiny);
         match flow.tcp.transfer {
-            None => Outcome { offered: figure / survival.max(1e-9), transfer: f64::NAN, is_overloaded: false },
+            None => {
+                Outcome { offered: figure / survival.max(1e-9), transfer: f64::NAN, is_overloaded: false, is_rough }
+            }
             Some(_) => Outcome {
                 offered: if is_overloaded { flow.rate } else { flow.rate / survival },
                 transfer: figure,
+                is_rough,
                 is_overloaded,
             },
         }
@@ -68,23 +77,30 @@ pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
 /// Scales connections down where the correction, or retransmission, has them pass what a queue or a link can carry.
 fn keep_within_capacity(analysis: &Analysis, queues: &[Option<Standing>], outcomes: &mut [Outcome]) {
     let problem = analysis.problem;
-    let kept = |queue: usize, who: usize| 1.0 - queues[queue].map_or(0.0, |standing| standing.loss[who]);
+    let loss = |queue: usize| queues[queue].map_or(0.0, |standing| standing.loss[0]);
     // By queue: what it carries of traffic that has a rate, and of connections.
-    let others = |(index, queue): (usize, &Queue)| [queue.open_loop * kept(index, 1), 0.0];
+    let others = |(index, queue): (usize, &Queue)| {
+        [queue.open_loop * (1.0 - queues[index].map_or(0.0, |standing| standing.loss_at(queue.open_loop_size))), 0.0]
+    };
     let mut carried: Vec<[f64; 2]> = problem.queues.iter().enumerate().map(others).collect();
     for (flow, outcome) in problem.flows.iter().zip(&*outcomes) {
         let acknowledgements = flow.acknowledgements(outcome.offered);
         flow.back.iter().for_each(|hop| carried[hop.queue][0] += acknowledgements * hop.share * hop.expansion);
         let mut rate = outcome.offered;
         for hop in &flow.there {
-            rate *= 1.0 - hop.share * (1.0 - kept(hop.queue, 0));
+            rate *= 1.0 - hop.share * loss(hop.queue);
             carried[hop.queue][usize::from(flow.connections > 0.0)] += rate * hop.share * hop.expansion;
         }
     }
     let room =
         |capacity: f64, [fixed, connections]: [f64; 2]| (capacity - fixed).max(LEAST_LEFT * capacity) / connections;
     let of_link = |link: &Link| {
-        let claims = link.claims.iter().map(|claim| claim.queue.map_or([claim.open_loop, 0.0], |queue| carried[queue]));
+        let demand = |claim: &Claim| claim.queue.map_or(claim.open_loop, |queue| carried[queue][0] + carried[queue][1]);
+        let of_claim = |(index, claim): (usize, &Claim)| match claim.queue {
+            Some(queue) if queues[queue].is_some() => carried[queue],
+            _ => [demand(claim).min(link.share(index, demand)), 0.0],
+        };
+        let claims = link.claims.iter().enumerate().map(of_claim);
         // Under FIFO the one queue has every class's traffic.
         let claims = claims.take(if link.claims[0].place == Some(Place::Shared) { 1 } else { usize::MAX });
         room(link.capacity, claims.fold([0.0; 2], |sums, claim| [sums[0] + claim[0], sums[1] + claim[1]]))
@@ -100,6 +116,13 @@ fn keep_within_capacity(analysis: &Analysis, queues: &[Option<Standing>], outcom
     }
 }
 
+/// Of a type's packets and of its bits.
+fn losses(standing: &Standing, traffic: &Traffic) -> [f64; 2] {
+    let sizes = &traffic.sizes.moments;
+    [sizes.mean(), sizes.mean() * (1.0 + sizes.scv())]
+        .map(|bits| if traffic.is_tcp { standing.loss[0] } else { standing.loss_at(bits) })
+}
+
 /// Solves a link's other queues by `plain`, with TCP as Poisson traffic of its rate, and gives TCP's queues their standing.
 pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution) -> LinkSolution {
     /// A queue that TCP holds is finite, whatever its load. So much room loses next to nothing below capacity.
@@ -113,7 +136,7 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
         (class.buffer, class.red) = (Some(Length::Packets(AMPLE_PACKETS)), None);
         class.sizes = Default::default();
         for traffic in &mut open.traffic[class.traffic.clone()] {
-            let kept = (1.0 - standing.loss[usize::from(!traffic.is_tcp)]).max(1e-9);
+            let kept = (1.0 - losses(&standing, traffic)[1]).max(1e-9);
             open.streams[traffic.streams.clone()].iter_mut().for_each(|stream| stream.rate *= kept);
             (traffic.rate, traffic.arrivals) = (traffic.rate * kept, ArrivalLaw::Poisson);
             class.sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
@@ -124,14 +147,14 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
         let Some(standing) = class.standing else { continue };
         for traffic in link.traffic_of(class) {
             let who = usize::from(!traffic.is_tcp);
-            let (waiting, loss) = (standing.waiting[who], standing.loss[who]);
+            let (waiting, [packet_loss, bit_loss]) = (standing.waiting[who], losses(&standing, traffic));
             let contention = -(-standing.busy.max(f64::from(traffic.is_tcp) * 0.9).min(super::FULL)).ln_1p();
             let longest = super::bound::longest_wait(link, class) + traffic.sizes.largest / link.capacity;
             solution.streams[traffic.streams.clone()].fill(Delay {
                 waiting,
                 contention,
-                packet_loss: loss,
-                bit_loss: loss,
+                packet_loss,
+                bit_loss,
                 longest,
                 ..Delay::default()
             });

@@ -2,7 +2,7 @@
 
 use crate::network::tcp::Tcp;
 use crate::network::{Length, Place, RedRule};
-use crate::queue::Cumulants;
+use crate::queue::{Cumulants, FULL};
 
 #[derive(Default)]
 pub(crate) struct Problem {
@@ -42,9 +42,13 @@ pub(crate) struct Queue {
     pub red: Option<RedRule<Length>>,
     /// The bits that a shaper lets through without waiting.
     pub burst: f64,
-    /// The traffic in it that is not TCP, and the waiting and loss that it would have without TCP.
+    /// The traffic in it that is not TCP, and the part of that which it would lose without TCP.
     pub open_loop: f64,
+    pub open_loop_loss: f64,
     pub open_loop_packets: f64,
+    /// The size of the packet that a bit of it is in, on average.
+    pub open_loop_size: f64,
+    /// What a lone segment would meet.
     pub plain_waiting: f64,
     pub plain_loss: f64,
     /// The chance that any connection which always has data takes it, of all their ECMP paths.
@@ -71,6 +75,8 @@ pub(crate) struct Flow {
     pub rate: f64,
     /// Propagation and transmission, there and back.
     pub latency: [f64; 2],
+    /// A segment's time on the slowest line.
+    pub transmission: f64,
     pub there: Vec<Hop>,
     pub back: Vec<Hop>,
 }
@@ -80,6 +86,8 @@ pub(crate) struct Flow {
 pub(crate) struct Standing {
     pub waiting: [Cumulants; 2],
     pub loss: [f64; 2],
+    /// In a buffer that counts bits, the other packets are lost in proportion to their size, and their loss is at this one.
+    pub typical_size: Option<f64>,
     /// The chance that a packet finds the port occupied.
     pub busy: f64,
     /// The part of the class that its policer drops.
@@ -93,6 +101,8 @@ pub(crate) struct Outcome {
     pub transfer: f64,
     /// Whether its transfers come faster than they can go, or its window grows without bound.
     pub is_overloaded: bool,
+    /// Whether it meets a tiny buffer or so much loss that timeouts set its pace.
+    pub is_rough: bool,
 }
 
 pub(crate) struct Solution {
@@ -101,6 +111,13 @@ pub(crate) struct Solution {
     pub flows: Vec<Outcome>,
     /// The last relative change in a rate, if the fixed point was not reached.
     pub unsettled: Option<f64>,
+}
+
+impl Standing {
+    /// That of a packet which is not a segment.
+    pub fn loss_at(&self, bits: f64) -> f64 {
+        self.typical_size.map_or(self.loss[1], |typical| (self.loss[1] * bits / typical).min(FULL))
+    }
 }
 
 impl Link {

@@ -62,7 +62,15 @@ mod tests {
     #[test]
     fn one_reno_connection_without_a_buffer_uses_three_quarters_of_the_link() {
         let tcp = Tcp { control: Reno, payload: 1.0, window: None, transfer: None };
-        let flow = Flow { tcp, connections: 1.0, rate: 0.0, latency: [0.0; 2], there: Vec::new(), back: Vec::new() };
+        let flow = Flow {
+            tcp,
+            connections: 1.0,
+            rate: 0.0,
+            latency: [0.0; 2],
+            transmission: 0.0,
+            there: Vec::new(),
+            back: Vec::new(),
+        };
         let mut cuts = Cuts::default();
         cuts.add(&flow, 0.75, 1.0, 1.0, 1.0);
         assert!((cuts.sawtooth(0.0, 0.0, 1.0).utilization - 0.75).abs() < 1e-12);

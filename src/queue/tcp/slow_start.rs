@@ -90,6 +90,9 @@ pub(super) struct Path {
     pub loss: f64,
     /// A segment's time at the bottleneck, as that is shared.
     pub segment_time: f64,
+    /// The segments that a token bucket lets through at the speed of the line, and the time of each there.
+    pub tokens: f64,
+    pub transmission: f64,
     /// The window that losses leave.
     pub window: f64,
 }
@@ -99,14 +102,21 @@ impl Path {
     pub fn transfer_time(&self, tcp: &Tcp, segments: f64) -> f64 {
         let most = self.window.max(INITIAL_WINDOW).min(tcp.most_segments());
         let (mut left, mut window, mut time) = (segments, INITIAL_WINDOW.min(most), self.round_trip + self.one_way);
-        let round = |window: f64| self.round_trip.max(window * self.segment_time);
+        let mut tokens = self.tokens;
+        let mut sending = |segments: f64| {
+            let free = tokens.min(segments);
+            tokens -= free;
+            free * self.transmission + (segments - free) * self.segment_time
+        };
         while left > window && window < most {
-            (left, time, window) = (left - window, time + round(window), (2.0 * window).min(most));
+            (left, time, window) =
+                (left - window, time + self.round_trip.max(sending(window)), (2.0 * window).min(most));
         }
         let rounds = (left / window).ceil() - 1.0;
+        time += (rounds * self.round_trip).max(sending(rounds * window));
         // The loss of a SYN, or of one of the last three segments, ends in a timeout.
         let timeouts = self.loss * (FIRST_TIMEOUT + segments.min(3.0) * LEAST_TIMEOUT.max(self.round_trip));
-        time + rounds * round(window) + (left - rounds * window - 1.0).max(0.0) * self.segment_time + timeouts
+        time + sending((left - rounds * window - 1.0).max(0.0)) + timeouts
     }
 }
 
@@ -116,7 +126,15 @@ mod tests {
 
     #[test]
     fn on_a_fast_path_a_transfer_takes_its_rounds() {
-        let path = Path { round_trip: 1.0, one_way: 0.5, loss: 0.0, segment_time: 0.0, window: f64::INFINITY };
+        let path = Path {
+            round_trip: 1.0,
+            one_way: 0.5,
+            loss: 0.0,
+            segment_time: 0.0,
+            tokens: 0.0,
+            transmission: 0.0,
+            window: f64::INFINITY,
+        };
         let tcp = Tcp { control: Default::default(), payload: 1.0, window: None, transfer: None };
         assert_eq!([10.0, 11.0, 70.0, 71.0].map(|segments| path.transfer_time(&tcp, segments)), [1.5, 2.5, 3.5, 4.5]);
         assert!((sizes(1.0)[POINTS - 1] - (1.0 + (POINTS as f64).ln())).abs() < 1e-6);
