@@ -10,7 +10,8 @@ use crate::evaluate::tcp_problem::Station;
 use crate::queue::auto::correction::Correction;
 use crate::queue::auto::correction::perceptron::OUTPUTS;
 use crate::queue::tcp::correction::{FLOW_BOUNDS, QUEUE_BOUNDS};
-use crate::queue::tcp::draft::{FlowDraft, QueueDraft, QueueFeatures};
+use crate::queue::tcp::flow_draft::FlowDraft;
+use crate::queue::tcp::queue_draft::{QueueDraft, QueueFeatures};
 
 pub(super) struct QueueSample {
     draft: QueueDraft,

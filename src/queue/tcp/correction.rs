@@ -2,8 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::draft::{FlowDraft, FlowFeatures, QueueDraft, QueueFeatures};
+use super::flow_draft::{FlowDraft, FlowFeatures};
 use super::problem::Standing;
+use super::queue_draft::{QueueDraft, QueueFeatures};
 use crate::queue::Cumulants;
 use crate::queue::auto::correction::Correction;
 use crate::queue::auto::correction::perceptron::{OUTPUTS, Perceptron};

@@ -2,8 +2,9 @@
 
 mod analysis;
 pub(crate) mod correction;
-pub(crate) mod draft;
+pub(crate) mod flow_draft;
 mod problem;
+pub(crate) mod queue_draft;
 mod response;
 mod sawtooth;
 mod slow_start;
@@ -11,8 +12,9 @@ mod slow_start;
 use rayon::prelude::*;
 
 use self::analysis::{Analysis, LEAST_LEFT};
-use self::draft::{FlowDraft, QueueDraft};
+use self::flow_draft::FlowDraft;
 pub(crate) use self::problem::{Claim, Flow, Hop, Link, Outcome, Problem, Queue, Server, Solution, Standing};
+use self::queue_draft::QueueDraft;
 use super::{Delay, LinkLoad, LinkSolution, Traffic};
 use crate::network::{ArrivalLaw, Length, Place};
 
