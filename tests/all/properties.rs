@@ -287,11 +287,10 @@ fn one_more_flow_never_shortens_the_wait_on_a_fifo_link() {
         more.rate = Rate::from_bps(load * spec.links[0].capacity.unwrap().bps());
         more.arrivals = more.arrivals.or((seed % 2 == 0).then_some(Arrivals::Cbr));
         spec.flows.push(more);
-        // Bursts are matched by their moments, which docs/models/auto.md owns can break the law by a little.
-        let laws = spec.flows.iter().map(|flow| flow.arrivals).chain(spec.classes.iter().map(|class| class.arrivals));
-        let has_bursts =
-            laws.flatten().any(|law| matches!(law, Arrivals::OnOff { .. } | Arrivals::Renewal { scv: 1.0.. }));
-        let slack = if has_bursts { 0.002 } else { 1e-9 };
+        // Mixes of other laws are matched by their moments, which keeps this law only nearly: see docs/models/auto.md.
+        let mut laws =
+            spec.flows.iter().map(|flow| flow.arrivals).chain(spec.classes.iter().map(|class| class.arrivals));
+        let slack = if laws.all(|law| matches!(law, None | Some(Arrivals::Poisson))) { 1e-9 } else { 0.002 };
         for (before, after) in pairs(before, &delays(&built(&spec))[..3]) {
             assert!(*after >= before * (1.0 - slack), "seed {seed}: from {before} to {after}");
         }

@@ -66,14 +66,20 @@ impl Analysis<'_> {
             state.round_trip - flow.latency[0] - flow.latency[1],
         );
         let main_draft = queues[main.queue].as_ref();
+        // Under ECMP, connections are judged as they are when they take this path.
+        let presence = if flow.connections > 0.0 { self.problem.queues[main.queue].presence } else { 1.0 };
         let mut own = FlowFeatures {
             is_transfer: 0.0,
             is_cubic: f64::from(flow.tcp.control == CongestionControl::Cubic),
             own_window: log(window.min(1e3) / 15.0),
             relative_round_trip: main_draft.map_or(0.0, |main| 2.0 * log(state.round_trip / main.mean_round_trip)),
             main_part: harm(main) / flow.there.iter().map(harm).sum::<f64>(),
-            own_connections: if flow.connections > 0.0 { 2.0 * log(flow.connections / 4.0) } else { 0.0 },
-            own_share: 2.0 * (state.rate * main.share / self.queues[main.queue].capacity).min(1.0),
+            own_connections: if flow.connections > 0.0 {
+                2.0 * log((flow.connections / presence).max(1.0) / 4.0)
+            } else {
+                0.0
+            },
+            own_share: 2.0 * (state.rate * main.share / presence / self.queues[main.queue].capacity).min(1.0),
             timeouts: 2.0 * squash(30.0 * state.loss / window),
             own_segments: 0.0,
             own_scv: 0.0,
