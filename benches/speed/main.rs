@@ -130,7 +130,11 @@ fn main() -> Result<()> {
         for size in [size, 10 * size] {
             let toml = write(size);
             let read_and_evaluate = || evaluate(&Network::from_toml(&toml)?, &EvalOptions::default());
-            println!("{name}_{size}_seconds {:.2}", timed(1, 3, read_and_evaluate)?);
+            match timed(1, 3, read_and_evaluate) {
+                Ok(seconds) => println!("{name}_{size}_seconds {seconds:.2}"),
+                Err(error) if error.to_string().contains("the limit of") => println!("{name}_{size}_refused 1"),
+                Err(error) => return Err(error),
+            }
         }
     }
     chain()
