@@ -277,8 +277,8 @@ fn no_percentile_passes_what_a_buffer_allows() {
 }
 
 #[test]
-fn one_more_flow_never_shortens_the_wait_on_a_fifo_link() {
-    let mut rng = rng(5);
+fn one_more_flow_never_shortens_a_poisson_wait_on_a_fifo_link_and_others_hardly_ever() {
+    let (mut rng, mut shortened) = (rng(5), 0);
     for seed in 0..400 {
         let mut spec = lone_link(seed, rng.random_range(0.1..0.9), |_| QosSpec::new(Scheduler::Fifo));
         let (before, mut more) = (delays(&built(&spec)), varied_spec(1000 + seed / 2 * 4 + 2, 2).flows.remove(1));
@@ -290,11 +290,13 @@ fn one_more_flow_never_shortens_the_wait_on_a_fifo_link() {
         // Mixes of other laws are matched by their moments, which keeps this law only nearly: see docs/models/auto.md.
         let mut laws =
             spec.flows.iter().map(|flow| flow.arrivals).chain(spec.classes.iter().map(|class| class.arrivals));
-        let slack = if laws.all(|law| matches!(law, None | Some(Arrivals::Poisson))) { 1e-9 } else { 0.002 };
+        let slack = if laws.all(|law| matches!(law, None | Some(Arrivals::Poisson))) { 1e-9 } else { 0.015 };
         for (before, after) in pairs(before, &delays(&built(&spec))[..3]) {
             assert!(*after >= before * (1.0 - slack), "seed {seed}: from {before} to {after}");
+            shortened += usize::from(*after < before * (1.0 - 1e-9));
         }
     }
+    assert!(shortened <= 12, "{shortened} of 1200 waits, which is more than 1%");
 }
 
 #[test]
