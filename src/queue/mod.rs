@@ -6,6 +6,7 @@ mod cumulants;
 mod exact;
 mod linear;
 mod load;
+mod max_min;
 mod policer;
 mod qbd;
 pub(crate) mod red_average;

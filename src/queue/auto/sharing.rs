@@ -10,7 +10,7 @@ use super::queue::{Queue, Residual};
 use super::virtual_clock::Stamp;
 use super::{drr, wfq};
 use crate::network::Place;
-use crate::queue::Cumulants;
+use crate::queue::{Cumulants, max_min};
 use crate::spec::Scheduler;
 
 /// Third queues count with this part of their weight when a rival's traffic is shared out. It lies between 0, since they
@@ -94,18 +94,8 @@ impl Sharing<'_> {
         if queue.weight == 0.0 {
             return left;
         }
-        // The capacity per unit of weight rises as rivals turn out to need less than their share.
-        let mut level = 0.0;
-        loop {
-            let (mut spare, mut claims) = (left, queue.weight);
-            for (_, rival, load) in self.others(ours).filter(|(_, other, _)| other.weight > 0.0) {
-                if load < rival.weight * level { spare -= load } else { claims += rival.weight }
-            }
-            if spare / claims <= level {
-                return queue.weight * level;
-            }
-            level = spare / claims;
-        }
+        let rivals = || self.others(ours).filter(|(_, other, _)| other.weight > 0.0);
+        max_min::share(left, queue.weight, || rivals().map(|(_, rival, load)| (rival.weight, load)))
     }
 
     pub fn service(&self, ours: usize) -> Service {

@@ -24,7 +24,8 @@ const TRANSFER_SWEEPS: usize = 4;
 const ENDLESS_WAIT: f64 = 1e12;
 /// What connections keep of a queue that other traffic fills.
 pub(super) const LEAST_LEFT: f64 = 1e-4;
-const HIGHEST_LOAD: f64 = 0.995;
+/// Keeps the backlog of transfers finite at full load.
+pub(super) const HIGHEST_LOAD: f64 = 0.995;
 /// Links before a queue that can bring less than its capacity never fill it; from this many times as much they do not matter.
 pub(super) const AMPLE_INFLOW: f64 = 2.0;
 

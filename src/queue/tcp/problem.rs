@@ -2,7 +2,7 @@
 
 use crate::network::tcp::Tcp;
 use crate::network::{Length, Place, RedRule};
-use crate::queue::{Cumulants, FULL};
+use crate::queue::{Cumulants, FULL, max_min};
 
 #[derive(Default)]
 pub(crate) struct Problem {
@@ -131,20 +131,10 @@ impl Link {
         };
         let left = (self.capacity - others().filter(goes_first).map(&demand).sum::<f64>()).max(0.0);
         let Place::Weighted(weight) = place else { return left };
-        let mut level = 0.0;
-        loop {
-            let (mut spare, mut weights) = (left, weight);
-            for rival in others() {
-                match rival.place {
-                    Some(Place::Weighted(theirs)) if demand(rival) < theirs * level => spare -= demand(rival),
-                    Some(Place::Weighted(theirs)) => weights += theirs,
-                    _ => {}
-                }
-            }
-            if spare / weights <= level {
-                return weight * level;
-            }
-            level = spare / weights;
-        }
+        let rival = |claim: &Claim| match claim.place {
+            Some(Place::Weighted(theirs)) => Some((theirs, demand(claim))),
+            _ => None,
+        };
+        max_min::share(left, weight, || others().filter_map(rival))
     }
 }

@@ -1,6 +1,6 @@
 //! The analysis's figures for each queue, with the features by which the correction tells them apart.
 
-use super::analysis::{AMPLE_INFLOW, Analysis};
+use super::analysis::{AMPLE_INFLOW, Analysis, HIGHEST_LOAD};
 use super::problem::{Hop, Server};
 use super::slow_start;
 use crate::network::tcp::{INITIAL_WINDOW, SEGMENT_BITS};
@@ -41,8 +41,8 @@ named_features! {
         reach_in_segments,
         burst_over_reach,
         is_policer,
-drops_by_size,
-is_unlimited,
+        drops_by_size,
+        is_unlimited,
         red,
         red_level,
         open_loop_share,
@@ -119,7 +119,7 @@ impl Analysis<'_> {
             state.waiting + lesser(state.burst_waiting[1]),
             queue.presence * state.waiting + lesser(state.burst_waiting[0]),
         ];
-        let backlog = state.batches.backlog(state.capacity, load.min(0.995))[1] + 1e-100;
+        let backlog = state.batches.backlog(state.capacity, load.min(HIGHEST_LOAD))[1] + 1e-100;
         let seen_over_time = (state.burst_waiting[0] + 1e-100) / (state.burst_waiting[1] + 1e-100);
         let least_loss = (1.0 - 1.0 / load).max(0.0);
         let swing = state.sawtooth.fall.min(reach) * state.seconds_per_bit(queue);
