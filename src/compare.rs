@@ -62,6 +62,7 @@ fn by_name<S: serde::Serializer>(model: &Model, serializer: S) -> std::result::R
 
 /// Simulates the network, and evaluates it with every model that applies.
 pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Comparison> {
+    let network = &network.in_busiest_period();
     let (simulation, simulation_time) = timed(|| simulate(network, options))?;
     let mut models = Vec::new();
     // The analysis is a part of `auto`, and no rival to it.
@@ -144,7 +145,7 @@ impl Serialize for Comparison {
                     relative_error(run.evaluation.waiting(id), self.simulation.waiting(id)).into();
                 if let Some(figures) = figures.as_object_mut() {
                     figures.retain(|key, _| {
-                        !["name", "from", "to", "class", "rate_bps", "fell_back"].contains(&key.as_str())
+                        !["name", "from", "to", "class", "rate_bps", "fell_back", "on_backup"].contains(&key.as_str())
                     });
                 }
                 (run.model.name().to_owned(), figures)

@@ -14,6 +14,14 @@ pub(crate) const QUEUES: usize = 16_000_000;
 pub(crate) const SIMULATED_SOURCES: usize = 10_000_000;
 pub(crate) const SIZES_IN_A_MIX: usize = 10_000;
 pub(crate) const WAYPOINTS: usize = 64;
+pub(crate) const MEMBERS: u32 = 128;
+/// A year of five-minute counters.
+pub(crate) const PERIODS: usize = 110_000;
+/// Flows times periods.
+pub(crate) const PERIOD_RATES: usize = 100_000_000;
+/// In one year.
+pub(crate) const GROWTH: RangeInclusive<f64> = -0.99..=10.0;
+pub(crate) const YEARS: RangeInclusive<f64> = 0.0..=50.0;
 
 pub(crate) const RATE_BPS: RangeInclusive<f64> = 1e-9..=1e18;
 pub(crate) const PACKET_BITS: RangeInclusive<f64> = 1e-3..=1e12;

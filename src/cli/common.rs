@@ -1,7 +1,7 @@
 //! The arguments, printing and progress bar that commands share.
 
 use std::io::{BufWriter, ErrorKind, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
@@ -9,7 +9,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::output::Printable;
 use crate::output::file::{Content, Inputs, OutputFile};
-use crate::text::printable;
+use crate::plan::Failures;
+use crate::text::{count, printable};
 use crate::units::split_quantity;
 use crate::{Document, Error, Model, Network, Progress, Result};
 
@@ -21,30 +22,103 @@ pub(super) struct Input {
     /// Multiply every flow's rate by this factor
     #[arg(long, value_name = "F", default_value_t = 1.0, allow_negative_numbers = true)]
     pub scale: f64,
+    /// Take the traffic of this period alone
+    #[arg(long, value_name = "NAME")]
+    pub period: Option<String>,
+    /// Take the traffic after so many years of the file's growth
+    #[arg(long, value_name = "Y", allow_negative_numbers = true)]
+    pub years: Option<f64>,
+}
+
+/// The files that were read for a document.
+pub(super) fn inputs_of(document: &Document, path: &Path) -> Inputs {
+    let sheets = document.sheets.iter().map(|path| (path.clone(), Content::Other));
+    [(path.to_owned(), Content::Network)].into_iter().chain(sheets).collect()
 }
 
 impl Input {
-    /// The file, its network after `--scale`, and all the files that were read.
+    /// The file, its network with the traffic that was asked for, and all the files that were read.
     pub fn load(&self) -> Result<(Document, Network, Inputs)> {
         crate::network::check_scale(self.scale).map_err(|error| error.context("--scale"))?;
         let document = Document::load(&self.network)?;
         document.notes().iter().for_each(|note| tell("note", note));
-        let network = document.network().scaled(self.scale)?;
-        let sheets = document.sheets.iter().map(|path| (path.clone(), Content::Other));
-        let inputs = [(self.network.clone(), Content::Network)].into_iter().chain(sheets).collect();
+        let mut network = document.network().scaled(self.scale)?;
+        if let Some(period) = &self.period {
+            network = network.period(period).map_err(|error| error.in_file(&self.network))?;
+        }
+        if let Some(years) = self.years {
+            network = network.after_years(years).map_err(|error| error.context("--years"))?;
+            if !network.grows() {
+                tell("warning", "--years changes nothing, since the file gives no `growth`");
+            }
+        }
+        let inputs = inputs_of(&document, &self.network);
         Ok((document, network, inputs))
     }
 
-    /// Runs `job` on the network, as the named scenario leaves it, and places any error in the file.
+    /// Runs `job` on the network, as the `situation` leaves it, and places any error in the file.
     pub fn with_network<T>(
         &self,
-        scenario: Option<&str>,
+        situation: &Situation,
         job: impl FnOnce(&Network, &Inputs) -> Result<T>,
     ) -> Result<T> {
         let (document, network, inputs) = self.load()?;
-        let network = scenario.map_or(Ok(network.clone()), |name| network.scenario(name))?;
+        let network = situation.scenario.as_ref().map_or(Ok(network.clone()), |name| network.scenario(name))?;
+        let network = situation.fail.iter().try_fold(network, |network, name| network.failing(name))?;
         job(&network, &inputs).map_err(|error| document.locate(error))
     }
+
+    /// The same for a job that takes one period.
+    pub fn with_one_period<T>(
+        &self,
+        situation: &Situation,
+        job: impl FnOnce(&Network, &Inputs) -> Result<T>,
+    ) -> Result<T> {
+        self.with_network(situation, |network, inputs| {
+            let busiest = network.in_busiest_period();
+            if let Some(period) = busiest.chosen_period().filter(|_| self.period.is_none()) {
+                let periods = count(network.periods.len(), "period");
+                tell(
+                    "note",
+                    &format!(
+                        "took `{period}`, which has the highest utilization of {periods}; --period chooses another"
+                    ),
+                );
+            }
+            job(&busiest, inputs)
+        })
+    }
+}
+
+#[derive(Args, Default)]
+pub(super) struct Situation {
+    /// Apply this scenario of the file first
+    #[arg(long, value_name = "NAME")]
+    pub scenario: Option<String>,
+    /// With this link, router or shared-risk group down, or 'LINK (one member)'; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub fail: Vec<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Survive {
+    /// Also under every single failure of these, such as links,routers
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = kind_of_failure())]
+    pub survive: Vec<Failures>,
+}
+
+pub(super) fn kind_of_failure() -> impl TypedValueParser<Value = Failures> {
+    PossibleValuesParser::new(["links", "routers", "srlgs", "scenarios"]).try_map(|name| name.parse::<Failures>())
+}
+
+#[derive(Args)]
+pub(super) struct Ceiling {
+    /// The utilization that no link may pass
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
+    pub max_utilization: f64,
+    /// The same while anything is down; --max-utilization by default
+    #[arg(long, value_name = "FRACTION", value_parser = fraction)]
+    pub max_failed_utilization: Option<f64>,
 }
 
 #[derive(Args)]
@@ -76,9 +150,14 @@ pub(super) struct Output {
 }
 
 impl Output {
+    /// The most rows in each part of a table.
+    pub fn rows(&self) -> usize {
+        if self.all { usize::MAX } else { self.top }
+    }
+
     pub fn print(&self, result: &impl Printable) -> Result<()> {
         to_stdout(|out| match self.format {
-            Format::Table => out.write_all(result.screen(if self.all { usize::MAX } else { self.top }).as_bytes()),
+            Format::Table => out.write_all(result.screen(self.rows()).as_bytes()),
             Format::Json => serde_json::to_writer(&mut *out, result).map_err(Into::into).and_then(|()| writeln!(out)),
             Format::Csv => result.sheet().write_csv(out),
         })?;

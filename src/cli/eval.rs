@@ -3,9 +3,11 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Input, ModelChoice, Output};
-use crate::output::evaluation::{Focus, View};
-use crate::{EvalOptions, Evaluation, Network, Result, SlaVerdict, evaluate};
+use super::common::{Format, Input, ModelChoice, Output, Situation};
+use crate::evaluate::Solved;
+use crate::output::evaluation::{Focus, View, worst_flows};
+use crate::result::checked_levels;
+use crate::{Evaluation, Network, Result, SlaVerdict};
 
 /// Give every flow its end-to-end delay, jitter and loss
 #[derive(Args)]
@@ -23,9 +25,8 @@ pub(super) struct Eval {
 
 #[derive(Args)]
 pub(super) struct Show {
-    /// Apply this scenario of the file first
-    #[arg(long, value_name = "NAME")]
-    pub scenario: Option<String>,
+    #[command(flatten)]
+    pub situation: Situation,
     /// The percentiles of delay to give
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "50,90,99")]
     pub percentiles: Vec<f64>,
@@ -62,16 +63,25 @@ impl Show {
     pub fn print(&self, result: &Evaluation, focus: Focus) -> Result<Outcome> {
         self.output.print(&View { result, focus })?;
         let is_unproven = || result.flows().any(|flow| flow.sla.is_some_and(|verdict| verdict != SlaVerdict::Met));
-        Ok(if self.check && is_unproven() { Outcome::SlaMissed } else { Outcome::Done })
+        Ok(Outcome::checked(self.check, !self.check || !is_unproven()))
     }
 }
 
 impl Eval {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.show.scenario.as_deref(), |network, _| {
-            let focus = self.show.focus(network)?;
-            let options = EvalOptions { model: self.choice.model, percentiles: self.show.percentiles.clone() };
-            self.show.print(&evaluate(network, &options)?, focus)
+        self.input.with_one_period(&self.show.situation, |network, _| {
+            let (focus, levels) = (self.show.focus(network)?, checked_levels(&self.show.percentiles)?);
+            let (solved, output) = (Solved::new(network, self.choice.model), &self.show.output);
+            // Jitter and percentiles are worked out only for the flows that are shown.
+            let result = match (output.format, focus) {
+                (_, Focus::Flow(flow)) => solved.evaluation_of(levels, |_| vec![flow]),
+                (Format::Table, Focus::Overview) => solved.evaluation_of(levels, |result| {
+                    worst_flows(result, output.rows()).into_iter().take(output.rows()).collect()
+                }),
+                (_, Focus::Overview) | (Format::Json, Focus::Links | Focus::Classes) => solved.evaluation(levels),
+                _ => solved.evaluation_of(levels, |_| Vec::new()),
+            };
+            self.show.print(&result, focus)
         })
     }
 }

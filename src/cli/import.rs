@@ -10,7 +10,7 @@ use crate::output::file::{Content, OutputFile};
 use crate::spec::{Buffer, ClassSpec, PacketSize, PerClass, QosSpec, Scheduler, Sla};
 use crate::{Error, ImportOptions, Rate, Result, Size, Time, TrafficPattern, import};
 
-/// Turn a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file into a network file
+/// Turn a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file, or a CSV of links, into a network file
 #[derive(Args)]
 #[command(after_help = "Examples:\n  linkwise import Abilene.graph Abilene.demands -o net.toml\n  \
     linkwise import Geant.gml -o net.toml --capacity 10Gbps --traffic gravity --classes voice=10,video=30,data=60")]
@@ -78,11 +78,11 @@ struct Classes {
     buffer: Option<Buffer>,
 }
 
-fn fraction_or_number(text: &str) -> Result<f64> {
+pub(super) fn fraction_or_number(text: &str) -> Result<f64> {
     fraction(text.trim_end_matches('%'))
 }
 
-fn by_class<T>(read: fn(&str) -> Result<T>) -> impl Fn(&str) -> Result<(String, T)> + Clone {
+pub(super) fn by_class<T>(read: fn(&str) -> Result<T>) -> impl Fn(&str) -> Result<(String, T)> + Clone {
     move |text| {
         let (class, value) =
             text.rsplit_once('=').ok_or_else(|| Error::new("`=` is missing").cure("write CLASS=VALUE"))?;

@@ -1,7 +1,9 @@
 //! The command line. It holds nothing that a library user would miss, and is no part of the library's API.
 
 mod common;
+mod estimate;
 mod eval;
+mod forecast;
 mod import;
 mod plan;
 mod report;
@@ -32,11 +34,13 @@ struct Cli {
 enum Command {
     Init(setup::Init),
     Import(import::Import),
+    Estimate(estimate::Estimate),
     Eval(eval::Eval),
     Simulate(simulate::Simulate),
     Compare(simulate::Compare),
     Whatif(what_if::WhatIf),
     Merge(what_if::Merge),
+    Forecast(forecast::Forecast),
     Dimension(plan::Dimension),
     Optimize(plan::Optimize),
     Transient(transient::Transient),
@@ -49,14 +53,20 @@ enum Command {
 /// What a command that gave a result says in its exit status.
 enum Outcome {
     Done,
-    SlaMissed,
+    CheckFailed,
+}
+
+impl Outcome {
+    fn checked(is_checked: bool, holds: bool) -> Self {
+        if is_checked && !holds { Self::CheckFailed } else { Self::Done }
+    }
 }
 
 /// Runs the command that the process was given.
 pub fn main() -> ExitCode {
     match run(Cli::parse()) {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
-        Ok(Outcome::SlaMissed) => ExitCode::from(1),
+        Ok(Outcome::CheckFailed) => ExitCode::from(1),
         Err(error) => {
             _ = writeln!(std::io::stderr(), "{}", error.report());
             ExitCode::from(2)
@@ -77,6 +87,8 @@ fn run(cli: Cli) -> Result<Outcome> {
         Command::Import(command) => command.run(),
         Command::Whatif(command) => command.run(),
         Command::Merge(command) => command.run(),
+        Command::Estimate(command) => command.run(),
+        Command::Forecast(command) => command.run(),
         Command::Dimension(command) => command.run(),
         Command::Optimize(command) => command.run(),
         Command::Transient(command) => command.run(),

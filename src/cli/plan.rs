@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::Outcome;
-use super::common::{Input, ModelChoice, Output, fraction, tell, whole_number, with_progress};
-use super::what_if::Failing;
+use super::common::{Ceiling, Input, ModelChoice, Output, Survive, tell, whole_number, with_progress};
 use crate::output::Printable;
 use crate::output::file::{Content, OutputFile};
 use crate::plan::{self, DimensionOptions, Module, OptimizeOptions};
@@ -23,15 +22,19 @@ pub(super) struct Dimension {
     /// The capacities on offer with their costs; common rates from 1 Mbps to 1.6 Tbps by default
     #[arg(long, value_name = "RATE=COST", value_delimiter = ',')]
     modules: Vec<Module>,
-    /// The most equal modules that one link may bundle
+    /// The most equal modules that one link may bundle as its members
     #[arg(long, value_name = "N", default_value_t = DimensionOptions::default().bundle)]
     bundle: usize,
-    /// The utilization that no link may pass
-    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
-    max_utilization: f64,
-    /// Also meet them under every single failure of these
-    #[arg(long, value_enum)]
-    survive: Option<Failing>,
+    /// Make no link smaller, and give the added cost
+    #[arg(long)]
+    upgrade_only: bool,
+    #[command(flatten)]
+    ceiling: Ceiling,
+    #[command(flatten)]
+    failures: Survive,
+    /// Exit with status 1 if the answer misses an SLA or the ceiling in any state
+    #[arg(long)]
+    check: bool,
     /// The evaluations to spend on savings that take more than one move
     #[arg(long, value_name = "N", default_value_t = DimensionOptions::default().iterations)]
     iterations: usize,
@@ -55,6 +58,8 @@ pub(super) struct Optimize {
     /// What to make small
     #[arg(long, value_enum)]
     objective: Objective,
+    #[command(flatten)]
+    failures: Survive,
     /// Let each direction of a link have a metric of its own
     #[arg(long)]
     asymmetric: bool,
@@ -108,16 +113,19 @@ impl Files {
         output: &Output,
         job: impl FnOnce(&Network) -> Result<T>,
         planned: fn(&T) -> &Network,
-    ) -> Result<Outcome> {
+    ) -> Result<T> {
         let (document, network, inputs) = self.input.load()?;
         let file = OutputFile::claim(&self.new, Content::Network, &inputs)?;
         let result = job(&network).map_err(|error| document.locate(error))?;
         file.write(&document.rewritten(planned(&result), file.path())?)?;
         output.print(&result)?;
-        if self.input.scale != 1.0 {
-            tell("note", &format!("the new file keeps the old rates; evaluate it with --scale {}", self.input.scale));
+        let scale = (self.input.scale != 1.0).then(|| format!(" --scale {}", self.input.scale));
+        let flags: String =
+            scale.into_iter().chain(self.input.years.map(|years| format!(" --years {years}"))).collect();
+        if !flags.is_empty() {
+            tell("note", &format!("the new file keeps the old rates; evaluate it with{flags}"));
         }
-        Ok(Outcome::Done)
+        Ok(result)
     }
 }
 
@@ -126,15 +134,20 @@ impl Dimension {
         let options = |progress| DimensionOptions {
             modules: if self.modules.is_empty() { DimensionOptions::default().modules } else { self.modules.clone() },
             bundle: self.bundle,
-            max_utilization: self.max_utilization,
-            survive: self.survive.map(Into::into),
+            max_utilization: self.ceiling.max_utilization,
+            max_failed_utilization: self.ceiling.max_failed_utilization,
+            upgrade_only: self.upgrade_only,
+            survive: None,
+            also_survive: self.failures.survive.clone(),
             iterations: self.iterations,
             model: self.choice.model,
             progress,
         };
         let job =
             |network: &Network| with_progress("dimensioning", |progress| plan::dimension(network, &options(progress)));
-        self.files.plan(&self.output, job, |result| &result.network)
+        self.files
+            .plan(&self.output, job, |result| &result.network)
+            .map(|result| Outcome::checked(self.check, result.holds))
     }
 }
 
@@ -154,6 +167,7 @@ impl Optimize {
         let options = |progress| OptimizeOptions {
             change,
             objective,
+            survive: self.failures.survive.clone(),
             asymmetric: self.asymmetric,
             seed,
             iterations,
@@ -163,6 +177,6 @@ impl Optimize {
         };
         let job =
             |network: &Network| with_progress("optimising", |progress| plan::optimize(network, &options(progress)));
-        self.files.plan(&self.output, job, |result| &result.network)
+        self.files.plan(&self.output, job, |result| &result.network).map(|_| Outcome::Done)
     }
 }

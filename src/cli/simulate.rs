@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Input, Output, PlotFile, fraction, whole_number, with_progress};
+use super::common::{Input, Output, PlotFile, Situation, fraction, whole_number, with_progress};
 use super::eval::Show;
 use crate::{Plot, Progress, Result, SimulateOptions, compare, simulate};
 
@@ -29,9 +29,8 @@ pub(super) struct Compare {
     input: Input,
     #[command(flatten)]
     length: Length,
-    /// Apply this scenario of the file first
-    #[arg(long, value_name = "NAME")]
-    scenario: Option<String>,
+    #[command(flatten)]
+    situation: Situation,
     /// The percentiles of delay to give in JSON
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "50,90,99")]
     percentiles: Vec<f64>,
@@ -77,7 +76,7 @@ impl Length {
 
 impl Simulate {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.show.scenario.as_deref(), |network, inputs| {
+        self.input.with_one_period(&self.show.situation, |network, inputs| {
             let canvas = self.plot.claim(inputs)?;
             let focus = self.show.focus(network)?;
             let result = with_progress("simulating", |progress| {
@@ -91,7 +90,7 @@ impl Simulate {
 
 impl Compare {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(self.scenario.as_deref(), |network, inputs| {
+        self.input.with_one_period(&self.situation, |network, inputs| {
             let canvas = self.plot.claim(inputs)?;
             let result = with_progress("simulating", |progress| {
                 compare(network, &self.length.options(&self.percentiles, progress))

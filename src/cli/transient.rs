@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::Outcome;
-use super::common::{Input, Output, PlotFile, fraction, with_progress};
+use super::common::{Input, Output, PlotFile, Situation, fraction, with_progress};
 use crate::transient::{self, Aimd, Start, TransientOptions};
 use crate::{Error, FitOptions, Plot, Result, Size, Time, fit_trace};
 
@@ -102,7 +102,7 @@ impl Transient {
             source: rtt.map(|round_trip| Aimd { round_trip, sources, increase, decrease }),
             progress,
         };
-        let result = self.input.with_network(None, |network, inputs| {
+        let result = self.input.with_one_period(&Situation::default(), |network, inputs| {
             let canvas = self.plot.claim(inputs)?;
             let result = with_progress("solving", |progress| transient::transient(network, &options(progress)))?;
             canvas.draw(|| result.to_svg()).map(|()| result)

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::{ArgGroup, Args};
 
 use super::Outcome;
-use super::common::{Canvas, Input, ModelChoice, Output, PlotFile, fraction, with_progress};
+use super::common::{
+    Canvas, Input, ModelChoice, Output, PlotFile, Situation, fraction, kind_of_failure, tell, with_progress,
+};
 use crate::error::ensure;
 use crate::output::file::Content;
 use crate::output::what_if::{Part, View};
@@ -16,6 +18,7 @@ use crate::{Error, Network, Plot, Rate, Result, Size};
 #[derive(Args)]
 #[command(after_help = "Examples:\n  linkwise whatif net.toml\n  linkwise whatif net.toml --fail links\n  \
     linkwise whatif net.toml --sweep load --range 0.5..1.5 --plot load.svg\n  linkwise whatif net.toml --headroom")]
+#[command(group = ArgGroup::new("mode").multiple(true))]
 pub(super) struct WhatIf {
     #[command(flatten)]
     input: Input,
@@ -24,11 +27,11 @@ pub(super) struct WhatIf {
     /// Apply this scenario first, and start the failures, sweep or growth from there
     #[arg(long, value_name = "NAME", requires = "mode")]
     scenario: Option<String>,
-    /// Fail each of these in turn, and rank the failures
-    #[arg(long, value_enum, group = "mode")]
-    fail: Option<Failing>,
+    /// Fail each of these in turn, such as links,routers, and rank the failures
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = kind_of_failure(), group = "mode")]
+    fail: Vec<Failures>,
     /// Fail every pair of them
-    #[arg(long, requires = "fail")]
+    #[arg(long, requires = "fail", conflicts_with = "headroom")]
     pairs: bool,
     /// Do only part I of N; `linkwise merge` joins the parts' JSON
     #[arg(long, value_name = "I/N", conflicts_with_all = ["sweep", "headroom"])]
@@ -36,8 +39,14 @@ pub(super) struct WhatIf {
     /// The utilization from which a link is hot
     #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "80%")]
     hot: f64,
+    /// For --check and --headroom, the utilization that no link may pass; --check allows no full link by default
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, conflicts_with = "sweep")]
+    max_utilization: Option<f64>,
+    /// The same while anything is down; --max-utilization by default
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, conflicts_with = "sweep")]
+    max_failed_utilization: Option<f64>,
     /// Vary one of: load, weight:PROFILE.CLASS, police:PROFILE.CLASS, capacity:LINK, shape:LINK, burst:LINK
-    #[arg(long, value_name = "PARAMETER", group = "mode", conflicts_with_all = ["links", "flows"])]
+    #[arg(long, value_name = "PARAMETER", group = "mode", conflicts_with_all = ["links", "flows", "fail", "headroom", "check"])]
     sweep: Option<Parameter>,
     /// The sweep's ends, such as 0.5..1.5 or 1Gbps..10Gbps; 0.1..2 for load by default
     #[arg(long, value_name = "FROM..TO", requires = "sweep")]
@@ -48,7 +57,7 @@ pub(super) struct WhatIf {
     /// The sweep's values, in place of a range
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "sweep", conflicts_with_all = ["range", "steps"])]
     values: Vec<String>,
-    /// Find how far traffic can grow before an SLA is missed
+    /// Find how far traffic can grow before an SLA is missed or a link passes the ceiling
     #[arg(long, group = "mode", conflicts_with_all = ["plot", "links", "flows"])]
     headroom: bool,
     /// Grow this class alone; for one with a codec, count the calls that fit
@@ -69,25 +78,11 @@ pub(super) struct Merge {
     show: Show,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub(super) enum Failing {
-    Links,
-    Routers,
-    Srlgs,
-}
-
-impl From<Failing> for Failures {
-    fn from(failing: Failing) -> Self {
-        match failing {
-            Failing::Links => Self::Links,
-            Failing::Routers => Self::Routers,
-            Failing::Srlgs => Self::Srlgs,
-        }
-    }
-}
-
 #[derive(Args)]
 struct Show {
+    /// Exit with status 1 if an SLA or the ceiling is missed in any state
+    #[arg(long)]
+    check: bool,
     #[command(flatten)]
     output: Output,
     /// List each link's worst utilization in place of the scenarios
@@ -101,30 +96,41 @@ struct Show {
 }
 
 impl Show {
-    fn print(&self, result: &plan::WhatIf, canvas: &Canvas) -> Result<()> {
+    fn print(&self, result: &plan::WhatIf, canvas: &Canvas) -> Result<Outcome> {
         let part = [(self.links, Part::Links), (self.flows, Part::Flows)].into_iter().find(|&(is_asked, _)| is_asked);
         canvas.draw(|| result.to_svg())?;
-        self.output.print(&View { result, part: part.map_or(Part::Scenarios, |(_, part)| part) })
+        self.output.print(&View { result, part: part.map_or(Part::Scenarios, |(_, part)| part) })?;
+        let broken: Vec<&str> =
+            result.scenarios.iter().filter(|scenario| !scenario.holds).map(|scenario| scenario.name.as_str()).collect();
+        if self.check && !broken.is_empty() {
+            tell("check", &format!("an SLA or the ceiling is missed in {}", crate::text::list_some(&broken, 5)));
+        }
+        Ok(Outcome::checked(self.check, result.holds()))
     }
 }
 
 impl WhatIf {
     pub fn run(self) -> Result<Outcome> {
-        self.input
-            .with_network(self.scenario.as_deref(), |network, inputs| {
-                self.run_on(network, &self.show.plot.claim(inputs)?)
-            })
-            .map(|()| Outcome::Done)
+        let situation = Situation { scenario: self.scenario.clone(), ..Situation::default() };
+        self.input.with_network(&situation, |network, inputs| self.run_on(network, &self.show.plot.claim(inputs)?))
     }
 
-    fn run_on(&self, network: &Network, canvas: &Canvas) -> Result<()> {
-        let model = self.choice.model;
+    fn run_on(&self, network: &Network, canvas: &Canvas) -> Result<Outcome> {
+        let Self { choice: ModelChoice { model }, max_utilization, max_failed_utilization, .. } = *self;
         if self.headroom {
-            let options = |progress| HeadroomOptions { class: self.class.clone(), model, progress };
-            return self
-                .show
-                .output
-                .print(&with_progress("growing", |progress| plan::headroom_with(network, &options(progress)))?);
+            let (class, failures) = (self.class.clone(), self.fail.clone());
+            let options = |progress| HeadroomOptions {
+                class,
+                failures,
+                max_utilization,
+                max_failed_utilization,
+                model,
+                progress,
+            };
+            let result = with_progress("growing", |progress| plan::headroom_with(network, &options(progress)))?;
+            let by_capacity = result.capacity_factor.filter(|_| max_utilization.is_none());
+            let holds = result.factor.into_iter().chain(by_capacity).all(|factor| factor >= 1.0);
+            return self.show.output.print(&result).map(|()| Outcome::checked(self.show.check, holds));
         }
         if let Some(mut parameter) = self.sweep.clone() {
             if let Parameter::Police { is_fraction, .. } = &mut parameter {
@@ -134,10 +140,13 @@ impl WhatIf {
             let result =
                 with_progress("sweeping", |progress| plan::sweep(network, parameter, &values, model, &progress))?;
             canvas.draw(|| result.to_svg())?;
-            return self.show.output.print(&result);
+            return self.show.output.print(&result).map(|()| Outcome::Done);
         }
         let options = |progress| WhatIfOptions {
-            failures: self.fail.map(Into::into),
+            failures: None,
+            more_failures: self.fail.clone(),
+            max_utilization,
+            max_failed_utilization,
             pairs: self.pairs,
             shard: self.shard,
             hot: self.hot,
@@ -185,6 +194,6 @@ impl Merge {
         let merged = plan::WhatIf::merge(
             self.parts.iter().map_while(|path| read(path).map_err(|error| failure = Some(error)).ok()),
         );
-        self.show.print(&failure.map_or(merged, Err)?, &canvas).map(|()| Outcome::Done)
+        self.show.print(&failure.map_or(merged, Err)?, &canvas)
     }
 }

@@ -1,5 +1,6 @@
 //! What crossing one port does to a packet of one stream.
 
+use super::describe::Lane;
 use super::links::SolvedLink;
 use crate::network::Interface;
 use crate::queue::{Bin, Cumulants, Delay, Traffic};
@@ -54,22 +55,32 @@ impl<'a> Crossing<'a> {
         }
     }
 
+    #[inline]
+    pub fn mean_delay(&self) -> f64 {
+        self.latency + self.mean_size * self.seconds_per_bit + self.waiting.mean
+    }
+
     pub fn transmission(&self) -> f64 {
         self.framing + self.mean_size * self.seconds_per_bit
     }
 }
 
 impl SolvedLink {
-    /// Each stream's place, its type, and its crossing.
-    pub fn crossings<'a>(
-        &'a self,
-        interface: &'a Interface,
-    ) -> impl Iterator<Item = (usize, &'a Traffic, Crossing<'a>)> {
-        self.description.link.traffic.iter().flat_map(move |traffic| {
-            traffic
-                .streams
-                .clone()
-                .map(move |stream| (stream, traffic, Crossing::new(interface, traffic, &self.solution.streams[stream])))
-        })
+    #[inline]
+    pub fn for_each_crossing(&self, interface: &Interface, mut visit: impl FnMut(Lane, Crossing)) {
+        for traffic in &self.description.link.traffic {
+            for stream in traffic.streams.clone() {
+                visit(
+                    self.description.lanes[stream],
+                    Crossing::new(interface, traffic, &self.solution.streams[stream]),
+                );
+            }
+        }
+    }
+
+    pub fn crossing<'a>(&'a self, interface: &Interface, stream: usize) -> Crossing<'a> {
+        let traffic = &self.description.link.traffic;
+        let traffic = &traffic[traffic.partition_point(|earlier| earlier.streams.end <= stream)];
+        Crossing::new(interface, traffic, &self.solution.streams[stream])
     }
 }

@@ -7,155 +7,207 @@ use super::line_graph::LineGraph;
 use super::links::SolvedLinks;
 use super::loads::Pass;
 use super::mixture::Mixture;
-use super::moments::{DelaySum, Means, Moments, sweep};
+use super::moments::{DelaySum, Lossless, MeanTerms, Means, MomentTerms, Moments, PathSum, sweep};
 use super::tail::Tail;
 use super::turns::JUNCTION;
 use super::types::{LANES, block_and_lane};
 use crate::network::FlowId;
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
-use crate::routing::{Route, Seated};
+use crate::routing::{Riders, Route};
 use crate::spec::Sla;
 
+const NO_STREAM: u32 = u32::MAX;
+/// With fewer flows wanted than one in so many, a table of all turns' terms is not worth its time and memory.
+const FEW_FLOWS: usize = 1000;
+
 /// Which figures are worked out besides delay, loss and whatever an SLA bounds.
-#[derive(Clone, Default)]
-pub(crate) struct Wanted {
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wanted<'a> {
     pub jitter: bool,
     /// Percentiles, in percent.
-    pub levels: Vec<f64>,
+    pub levels: &'a [f64],
+    /// If given, in order, only these flows get percentiles, and only the routes that have any are visited.
+    pub only: Option<&'a [FlowId]>,
 }
 
-#[derive(Clone, Default)]
-pub(super) struct Figures<Flows> {
-    pub flows: Flows,
+/// The flows of one route.
+pub(crate) struct RouteFigures<'a> {
+    /// Its place in the routing.
+    pub index: usize,
+    pub riders: &'a Riders,
+    pub flows: &'a [FlowFigures],
     /// For each flow in turn, its delay at each level.
-    pub quantiles: Vec<f64>,
-    pub tally: Tally,
+    pub quantiles: &'a [f64],
 }
 
 #[derive(Default)]
 struct Scratch<S> {
     sums: Vec<S>,
+    flows: Vec<FlowFigures>,
+    quantiles: Vec<f64>,
     mixtures: Vec<Mixture>,
     tail: Tail,
 }
 
-struct Summing<'a, S: DelaySum> {
+struct Summing<'a> {
     pass: Pass<'a>,
-    /// By turn. The crossings are there only if percentiles are wanted.
-    terms: Vec<S::Terms>,
-    crossings: Vec<[Crossing<'a>; LANES]>,
-    wanted: &'a Wanted,
+    links: &'a SolvedLinks,
+    wanted: Wanted<'a>,
+    /// By turn and lane, the place of its stream on its link; empty if no crossing is looked up.
+    streams: Vec<[u32; LANES]>,
 }
 
-pub(super) fn figures(pass: Pass, links: &SolvedLinks, wanted: &Wanted) -> Figures<Seated<FlowFigures>> {
-    let any_sla = pass.routing.routes.iter().fold(Sla::default(), |any, route| any.or(route.bundle.any_sla));
-    let needs_percentiles =
-        !wanted.levels.is_empty() || pass.routing.routes.iter().any(|route| route.bundle.needs_p99());
-    let by_route = match wanted.jitter || any_sla.jitter.is_some() || any_sla.throughput.is_some() {
-        true => Summing::<Moments>::new(pass, links, wanted, needs_percentiles).routes(),
-        false => Summing::<Means>::new(pass, links, wanted, needs_percentiles).routes(),
-    };
-    let seats = || {
-        pass.network
-            .flows
-            .ids()
-            .map(|flow| pass.routing.seat(flow))
-            .map(|seat| (&by_route[seat.route as usize], seat.rider as usize))
-    };
-    Figures {
-        quantiles: match wanted.levels.len() {
-            0 => Vec::new(),
-            count => seats().flat_map(|(route, rider)| &route.quantiles[rider * count..][..count]).copied().collect(),
-        },
-        tally: by_route.iter().fold(Tally::default(), |sum, route| sum.plus(&route.tally)),
-        flows: pass.routing.seated(by_route.into_iter().map(|route| route.flows).collect()),
-    }
-}
-
-impl<'a, S: DelaySum> Summing<'a, S> {
-    fn new(pass: Pass<'a>, links: &'a SolvedLinks, wanted: &'a Wanted, needs_percentiles: bool) -> Self {
-        let turns = pass.layout.turns.count();
-        let mut terms = vec![S::Terms::default(); turns];
-        let mut crossings = vec![[Crossing::default(); LANES]; if needs_percentiles { turns } else { 0 }];
-        for (port, solved) in links.links.entries() {
-            for (stream, _, crossing) in solved.crossings(pass.network.interface(port)) {
-                let (turn, lane) = solved.description.lanes[stream];
-                S::set(&mut terms[turn as usize], lane.into(), &crossing, pass.network.ecmp);
-                crossings.get_mut(turn as usize).into_iter().for_each(|lanes| lanes[usize::from(lane)] = crossing);
-            }
+/// Shows `visit` the flows of each route, in parallel. They are not kept, since that would take longer than the sums.
+pub(super) fn map_routes<T: Send>(
+    pass: Pass,
+    links: &SolvedLinks,
+    wanted: Wanted,
+    visit: impl Fn(RouteFigures) -> T + Sync,
+) -> (Tally, Vec<T>) {
+    let routes = || pass.routing.routes.iter().map(|route| &route.riders);
+    let needs_moments =
+        wanted.jitter || routes().any(|riders| riders.any_sla.jitter.is_some() || riders.any_sla.throughput.is_some());
+    let are_few = wanted.only.is_some_and(|only| only.len() * FEW_FLOWS < pass.network.flows.len());
+    let mut summing = Summing { pass, links, wanted, streams: Vec::new() };
+    if are_few || !wanted.levels.is_empty() || routes().any(|riders| riders.needs_p99()) {
+        summing.streams = vec![[NO_STREAM; LANES]; pass.layout.turns.count()];
+        for (stream, &(turn, lane)) in links.links.iter().flat_map(|link| (0..).zip(&link.description.lanes)) {
+            summing.streams[turn as usize][usize::from(lane)] = stream;
         }
-        Self { pass, terms, crossings, wanted }
+    }
+    let (delays, losses) = (&links.delays[..], &links.losses[..]);
+    let by_route = match (needs_moments, are_few, links.losses.is_empty()) {
+        (true, true, _) => summing.routes::<_, Moments, _>(|turn| summing.moment_terms(turn), visit),
+        (true, false, _) => {
+            let terms = summing.all_moment_terms();
+            summing.routes::<_, Moments, _>(|turn| &terms[turn], visit)
+        }
+        (false, _, true) => summing.routes::<_, Lossless, _>(move |turn| delays[turn], visit),
+        (false, _, false) => {
+            summing.routes::<_, Means, _>(move |turn| MeanTerms { loss: losses[turn], delay: delays[turn] }, visit)
+        }
+    };
+    let tally = by_route.iter().fold(Tally::default(), |sum, (tally, _)| sum.plus(tally));
+    (tally, by_route.into_iter().map(|(_, result)| result).collect())
+}
+
+impl<'a> Summing<'a> {
+    fn crossing(&self, turn: usize, lane: usize) -> Option<Crossing<'a>> {
+        let stream = Some(self.streams[turn][lane]).filter(|&stream| stream != NO_STREAM)?;
+        let port = self.pass.layout.turns.port(turn as u32);
+        Some(self.links.links[port].crossing(self.pass.network.interface(port), stream as usize))
     }
 
-    fn routes(&self) -> Vec<Figures<Vec<FlowFigures>>> {
-        let routes = self.pass.routing.routes.par_iter().zip(&self.pass.layout.graphs);
-        routes.map_init(Scratch::default, |scratch, (route, graphs)| self.route(route, graphs, scratch)).collect()
+    fn moment_terms(&self, turn: usize) -> MomentTerms {
+        let mut terms = MomentTerms::default();
+        for (lane, crossing) in (0..LANES).filter_map(|lane| Some((lane, self.crossing(turn, lane)?))) {
+            terms.set(lane, &crossing, self.pass.network.ecmp);
+        }
+        terms
     }
 
-    /// In the order of the route's riders.
-    fn route(&self, route: &Route, graphs: &[LineGraph], scratch: &mut Scratch<S>) -> Figures<Vec<FlowFigures>> {
-        let (network, sizes, bundle) = (self.pass.network, &self.pass.layout.types.sizes, &*route.bundle);
-        let mut figures = Figures {
-            flows: vec![FlowFigures::UNROUTED; bundle.riders.len()],
-            quantiles: vec![f64::NAN; bundle.riders.len() * self.wanted.levels.len()],
-            tally: Tally::default(),
+    fn all_moment_terms(&self) -> Vec<MomentTerms> {
+        let (network, mut terms) = (self.pass.network, vec![MomentTerms::default(); self.pass.layout.turns.count()]);
+        for (port, link) in self.links.links.entries() {
+            link.for_each_crossing(network.interface(port), |(turn, lane), crossing| {
+                terms[turn as usize].set(lane.into(), &crossing, network.ecmp)
+            });
+        }
+        terms
+    }
+
+    fn routes<Terms, S: PathSum<Terms> + DelaySum, T: Send>(
+        &self,
+        terms: impl Fn(usize) -> Terms + Copy + Sync,
+        visit: impl Fn(RouteFigures) -> T + Sync,
+    ) -> Vec<(Tally, T)> {
+        let routing = self.pass.routing;
+        let mut indices: Vec<usize> = match self.wanted.only {
+            Some(flows) => flows.iter().map(|&flow| routing.seat(flow).route as usize).collect(),
+            None => (0..routing.routes.len()).collect(),
         };
+        indices.sort_unstable();
+        indices.dedup();
+        let of_route = |scratch: &mut Scratch<S>, index: usize| {
+            let (route, graphs) = (&routing.routes[index], self.pass.layout.graphs[index].current());
+            let tally = self.route(route, graphs, terms, scratch);
+            (
+                tally,
+                visit(RouteFigures {
+                    index,
+                    riders: &route.riders,
+                    flows: &scratch.flows,
+                    quantiles: &scratch.quantiles,
+                }),
+            )
+        };
+        indices.into_par_iter().map_init(Scratch::default, of_route).collect()
+    }
+
+    /// Leaves the figures in `scratch`, in the order of the route's riders.
+    fn route<Terms, S: PathSum<Terms> + DelaySum>(
+        &self,
+        route: &Route,
+        graphs: &[LineGraph],
+        terms: impl Fn(usize) -> Terms + Copy,
+        scratch: &mut Scratch<S>,
+    ) -> Tally {
+        let (network, sizes, riders) = (self.pass.network, &self.pass.layout.types.sizes, &*route.riders);
+        let stand_in = route.paths().stand_in;
+        // Where every rider enters a graph, all figures are written anew.
+        if graphs.iter().map(|graph| graph.entries.len()).sum::<usize>() < riders.list.len() {
+            scratch.flows.clear();
+        }
+        scratch.flows.resize(riders.list.len(), FlowFigures::UNROUTED);
+        scratch.quantiles.clear();
+        scratch.quantiles.resize(riders.list.len() * self.wanted.levels.len(), f64::NAN);
         for graph in graphs {
-            sweep(graph, |turn| &self.terms[turn], &mut scratch.sums);
+            sweep(graph, terms, &mut scratch.sums);
             for entry in &graph.entries {
-                let rider = &bundle.riders[entry.rider as usize];
-                let [delay, jitter, loss, delivered] = scratch.sums[entry.vertex as usize]
-                    .figures(entry.lane as usize, sizes[rider.size].moments.variance());
-                let throughput = delivered * rider.base_rate * network.growth[rider.class];
-                let overloaded = FlowFigures {
-                    status: Status::Overloaded,
-                    fell_back: route.fell_back,
+                let rider = &riders.list[entry.rider as usize];
+                let [delay, jitter, loss, delivered] =
+                    scratch.sums[entry.vertex as usize].figures(entry.lane as usize, &sizes[rider.size].moments);
+                let throughput = delivered * rider.base_rate * network.scale[rider.class];
+                let figures = FlowFigures {
+                    status: Status::Ok,
+                    stand_in,
+                    delay,
+                    jitter,
                     loss,
                     throughput,
                     ..FlowFigures::UNROUTED
                 };
-                figures.flows[entry.rider as usize] = if delay.is_finite() {
-                    FlowFigures { status: Status::Ok, delay, jitter, ..overloaded }
-                } else {
-                    overloaded
-                };
+                scratch.flows[entry.rider as usize] = if delay.is_finite() { figures } else { figures.overloaded() };
             }
-            if !self.wanted.levels.is_empty() || bundle.needs_p99() {
-                (0..LANES).for_each(|lane| self.add_percentiles(route, graph, lane, scratch, &mut figures));
+            if !self.wanted.levels.is_empty() || riders.needs_p99() {
+                (0..LANES).for_each(|lane| self.add_percentiles(route, graph, lane, scratch));
             }
         }
-        let has_slas = bundle.any_sla != Sla::default();
-        for (rider, flow) in bundle.riders.iter().zip(&figures.flows) {
-            let packet_rate = rider.base_rate * network.growth[rider.class] / sizes[rider.size].moments.bits();
-            figures.tally.add(flow, packet_rate, has_slas.then(|| network.sla(&network.flows[rider.flow])));
+        let (mut tally, has_slas) = (Tally::default(), riders.any_sla != Sla::default());
+        for (rider, flow) in riders.list.iter().zip(&scratch.flows) {
+            let packet_rate = rider.base_rate * network.scale[rider.class] / sizes[rider.size].moments.bits();
+            tally.add(flow, packet_rate, has_slas.then(|| riders.sla(network, rider)));
         }
-        figures
+        tally
     }
 
-    fn add_percentiles(
-        &self,
-        route: &Route,
-        graph: &LineGraph,
-        lane: usize,
-        scratch: &mut Scratch<S>,
-        figures: &mut Figures<Vec<FlowFigures>>,
-    ) {
-        let (network, levels, mut has_run) = (self.pass.network, &self.wanted.levels, false);
+    fn add_percentiles<S>(&self, route: &Route, graph: &LineGraph, lane: usize, scratch: &mut Scratch<S>) {
+        let (network, levels, mut has_run) = (self.pass.network, self.wanted.levels, false);
         for entry in graph.entries.iter().filter(|entry| entry.lane as usize == lane) {
-            let (rider, flow) = (&route.bundle.riders[entry.rider as usize], &mut figures.flows[entry.rider as usize]);
-            let spec = route.bundle.needs_p99().then(|| &network.flows[rider.flow]);
-            let call = spec.and_then(|spec| network.call(spec));
-            let bounds_p99 = call.is_some() || spec.is_some_and(|spec| network.sla(spec).p99.is_some());
-            if flow.status != Status::Ok || !bounds_p99 && levels.is_empty() {
+            let (rider, flow) = (&route.riders.list[entry.rider as usize], &mut scratch.flows[entry.rider as usize]);
+            let call = route.riders.has_calls.then(|| network.call(&network.flows[rider.flow])).flatten();
+            let bounds_p99 = call.is_some() || route.riders.sla(network, rider).p99.is_some();
+            let is_wanted = self.wanted.only.is_none_or(|only| only.binary_search(&rider.flow).is_ok());
+            if flow.status != Status::Ok || !is_wanted || !bounds_p99 && levels.is_empty() {
                 continue;
             }
             if !std::mem::replace(&mut has_run, true) {
-                sweep(graph, |turn| self.crossings[turn][lane], &mut scratch.mixtures);
+                sweep(graph, |turn| self.crossing(turn, lane).unwrap_or_default(), &mut scratch.mixtures);
             }
             let mixture = &scratch.mixtures[entry.vertex as usize];
             mixture.distribution(&network.size_laws[rider.size], &mut scratch.tail);
             let quantile = |level: f64| scratch.tail.quantile(level / 100.0).min(mixture.longest());
-            figures.quantiles[entry.rider as usize * levels.len()..]
+            scratch.quantiles[entry.rider as usize * levels.len()..]
                 .iter_mut()
                 .zip(levels)
                 .for_each(|(slot, &level)| *slot = quantile(level));
@@ -170,35 +222,36 @@ impl<'a, S: DelaySum> Summing<'a, S> {
 pub(super) fn hops(pass: Pass, links: &SolvedLinks, id: FlowId) -> Vec<HopFigures> {
     let (seat, type_id) = (pass.routing.seat(id), pass.layout.types.of_flow[id]);
     let (block, lane) = block_and_lane(type_id);
-    let Some(graph) = pass.layout.graphs[seat.route as usize].iter().find(|graph| graph.block == block) else {
+    let mut graphs = pass.layout.graphs[seat.route as usize].current().iter().filter(|graph| graph.block == block);
+    let Some((arcs, entry)) =
+        graphs.find_map(|graph| Some((&graph.arcs, graph.entries.iter().find(|entry| entry.rider == seat.rider)?)))
+    else {
         return Vec::new();
     };
-    let mut parts = vec![0.0; graph.shares.len()];
-    graph.entries.iter().filter(|entry| entry.rider == seat.rider).for_each(|entry| parts[entry.vertex as usize] = 1.0);
-    let mut hops = Vec::new();
-    for steps in graph.steps.chunk_by(|a, b| a.to == b.to) {
+    let (mut parts, mut hops) = (vec![0.0; arcs.shares.len()], Vec::new());
+    parts[entry.vertex as usize] = 1.0;
+    for steps in arcs.steps.chunk_by(|a, b| a.to == b.to) {
         let (vertex, turn) = (steps[0].to as usize, steps[0].turn);
         let arriving: f64 = steps.iter().map(|step| parts[step.from as usize]).sum();
-        parts[vertex] = arriving * graph.shares[vertex];
+        parts[vertex] = arriving * arcs.shares[vertex];
         if arriving == 0.0 || turn == JUNCTION {
             continue;
         }
-        let port = pass.layout.turns.get(turn).port;
+        let port = pass.layout.turns.port(turn);
         let (solved, interface) = (&links.links[port], pass.network.interface(port));
         let transmission = interface.transmission(pass.layout.types.sizes_of(type_id).moments.mean());
         let mut hop = HopFigures { port, share: parts[vertex], waiting: 0.0, transmission, loss: 0.0 };
-        let Some(traffic) = solved.description.link.traffic.iter().find(|traffic| traffic.id == type_id) else {
-            hops.push(hop);
-            continue;
-        };
+        let streams = solved
+            .description
+            .link
+            .traffic
+            .iter()
+            .find(|traffic| traffic.id == type_id)
+            .map(|traffic| traffic.streams.clone());
         for step in steps.iter().filter(|step| parts[step.from as usize] > 0.0) {
-            if let Some(stream) =
-                traffic.streams.clone().find(|&stream| solved.description.lanes[stream] == (step.turn, lane as u8))
-            {
-                let (crossing, weight) = (
-                    Crossing::new(interface, traffic, &solved.solution.streams[stream]),
-                    parts[step.from as usize] / arriving,
-                );
+            let is_taken = |&stream: &usize| solved.description.lanes[stream] == (step.turn, lane as u8);
+            if let Some(stream) = streams.clone().and_then(|mut streams| streams.find(is_taken)) {
+                let (crossing, weight) = (solved.crossing(interface, stream), parts[step.from as usize] / arriving);
                 hop.waiting += weight * crossing.waiting.mean;
                 hop.transmission += weight * (crossing.transmission() - transmission);
                 hop.loss += weight * crossing.loss;

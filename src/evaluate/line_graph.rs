@@ -1,20 +1,13 @@
-//! Each route as line graphs, one for each block of types on it: a vertex is a hop or a place of entry, and an arc a turn.
+//! Paths as line graphs, one for each block of types on them: a vertex is a hop or a place of entry, and an arc a turn.
 //! A pass along a route is then one loop over arcs.
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::tcp::Standings;
-use super::turns::{JUNCTION, Turn, TurnId, Turns};
+use super::turns::{Approach, JUNCTION, TurnId, Turns};
 use super::types::{Types, block_and_lane};
-use crate::network::{Network, PortId};
-use crate::routing::{NodeIndex, Route, Routing};
+use crate::network::PortId;
+use crate::routing::{Dag, MOST_TURNS_AT_A_NODE, NodeIndex, Riders};
 
-/// Where a route has more ways through one router than this, they are taken to mix its traffic thoroughly.
-const MOST_TURNS_AT_A_NODE: usize = 4096;
-/// Routes are laid out in rounds of this many, so that later ones find most of their turns numbered.
-const ROUND: usize = 32;
 const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
@@ -32,78 +25,46 @@ pub(super) struct Entry {
     pub lane: u32,
 }
 
+#[derive(Clone)]
+pub(super) struct Arcs {
+    /// Every step to a vertex comes before every step from it.
+    pub steps: Box<[Step]>,
+    /// By vertex, the part of the traffic at its router that takes it.
+    pub shares: Box<[f64]>,
+    /// The vertices that reach the destination.
+    pub exits: Box<[u32]>,
+}
+
+#[derive(Clone)]
 pub(super) struct LineGraph {
     pub block: usize,
-    /// Every step to a vertex comes before every step from it.
-    pub steps: Vec<Step>,
-    /// By vertex, the part of the traffic at its router that takes it.
-    pub shares: Vec<f64>,
+    pub arcs: Arc<Arcs>,
     pub entries: Vec<Entry>,
-    /// The vertices that reach the destination.
-    pub exits: Vec<u32>,
 }
 
-/// The line graphs of a routing, with the types and turns that they refer to.
-#[derive(Clone)]
-pub(super) struct Layout {
-    pub types: Arc<Types>,
-    pub turns: Arc<Turns>,
-    /// By route.
-    pub graphs: Vec<Arc<[LineGraph]>>,
-    pub standings: Standings,
+/// A graph, with the steps whose turns have no number yet.
+pub(super) struct Draft {
+    graph: LineGraph,
+    new_turns: Vec<(u32, PortId, Approach)>,
 }
 
-impl Layout {
-    pub fn new(network: &Network, routing: &Routing) -> Self {
-        Self::keeping(Arc::new(Types::new(network)), Arc::default(), routing, |_| None)
+impl Draft {
+    pub fn new_turns(&self) -> impl Iterator<Item = (PortId, Approach)> {
+        self.new_turns.iter().map(|&(_, port, approach)| (port, approach))
     }
 
-    /// The layout of a variation, given the network and the routing of this one.
-    pub fn updated(&self, before: (&Network, &Routing), network: &Network, routing: &Routing) -> Self {
-        let has_same_flows = Arc::ptr_eq(&before.0.flows, &network.flows);
-        let types = if has_same_flows { Arc::clone(&self.types) } else { Arc::new(Types::new(network)) };
-        let kept = |index: usize| {
-            let is_same = has_same_flows && Arc::ptr_eq(&before.1.routes[index], &routing.routes[index]);
-            is_same.then(|| Arc::clone(&self.graphs[index]))
-        };
-        Self::keeping(types, Arc::clone(&self.turns), routing, kept)
-    }
-
-    fn keeping(
-        types: Arc<Types>,
-        mut turns: Arc<Turns>,
-        routing: &Routing,
-        kept: impl Fn(usize) -> Option<Arc<[LineGraph]>>,
-    ) -> Self {
-        let mut graphs: Vec<_> = (0..routing.routes.len()).map(kept).collect();
-        let missing: Vec<usize> = (0..graphs.len()).filter(|&index| graphs[index].is_none()).collect();
-        let mut rest = &missing[..];
-        while !rest.is_empty() {
-            let round;
-            (round, rest) = rest.split_at(ROUND.max((missing.len() - rest.len()) / 4).min(rest.len()));
-            let built: Vec<_> = round
-                .par_iter()
-                .map_init(Builder::default, |builder, &index| builder.graphs(&routing.routes[index], &types, &turns))
-                .collect();
-            for (&index, built) in round.iter().zip(built) {
-                let numbered = |(mut graph, new_turns): (LineGraph, Vec<(usize, Turn)>)| {
-                    new_turns
-                        .into_iter()
-                        .for_each(|(step, turn)| graph.steps[step].turn = Arc::make_mut(&mut turns).add(turn));
-                    graph
-                };
-                graphs[index] = Some(built.into_iter().map(numbered).collect());
-            }
+    /// `turns` has the new ones.
+    pub fn numbered(mut self, turns: &Turns) -> LineGraph {
+        for (step, port, approach) in self.new_turns {
+            Arc::make_mut(&mut self.graph.arcs).steps[step as usize].turn =
+                turns.find(port, approach).unwrap_or(JUNCTION);
         }
-        if !turns.is_sorted() {
-            Arc::make_mut(&mut turns).sort();
-        }
-        Self { types, turns, graphs: graphs.into_iter().flatten().collect(), standings: Standings::default() }
+        self.graph
     }
 }
 
 #[derive(Default)]
-struct Builder {
+pub(super) struct Builder {
     /// A bit for each node that has been reached and not yet left.
     pending: Vec<u64>,
     /// By node, the last vertex that leads to it. By vertex, its port and the vertex before it at the same node.
@@ -112,31 +73,41 @@ struct Builder {
     ways_in: Vec<u32>,
     steps: Vec<Step>,
     shares: Vec<f64>,
+    /// The block, the lane, the place among the riders and the node of each flow that enters.
+    entering: Vec<(u32, u32, u32, NodeIndex)>,
 }
 
 impl Builder {
-    /// Each graph with the steps whose turns have no number yet.
-    fn graphs(&mut self, route: &Route, types: &Types, turns: &Turns) -> Vec<(LineGraph, Vec<(usize, Turn)>)> {
-        let riders = (0..).zip(&route.bundle.riders).zip(&route.entries);
-        let mut riders: Vec<_> = riders
-            .filter_map(|((index, rider), entry)| Some((block_and_lane(types.of_flow[rider.flow]), index, (*entry)?)))
-            .collect();
-        riders.sort_by_key(|&((block, _), ..)| block);
-        self.last_way_in.resize(self.last_way_in.len().max(route.dag.node_count()), NONE);
+    /// The graphs of some of the `riders`, given by their places and the nodes where they enter.
+    pub fn drafts(
+        &mut self,
+        dag: &Dag,
+        riders: &Riders,
+        entries: impl Iterator<Item = (u32, Option<NodeIndex>)>,
+        (types, turns): (&Types, &Turns),
+    ) -> Vec<Draft> {
+        let mut entering = std::mem::take(&mut self.entering);
+        entering.clear();
+        entering.extend(entries.filter_map(|(place, node)| {
+            let (block, lane) = block_and_lane(types.of_flow[riders.list[place as usize].flow]);
+            Some((block as u32, lane as u32, place, node?))
+        }));
+        if !entering.is_sorted_by_key(|&(block, ..)| block) {
+            entering.sort_by_key(|&(block, ..)| block);
+        }
+        self.last_way_in.resize(self.last_way_in.len().max(dag.node_count()), NONE);
         self.pending.resize(self.last_way_in.len().div_ceil(64), 0);
-        let of_block = |riders: &[((usize, usize), u32, NodeIndex)]| {
-            let entry = |&((_, lane), rider, node): &((usize, usize), u32, NodeIndex)| {
-                let vertex = if self.last_way_in[node as usize] == NONE {
-                    self.add_vertex(None, node, 1.0)
-                } else {
-                    self.last_way_in[node as usize]
-                };
-                Entry { rider, vertex, lane: lane as u32 }
+        let of_block = |entering: &[(u32, u32, u32, NodeIndex)]| {
+            let entry = |&(_, lane, rider, node): &(u32, u32, u32, NodeIndex)| {
+                let known = Some(self.last_way_in[node as usize]).filter(|&vertex| vertex != NONE);
+                Entry { rider, vertex: known.unwrap_or_else(|| self.add_vertex(None, node, 1.0)), lane }
             };
-            let entries = riders.iter().map(entry).collect();
-            self.graph(route, riders[0].0.0, entries, turns)
+            let entries = entering.iter().map(entry).collect();
+            self.draft(dag, entering[0].0 as usize, entries, turns)
         };
-        riders.chunk_by(|a, b| a.0.0 == b.0.0).map(of_block).collect()
+        let drafts = entering.chunk_by(|a, b| a.0 == b.0).map(of_block).collect();
+        self.entering = entering;
+        drafts
     }
 
     #[inline]
@@ -148,14 +119,8 @@ impl Builder {
         vertex
     }
 
-    fn graph(
-        &mut self,
-        route: &Route,
-        block: usize,
-        entries: Vec<Entry>,
-        turns: &Turns,
-    ) -> (LineGraph, Vec<(usize, Turn)>) {
-        let (dag, mut new_turns) = (&route.dag, Vec::new());
+    fn draft(&mut self, dag: &Dag, block: usize, entries: Vec<Entry>, turns: &Turns) -> Draft {
+        let mut new_turns = Vec::new();
         for word in 0..dag.node_count().div_ceil(64) {
             while self.pending[word] != 0 {
                 let node = 64 * word as u32 + self.pending[word].trailing_zeros();
@@ -165,7 +130,7 @@ impl Builder {
                 self.ways_in.extend(std::iter::successors(Some(last), |&way| {
                     Some(self.vertices[way as usize].1).filter(|&way| way != NONE)
                 }));
-                let leaving = &dag.hops()[dag.leaving(node)];
+                let leaving = dag.leaving(node);
                 if self.ways_in.len() * leaving.len() > MOST_TURNS_AT_A_NODE
                     && self.ways_in.len().min(leaving.len()) > 1
                 {
@@ -178,27 +143,22 @@ impl Builder {
                 for hop in leaving {
                     let to = self.add_vertex(Some(hop.port), hop.head, hop.share);
                     for &from in &self.ways_in {
-                        let turn = Turn { port: hop.port, input: self.vertices[from as usize].0, block: block as u32 };
-                        let id = turns.find(&turn).unwrap_or_else(|| {
-                            new_turns.push((self.steps.len(), turn));
+                        let approach = Approach::new(self.vertices[from as usize].0, block);
+                        let turn = turns.find(hop.port, approach).unwrap_or_else(|| {
+                            new_turns.push((self.steps.len() as u32, hop.port, approach));
                             JUNCTION
                         });
-                        self.steps.push(Step { from, to, turn: id });
+                        self.steps.push(Step { from, to, turn });
                     }
                 }
             }
         }
         // The destination was the last node.
-        let graph = LineGraph {
-            block,
-            steps: self.steps.clone(),
-            shares: self.shares.clone(),
-            entries,
-            exits: self.ways_in.clone(),
-        };
+        let arcs =
+            Arcs { steps: self.steps[..].into(), shares: self.shares[..].into(), exits: self.ways_in[..].into() };
         self.steps.clear();
         self.shares.clear();
         self.vertices.clear();
-        (graph, new_turns)
+        Draft { graph: LineGraph { block, arcs: Arc::new(arcs), entries }, new_turns }
     }
 }

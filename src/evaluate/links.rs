@@ -6,9 +6,11 @@ use rayon::prelude::*;
 use wide::f64x4;
 
 use super::acceleration::Accelerator;
-use super::describe::{Description, Lane};
-use super::loads::{Loads, Pass};
-use crate::network::{IdVec, PortId};
+use super::describe::{Describer, Description, Lane};
+use super::loads::{Loads, Pass, padded};
+use super::tcp::Standings;
+use super::types::Types;
+use crate::network::{IdVec, Interface, Network, PortId, Treatment};
 use crate::queue::{self, FULL, LinkSolution, Model};
 
 /// The largest change in any survival probability at which the fixed point has been reached.
@@ -18,39 +20,168 @@ const MOST_ROUNDS: usize = 300;
 pub(super) struct SolvedLink {
     pub description: Description,
     pub solution: LinkSolution,
+    /// Whether any stream loses packets.
+    is_lossy: bool,
+    /// Whether the user must be told something about it.
+    pub is_notable: bool,
 }
 
+/// What the links were described from.
 #[derive(Clone)]
+struct Basis {
+    network: Network,
+    types: Arc<Types>,
+    loads: Arc<Loads>,
+    narrowest: Arc<Vec<f64x4>>,
+    standings: Standings,
+}
+
 pub(super) struct SolvedLinks {
     pub links: IdVec<PortId, Arc<SolvedLink>>,
-    /// What routing would put on each port if nothing were lost.
-    pub demand: IdVec<PortId, f64>,
+    /// By turn, the mean time to cross its port, and the loss there. There are no losses if all are 0.
+    pub delays: Vec<f64x4>,
+    pub losses: Vec<f64x4>,
     /// The last change in a survival probability, if the fixed point was not reached.
     pub unsettled: Option<f64>,
+    basis: Basis,
 }
 
-/// A link whose description is the same as in `known` is not solved again.
-pub(super) fn solve(pass: Pass, model: Model, known: &[Arc<SolvedLink>]) -> SolvedLinks {
-    let (network, narrowest) = (pass.network, pass.narrowest());
-    let mut latest: Vec<Option<Arc<SolvedLink>>> = vec![None; network.ports.len()];
-    let solve_where =
-        |latest: &mut [Option<Arc<SolvedLink>>], loads: &Loads, is_wanted: &(dyn Fn(PortId) -> bool + Sync)| {
-            latest.par_iter_mut().enumerate().filter(|&(index, _)| is_wanted(PortId::new(index))).for_each(
-                |(index, slot)| {
-                    let description = pass.describe(loads, &narrowest, PortId::new(index));
-                    let same =
-                        slot.iter().chain(known.get(index)).find(|solved| solved.description == description).cloned();
-                    *slot = same.or_else(|| {
-                        Some(Arc::new(SolvedLink { solution: queue::solve(&description.link, model), description }))
-                    });
-                },
-            );
-        };
+/// Tells the links that would be described as they were on an older basis.
+struct Comparison<'a> {
+    old: &'a Basis,
+    new: &'a Basis,
+    /// By port, whether its settings and its load are the same; empty if the traffic itself may differ.
+    is_steady: Vec<bool>,
+}
 
-    let mut survival = pass.lossless();
-    let mut loads = pass.loads(&survival);
-    let demand = loads.totals.clone();
-    let drops = |class: &crate::network::Treatment| {
+impl<'a> Comparison<'a> {
+    fn new(old: &'a Basis, new: &'a Basis) -> Self {
+        let (before, now) = (&old.network, &new.network);
+        let has_same_flows = Arc::ptr_eq(&before.flows, &now.flows) && before.scale == now.scale;
+        let is_comparable = Arc::ptr_eq(&old.types, &new.types)
+            && (has_same_flows || !new.types.has_single_flows())
+            && old.standings.is_same(&new.standings)
+            && before.ports.len() == now.ports.len();
+        let same_profiles: Vec<bool> = match Arc::ptr_eq(&before.profiles, &now.profiles) {
+            true => vec![true; now.profiles.len()],
+            false => {
+                now.profiles.entries().map(|(id, profile)| before.profiles.get(id.index()) == Some(profile)).collect()
+            }
+        };
+        let has_same_settings = Arc::ptr_eq(&before.interfaces, &now.interfaces);
+        let is_steady = |(port, interface): (PortId, &Interface)| {
+            old.loads.totals[port] == new.loads.totals[port]
+                && same_profiles[interface.profile.index()]
+                && (has_same_settings
+                    || Interface { metric: interface.metric, ..*before.interface(port) } == *interface)
+        };
+        Self { old, new, is_steady: now.interfaces.entries().filter(|_| is_comparable).map(is_steady).collect() }
+    }
+
+    /// `link` is that of the port on the older basis.
+    fn is_unchanged(&self, pass: Pass, port: PortId, link: &SolvedLink) -> bool {
+        let is_steady = |port: PortId| self.is_steady.get(port.index()) == Some(&true);
+        let is_same = |old: &[f64x4], new: &[f64x4], turn: usize| {
+            let [old, new] = [old, new].map(|table| table.get(turn).copied().unwrap_or_default());
+            old.as_array() == new.as_array()
+        };
+        let (old, new, (approaches, turns)) = (self.old, self.new, pass.layout.turns.onto(port));
+        is_steady(port)
+            && !link.description.is_tandem
+            && approaches.iter().zip(turns).all(|(approach, &turn)| {
+                let is_idle = || new.loads.turns[turn as usize].reduce_add() == 0.0;
+                is_same(&old.loads.turns, &new.loads.turns, turn as usize)
+                    && is_same(&old.narrowest, &new.narrowest, turn as usize)
+                    && (approach.input().is_none_or(is_steady) || is_idle())
+            })
+    }
+}
+
+struct Solver<'a> {
+    pass: Pass<'a>,
+    model: Model,
+    known: Option<&'a SolvedLinks>,
+    latest: Vec<Option<Arc<SolvedLink>>>,
+    /// That of the links in `latest`.
+    basis: Basis,
+}
+
+impl Solver<'_> {
+    /// A link whose description is that of the last round, or the known one, is not solved again.
+    fn solve_where(&mut self, loads: Arc<Loads>, is_wanted: impl Fn(PortId) -> bool + Sync) {
+        let (pass, model, basis) = (self.pass, self.model, Basis { loads, ..self.basis.clone() });
+        let describer =
+            Describer { pass, loads: &basis.loads, narrowest: &basis.narrowest, standings: &basis.standings };
+        let with_last = self.latest.iter().any(Option::is_some).then(|| Comparison::new(&self.basis, &basis));
+        let with_known = self.known.map(|known| (known, Comparison::new(&known.basis, &basis)));
+        let wanted = self.latest.par_iter_mut().enumerate().filter(|&(index, _)| is_wanted(PortId::new(index)));
+        wanted.for_each(|(index, slot)| {
+            let port = PortId::new(index);
+            let known = with_known.as_ref().and_then(|(known, comparison)| Some((known.links.get(index)?, comparison)));
+            let earlier = || slot.as_ref().zip(with_last.as_ref()).into_iter().chain(known);
+            let unchanged = earlier().find(|(link, comparison)| comparison.is_unchanged(pass, port, link));
+            let solved = unchanged.map(|(link, _)| Arc::clone(link)).unwrap_or_else(|| {
+                let description = describer.describe(port);
+                let same = earlier().find(|(link, _)| link.description == description);
+                same.map_or_else(|| Arc::new(SolvedLink::new(description, model)), |(link, _)| Arc::clone(link))
+            });
+            *slot = Some(solved);
+        });
+        self.basis = basis;
+    }
+
+    fn finish(self, unsettled: Option<f64>) -> SolvedLinks {
+        let Self { pass, known, latest, basis, .. } = self;
+        let links: IdVec<PortId, Arc<SolvedLink>> = latest.into_iter().flatten().collect();
+        let (turns, is_lossy) = (&pass.layout.turns, links.iter().any(|link| link.is_lossy));
+        let mut delays = padded(known.map_or(&[], |known| &known.delays), turns.count());
+        let mut losses = padded(known.map_or(&[], |known| &known.losses), if is_lossy { turns.count() } else { 0 });
+        for (port, link) in links.entries() {
+            let interface = pass.network.interface(port);
+            let is_known = known.is_some_and(|known| {
+                known.links.get(port.index()).is_some_and(|old| Arc::ptr_eq(old, link))
+                    && known.basis.network.interface(port) == interface
+            });
+            if is_known {
+                continue;
+            }
+            for table in [&mut delays, &mut losses].into_iter().filter(|table| !table.is_empty()) {
+                turns.onto(port).1.iter().for_each(|&turn| table[turn as usize] = f64x4::ZERO);
+            }
+            link.for_each_crossing(interface, |(turn, lane), crossing| {
+                delays[turn as usize].as_mut_array()[usize::from(lane)] = crossing.mean_delay();
+            });
+            if link.is_lossy {
+                set(&mut losses, &link.description.lanes, link.solution.streams.iter().map(|delay| delay.packet_loss));
+            }
+        }
+        SolvedLinks { links, delays, losses, unsettled, basis }
+    }
+}
+
+impl SolvedLink {
+    fn new(description: Description, model: Model) -> Self {
+        let solution = queue::solve(&description.link, model);
+        let is_lossy = solution.streams.iter().any(|delay| delay.packet_loss != 0.0 || delay.bit_loss != 0.0);
+        let is_notable =
+            !solution.caveats.is_empty() || description.link.classes.iter().any(|class| class.place.is_none());
+        Self { description, solution, is_lossy, is_notable }
+    }
+}
+
+/// `known` are the links of a network that this one was varied from.
+pub(super) fn solve(
+    pass: Pass,
+    lossless: &Arc<Loads>,
+    standings: Standings,
+    model: Model,
+    known: Option<&SolvedLinks>,
+) -> SolvedLinks {
+    let (network, demand, mut loads) = (pass.network, &lossless.totals, Arc::clone(lossless));
+    let (types, narrowest) = (Arc::clone(&pass.layout.types), Arc::new(pass.narrowest()));
+    let basis = Basis { network: network.clone(), types, loads: Arc::clone(&loads), narrowest, standings };
+    let mut solver = Solver { pass, model, known, latest: vec![None; network.ports.len()], basis };
+    let drops = |class: &Treatment| {
         class.buffer.is_some() || class.red.is_some() || class.policer.is_some() || class.place.is_none()
     };
     let drops: Vec<bool> = network.profiles.iter().map(|profile| profile.classes.iter().any(drops)).collect();
@@ -58,22 +189,25 @@ pub(super) fn solve(pass: Pass, model: Model, known: &[Arc<SolvedLink>]) -> Solv
         let interface = network.interface(port);
         demand[port] > 0.0 && drops[interface.profile.index()] || demand[port] >= FULL * interface.capacity()
     };
-    let (mut accelerator, mut unsettled, mut unknowns) = (Accelerator::default(), None, Vec::<Lane>::new());
-    for round in 1..=MOST_ROUNDS {
-        solve_where(&mut latest, &loads, &can_lose);
+    let (mut accelerator, mut unsettled) = (Accelerator::default(), None);
+    let (mut unknowns, mut survival) = (Vec::<Lane>::new(), Vec::new());
+    for round in (1..=MOST_ROUNDS).take_while(|&round| round > 1 || network.ports.ids().any(can_lose)) {
+        solver.solve_where(Arc::clone(&loads), can_lose);
+        let solved = || solver.latest.iter().flatten();
         if round == 1 {
-            unknowns = latest.iter().flatten().flat_map(|solved| solved.description.lanes.iter().copied()).collect();
+            let mut streams = solved().filter(|link| link.is_lossy).flat_map(|link| &link.solution.streams);
+            if streams.all(|delay| delay.bit_loss <= TOLERANCE) {
+                break;
+            }
+            unknowns = solved().flat_map(|link| link.description.lanes.iter().copied()).collect();
+            survival = pass.full_survival();
         }
         let of_unknowns = |survival: &[f64x4]| {
             unknowns.iter().map(|&(turn, lane)| survival[turn as usize].as_array()[usize::from(lane)]).collect()
         };
         let assumed: Vec<f64> = of_unknowns(&survival);
-        for solved in latest.iter().flatten() {
-            set(
-                &mut survival,
-                &solved.description.lanes,
-                solved.solution.streams.iter().map(|delay| 1.0 - delay.bit_loss),
-            );
+        for link in solved() {
+            set(&mut survival, &link.description.lanes, link.solution.streams.iter().map(|delay| 1.0 - delay.bit_loss));
         }
         let found: Vec<f64> = of_unknowns(&survival);
         let change = assumed.iter().zip(&found).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
@@ -82,10 +216,10 @@ pub(super) fn solve(pass: Pass, model: Model, known: &[Arc<SolvedLink>]) -> Solv
             break;
         }
         set(&mut survival, &unknowns, accelerator.next(assumed, found));
-        loads = pass.loads(&survival);
+        loads = Arc::new(pass.loads(&survival));
     }
-    solve_where(&mut latest, &loads, &|port| !can_lose(port));
-    SolvedLinks { links: latest.into_iter().flatten().collect(), demand, unsettled }
+    solver.solve_where(loads, |port| !can_lose(port));
+    solver.finish(unsettled)
 }
 
 fn set(by_turn: &mut [f64x4], lanes: &[Lane], values: impl IntoIterator<Item = f64>) {

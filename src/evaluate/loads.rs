@@ -1,28 +1,47 @@
 //! The traffic that reaches each link, by passes forwards along the routes.
 
-use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+
 use wide::f64x4;
 
-use super::line_graph::{Layout, LineGraph};
+use super::layout::{Layout, RouteGraphs};
+use super::lazy::Lazy;
+use super::line_graph::LineGraph;
 use super::turns::JUNCTION;
 use crate::network::{IdVec, Network, PortId};
 use crate::queue::{PROBE_BPS, is_probe};
-use crate::routing::{Route, Routing};
+use crate::routing::{Rider, Route, Routing};
+
+/// Routes are summed in runs, which threads share. Their number goes by the size of the network alone, so that rounding
+/// is always the same. A run must be worth its table of sums: so many flows for each port, and so many routes.
+const FLOWS_PER_PORT_IN_A_RUN: usize = 4;
+const LEAST_ROUTES_IN_A_RUN: usize = 16;
+/// What is left of a rate after more than this has been taken off has too few digits.
+const MOST_CANCELLED: f64 = 1.0 - 1e-5;
+/// Traffic that leaves a turn and takes it again changes its rate by no more than this part.
+const ROUNDING: f64 = 1e-14;
+/// Up to here, floats count exactly.
+const MOST_PATHS: f64 = (1_u64 << 51) as f64;
 
 /// A rate without what flows of rate 0 add to it.
 pub(super) fn without_probes(bps: f64) -> f64 {
     if is_probe(bps) { 0.0 } else { bps }
 }
 
-/// Routes are summed in this many runs whatever the number of threads, so that rounding is always the same.
-const RUNS: usize = 2;
-
 pub(super) struct Loads {
     /// Bits a second without overhead, by turn.
-    pub turns: Vec<f64x4>,
+    pub turns: Arc<Vec<f64x4>>,
     /// By port: the bits a second of all types with overhead, and the input that brings the most of them with what it brings.
     pub totals: IdVec<PortId, f64>,
     pub main_inputs: IdVec<PortId, Option<(PortId, f64)>>,
+}
+
+/// By turn, the sums over the routes without their detours.
+pub(super) struct OriginalSums {
+    rates: Arc<Vec<f64x4>>,
+    /// The number of the flows' paths that take it. Unlike a rate, that comes to exactly 0 when all have left.
+    paths: Lazy<Vec<f64x4>>,
 }
 
 /// What the passes need.
@@ -33,89 +52,190 @@ pub(super) struct Pass<'a> {
     pub layout: &'a Layout,
 }
 
+/// Adds what the riders of one graph send to `sums`. `step` gives what reaches a turn and what gets through it, from what
+/// is at its router, the share of that which takes it, and its number.
+#[inline]
+fn spread(
+    (route, graph): (&Route, &LineGraph),
+    (at_vertex, sums): (&mut Vec<f64x4>, &mut [f64x4]),
+    sent: impl Fn(&Rider) -> f64,
+    step: impl Fn(f64x4, f64, usize) -> [f64x4; 2],
+) {
+    let arcs = &*graph.arcs;
+    at_vertex.clear();
+    at_vertex.resize(arcs.shares.len(), f64x4::ZERO);
+    for entry in &graph.entries {
+        at_vertex[entry.vertex as usize].as_mut_array()[entry.lane as usize] +=
+            sent(&route.riders.list[entry.rider as usize]);
+    }
+    for arc in &arcs.steps {
+        let [reaching, through] = step(at_vertex[arc.from as usize], arcs.shares[arc.to as usize], arc.turn as usize);
+        sums[arc.turn as usize] += reaching;
+        at_vertex[arc.to as usize] += through;
+    }
+}
+
+fn split(here: f64x4, share: f64, _: usize) -> [f64x4; 2] {
+    [here * share; 2]
+}
+
+fn copied(here: f64x4, _: f64, _: usize) -> [f64x4; 2] {
+    [here; 2]
+}
+
 impl Pass<'_> {
+    fn sent(&self, rider: &Rider) -> f64 {
+        (rider.base_rate * self.network.scale[rider.class]).max(PROBE_BPS)
+    }
+
     /// By turn, all of each type's bits getting through.
-    pub fn lossless(&self) -> Vec<f64x4> {
+    pub fn full_survival(&self) -> Vec<f64x4> {
         vec![f64x4::ONE; self.layout.turns.count()]
+    }
+
+    pub fn original_sums(&self) -> OriginalSums {
+        let rates = self.sum(|graphs| &graphs.original, |on, into| spread(on, into, |rider| self.sent(rider), split));
+        OriginalSums { rates: Arc::new(rates), paths: Lazy::default() }
+    }
+
+    /// The loads if nothing is lost.
+    pub fn lossless(&self, original: &OriginalSums) -> Loads {
+        let afresh =
+            || Arc::new(self.sum(RouteGraphs::current, |on, into| spread(on, into, |rider| self.sent(rider), split)));
+        self.with_totals(self.with_detours(original).unwrap_or_else(afresh))
     }
 
     /// `survival` is by turn the fraction of each type's bits that gets through.
     pub fn loads(&self, survival: &[f64x4]) -> Loads {
-        let (network, turns) = (self.network, &self.layout.turns);
-        let rates = self.sum(|route, graph, at_vertex, sums| {
-            for entry in &graph.entries {
-                let rider = &route.bundle.riders[entry.rider as usize];
-                at_vertex[entry.vertex as usize].as_mut_array()[entry.lane as usize] +=
-                    (rider.base_rate * network.growth[rider.class]).max(PROBE_BPS);
+        let step = |here: f64x4, share: f64, turn: usize| [here * share, here * share * survival[turn]];
+        self.with_totals(Arc::new(
+            self.sum(RouteGraphs::current, |on, into| spread(on, into, |rider| self.sent(rider), step)),
+        ))
+    }
+
+    /// Takes the riders that have moved off their old turns, and puts them on their new ones. None if that loses digits.
+    fn with_detours(&self, original: &OriginalSums) -> Option<Arc<Vec<f64x4>>> {
+        let routes = || self.routing.routes.iter().zip(&*self.layout.graphs);
+        let detours = || routes().filter_map(|(route, graphs)| Some((&**route, graphs.detour.as_deref()?)));
+        let count = self.layout.turns.count();
+        if detours().next().is_none() && original.rates.len() == count {
+            return Some(Arc::clone(&original.rates));
+        }
+        let paths = original
+            .paths
+            .get_or_make(|| self.sum(|graphs| &graphs.original, |on, into| spread(on, into, |_| 1.0, copied)));
+        let [mut rates, mut paths] = [&*original.rates, paths].map(|sums| padded(sums, count));
+        let mut at_vertex = Vec::new();
+        for (route, detour) in detours() {
+            for (graph, sign) in
+                detour.left.iter().map(|graph| (graph, -1.0)).chain(detour.taken().iter().map(|graph| (graph, 1.0)))
+            {
+                spread((route, graph), (&mut at_vertex, &mut rates), |rider| sign * self.sent(rider), split);
+                spread((route, graph), (&mut at_vertex, &mut paths), |_| sign, copied);
+                if at_vertex
+                    .iter()
+                    .any(|paths| paths.abs().reduce_add() * self.routing.routes.len() as f64 > MOST_PATHS)
+                {
+                    return None;
+                }
             }
-            for step in &graph.steps {
-                let arriving = at_vertex[step.from as usize] * graph.shares[step.to as usize];
-                sums[step.turn as usize] += arriving;
-                at_vertex[step.to as usize] += arriving * survival[step.turn as usize];
+        }
+        for step in detours().flat_map(|(_, detour)| &detour.left).flat_map(|graph| &graph.arcs.steps) {
+            let turn = step.turn as usize;
+            let lanes =
+                rates[turn].as_mut_array().iter_mut().zip(original.rates[turn].as_array()).zip(paths[turn].as_array());
+            for ((rate, &old), &paths) in lanes {
+                match *rate {
+                    _ if paths == 0.0 => *rate = 0.0,
+                    new if (new - old).abs() <= ROUNDING * old => *rate = old,
+                    new if old - new > MOST_CANCELLED * old || paths > MOST_PATHS => return None,
+                    _ => {}
+                }
             }
-        });
+        }
+        Some(Arc::new(rates))
+    }
+
+    fn with_totals(&self, rates: Arc<Vec<f64x4>>) -> Loads {
         let of_port = |port| {
             let (mut total, mut main) = (0.0, None::<(PortId, f64)>);
-            let overhead = network.interface(port).overhead;
-            let framed = |turn: u32| match overhead {
-                0.0 => rates[turn as usize],
-                _ => rates[turn as usize] * (1.0 + overhead * self.layout.types.packets_per_bit(turns.get(turn).block)),
-            };
-            for same_input in turns.onto(port).chunk_by(|&a, &b| turns.get(a).input == turns.get(b).input) {
-                let rate = same_input.iter().fold(0.0, |sum, &turn| sum + framed(turn).reduce_add());
-                let input = turns.get(same_input[0]).input.filter(|_| rate > main.map_or(0.0, |(_, most)| most));
-                (total, main) = (total + rate, input.map(|input| (input, rate)).or(main));
+            let (overhead, (approaches, ids)) = (self.network.interface(port).overhead, self.layout.turns.onto(port));
+            let mut from_input = 0.0;
+            for (place, (approach, &turn)) in approaches.iter().zip(ids).enumerate() {
+                let framed = match overhead {
+                    0.0 => rates[turn as usize],
+                    _ => rates[turn as usize] * (1.0 + overhead * self.layout.types.packets_per_bit(approach.block())),
+                };
+                from_input += framed.reduce_add();
+                if approaches.get(place + 1).is_none_or(|next| next.input() != approach.input()) {
+                    let rate = std::mem::take(&mut from_input);
+                    let input = approach.input().filter(|_| rate > main.map_or(0.0, |(_, most)| most));
+                    (total, main) = (total + rate, input.map(|input| (input, rate)).or(main));
+                }
             }
             (total, main)
         };
-        let (totals, main_inputs): (Vec<_>, Vec<_>) = network.ports.ids().map(of_port).unzip();
+        let (totals, main_inputs): (Vec<_>, Vec<_>) = self.network.ports.ids().map(of_port).unzip();
         Loads { turns: rates, totals: totals.into(), main_inputs: main_inputs.into() }
     }
 
     /// By turn, the capacity that has limited the peaks of each single flow on its way there; empty if all are Poisson.
     pub fn narrowest(&self) -> Vec<f64x4> {
         let (types, turns) = (&self.layout.types, &self.layout.turns);
-        if types.first_single_block == usize::MAX {
+        if !types.has_single_flows() {
             return Vec::new();
         }
-        self.sum(|_, graph, at_vertex, sums| {
-            for entry in graph.entries.iter().filter(|_| graph.block >= types.first_single_block) {
-                at_vertex[entry.vertex as usize].as_mut_array()[entry.lane as usize] = f64::INFINITY;
+        let step = |limit: f64x4, _, turn: usize| match turn as u32 {
+            JUNCTION => [limit; 2],
+            turn => {
+                let interface = self.network.interface(turns.port(turn));
+                [limit, limit.min(f64x4::splat(interface.line_capacity())) * interface.lines()]
             }
-            for step in graph.steps.iter().filter(|_| graph.block >= types.first_single_block) {
-                let capacity = if step.turn == JUNCTION {
-                    f64::INFINITY
-                } else {
-                    self.network.capacity(turns.get(step.turn).port)
-                };
-                let limit = at_vertex[step.from as usize];
-                sums[step.turn as usize] += limit;
-                at_vertex[step.to as usize] += limit.min(f64x4::splat(capacity));
+        };
+        self.sum(RouteGraphs::current, |on, into| {
+            if on.1.block >= types.first_single_block {
+                spread(on, into, |_| f64::INFINITY, step);
             }
         })
     }
 
-    /// Calls `add` with each graph, zeros for its vertices, and the sums by turn.
-    fn sum(&self, add: impl Fn(&Route, &LineGraph, &mut [f64x4], &mut [f64x4]) + Sync) -> Vec<f64x4> {
-        let (routes, zeros) = (&self.routing.routes, || vec![f64x4::ZERO; self.layout.turns.count()]);
-        let run_length = routes.len().div_ceil(RUNS).max(64);
-        let run = |(routes, graphs): (&[std::sync::Arc<Route>], &[std::sync::Arc<[LineGraph]>])| {
-            let (mut sums, mut at_vertex) = (zeros(), Vec::new());
-            for (route, graph) in
-                routes.iter().zip(graphs).flat_map(|(route, graphs)| graphs.iter().map(move |graph| (route, graph)))
-            {
-                at_vertex.clear();
-                at_vertex.resize(graph.shares.len(), f64x4::ZERO);
-                add(route, graph, &mut at_vertex, &mut sums);
+    /// Calls `add` with each of the `chosen` graphs, room for its vertices, and the sums by turn.
+    fn sum(
+        &self,
+        chosen: fn(&RouteGraphs) -> &[LineGraph],
+        add: impl Fn((&Route, &LineGraph), (&mut Vec<f64x4>, &mut [f64x4])) + Sync,
+    ) -> Vec<f64x4> {
+        let (network, routes) = (self.network, &self.routing.routes);
+        let by_flows = network.flows.len() / (FLOWS_PER_PORT_IN_A_RUN * network.ports.len()).max(1);
+        let run = |indices: Range<usize>| {
+            let (mut sums, mut at_vertex) = (vec![f64x4::ZERO; self.layout.turns.count()], Vec::new());
+            for (route, graphs) in routes[indices.clone()].iter().zip(&self.layout.graphs[indices]) {
+                chosen(graphs).iter().for_each(|graph| add((route, graph), (&mut at_vertex, &mut sums)));
             }
             sums
         };
-        let runs: Vec<Vec<f64x4>> =
-            routes.par_chunks(run_length).zip(self.layout.graphs.par_chunks(run_length)).map(run).collect();
-        let total = runs.into_iter().reduce(|mut sums, terms| {
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-            sums
-        });
-        total.unwrap_or_else(zeros)
+        in_halves(0..routes.len(), by_flows.max(2).min(routes.len() / LEAST_ROUTES_IN_A_RUN), &run)
     }
+}
+
+/// The sum of at most so many `runs`.
+fn in_halves(indices: Range<usize>, runs: usize, run: &(impl Fn(Range<usize>) -> Vec<f64x4> + Sync)) -> Vec<f64x4> {
+    if runs < 2 {
+        return run(indices);
+    }
+    let middle = indices.start.midpoint(indices.end);
+    let (mut sums, terms) = rayon::join(
+        || in_halves(indices.start..middle, runs / 2, run),
+        || in_halves(middle..indices.end, runs / 2, run),
+    );
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+    sums
+}
+
+/// A copy of a table by turn, with zeros for the turns that have been numbered since.
+pub(super) fn padded(table: &[f64x4], turns: usize) -> Vec<f64x4> {
+    let mut copy = Vec::with_capacity(turns);
+    copy.extend_from_slice(&table[..table.len().min(turns)]);
+    copy.resize(turns, f64x4::ZERO);
+    copy
 }

@@ -3,8 +3,12 @@
 mod acceleration;
 mod crossing;
 mod describe;
+mod evaluator;
+mod findings;
 mod flows;
 mod histogram;
+mod layout;
+mod lazy;
 mod line_graph;
 mod links;
 mod loads;
@@ -17,15 +21,15 @@ pub(crate) mod tcp_problem;
 mod turns;
 mod types;
 
-use self::flows::Wanted;
-use self::line_graph::Layout;
-use self::loads::{Pass, without_probes};
+use rayon::prelude::*;
+
+pub use self::evaluator::{Evaluator, Solution};
+pub(crate) use self::flows::RouteFigures;
 pub(crate) use self::solved::Solved;
 use crate::Result;
-use crate::network::{IdVec, Network, PortId};
+use crate::network::{Network, PeriodId};
 use crate::queue::Model;
 use crate::result::{Evaluation, checked_levels};
-use crate::routing::Routing;
 
 /// Settings for [`evaluate`].
 #[derive(Clone, Debug, Default)]
@@ -40,7 +44,7 @@ pub struct EvalOptions {
 /// Gives every flow its end-to-end delay, jitter and loss.
 ///
 /// Work is spread over rayon's threads, and the result is the same for any number of them. Overload is a result and
-/// no error.
+/// no error. Of a network with periods it takes the one with the highest utilization: see [`Network::chosen_period`].
 ///
 /// ```
 /// use linkwise::{EvalOptions, Network, evaluate};
@@ -56,7 +60,25 @@ pub struct EvalOptions {
 /// ```
 pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> {
     let levels = checked_levels(&options.percentiles)?;
-    Ok(Solved::from_scratch(network, options.model, Wanted { jitter: true, levels }).into_evaluation())
+    Ok(Solved::new(&network.in_busiest_period(), options.model).evaluation(levels))
+}
+
+impl Network {
+    /// The network with the traffic of the first period that has the highest utilization; itself if it has no periods.
+    pub fn in_busiest_period(&self) -> Network {
+        if self.periods.is_empty() {
+            return self.clone();
+        }
+        let in_period = |index: usize| self.with_traffic(Some(PeriodId::new(index)), 0.0);
+        let first = Solved::new(&in_period(0), Model::Auto);
+        let peaks: Vec<f64> = (0..self.periods.len())
+            .into_par_iter()
+            .map(|index| first.vary(in_period(index)).max_utilization())
+            .collect();
+        in_period(
+            (0..peaks.len()).reduce(|best, next| if peaks[next] > peaks[best] { next } else { best }).unwrap_or(0),
+        )
+    }
 }
 
 /// The description of every port and the type of every flow, given the fraction of each class's bits that gets
@@ -64,31 +86,23 @@ pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> 
 #[cfg(feature = "calibrate")]
 pub(crate) fn describe_links(
     network: &Network,
-    survival: impl Fn(PortId, crate::network::ClassId) -> f64,
-) -> (IdVec<PortId, crate::queue::LinkLoad>, IdVec<crate::network::FlowId, crate::network::TypeId>) {
-    let routing = Routing::new(network);
-    let layout = Layout::new(network, &routing);
-    let pass = Pass { network, routing: &routing, layout: &layout };
-    let mut survivals = pass.lossless();
-    for (id, lanes) in (0..).zip(&mut survivals).skip(1) {
-        let turn = layout.turns.get(id);
-        let types = layout.types.list.iter().skip(turn.block as usize * types::LANES);
-        lanes
-            .as_mut_array()
-            .iter_mut()
-            .zip(types)
-            .for_each(|(lane, traffic)| *lane = survival(turn.port, traffic.class));
+    survival: impl Fn(crate::network::PortId, crate::network::ClassId) -> f64,
+) -> (
+    crate::network::IdVec<crate::network::PortId, crate::queue::LinkLoad>,
+    crate::network::IdVec<crate::network::FlowId, crate::network::TypeId>,
+) {
+    let solved = Solved::new(network, Model::Auto);
+    let (pass, standings) = (solved.pass(), tcp::Standings::default());
+    let mut survivals = pass.full_survival();
+    for port in network.ports.ids() {
+        let (approaches, turns) = pass.layout.turns.onto(port);
+        for (approach, &turn) in approaches.iter().zip(turns) {
+            let types = pass.layout.types.list.iter().skip(approach.block() * types::LANES);
+            let lanes = survivals[turn as usize].as_mut_array().iter_mut();
+            lanes.zip(types).for_each(|(lane, traffic)| *lane = survival(port, traffic.class));
+        }
     }
     let (loads, narrowest) = (pass.loads(&survivals), pass.narrowest());
-    (
-        network.ports.ids().map(|port| pass.describe(&loads, &narrowest, port).link).collect(),
-        layout.types.of_flow.clone(),
-    )
-}
-
-/// What routing would put on each port if nothing were lost.
-pub(crate) fn demands(network: &Network) -> IdVec<PortId, f64> {
-    let routing = Routing::new(network);
-    let pass = Pass { network, routing: &routing, layout: &Layout::new(network, &routing) };
-    pass.loads(&pass.lossless()).totals.iter().copied().map(without_probes).collect()
+    let describer = describe::Describer { pass, loads: &loads, narrowest: &narrowest, standings: &standings };
+    (network.ports.ids().map(|port| describer.describe(port).link).collect(), pass.layout.types.of_flow.clone())
 }

@@ -3,10 +3,13 @@
 //! A packet keeps its size, so its delay on a path is A + B·L, where L is its size less the mean and A and B are summed
 //! over the hops. Both vary between paths, and A with the queues; given L, a wait is correlated only with the one before it.
 
+use std::borrow::Borrow;
+
 use wide::f64x4;
 
 use super::crossing::Crossing;
 use super::line_graph::LineGraph;
+use crate::network::SizeMoments;
 use crate::spec::Ecmp;
 
 /// Something known of the rest of the way from a point, that can be built up step by step. The default is that of no packets.
@@ -25,30 +28,49 @@ pub(super) trait PathSum<Terms>: Default {
 /// Fills `sums` with the sum from each vertex on. `terms` gives those of a turn.
 #[inline]
 pub(super) fn sweep<Terms, S: PathSum<Terms>>(graph: &LineGraph, terms: impl Fn(usize) -> Terms, sums: &mut Vec<S>) {
-    sums.iter_mut().take(graph.shares.len()).for_each(S::clear);
-    sums.resize_with(sums.len().max(graph.shares.len()), S::default);
-    graph.exits.iter().for_each(|&exit| sums[exit as usize] = S::arrived());
-    for step in graph.steps.iter().rev() {
+    let arcs = &*graph.arcs;
+    sums.iter_mut().take(arcs.shares.len()).for_each(S::clear);
+    sums.resize_with(sums.len().max(arcs.shares.len()), S::default);
+    arcs.exits.iter().for_each(|&exit| sums[exit as usize] = S::arrived());
+    let (shares, sums) = (&arcs.shares[..], &mut sums[..]);
+    for step in arcs.steps.iter().rev() {
         let (earlier, later) = sums.split_at_mut(step.to as usize);
-        earlier[step.from as usize].add(graph.shares[step.to as usize], terms(step.turn as usize), &later[0]);
+        earlier[step.from as usize].add(shares[step.to as usize], terms(step.turn as usize), &later[0]);
     }
 }
 
 /// A sum from which a flow's figures can be read.
-pub(super) trait DelaySum: for<'a> PathSum<&'a Self::Terms> {
-    /// The parts of a turn's crossings that it needs.
-    type Terms: Clone + Default + Sync;
-
-    fn set(terms: &mut Self::Terms, lane: usize, crossing: &Crossing, ecmp: Ecmp);
-
+pub(super) trait DelaySum {
     /// Mean delay, jitter, loss and the part of the bits that arrives. The delay is not finite if a queue on the way is overloaded.
-    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 4];
+    fn figures(&self, lane: usize, sizes: &SizeMoments) -> [f64; 4];
+}
+
+/// The mean of A, where nothing is lost.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lossless(f64x4);
+
+impl PathSum<f64x4> for Lossless {
+    fn arrived() -> Self {
+        Self::default()
+    }
+
+    #[inline(always)]
+    fn add(&mut self, share: f64, delay: f64x4, rest: &Self) {
+        self.0 += (rest.0 + delay) * share;
+    }
+}
+
+impl DelaySum for Lossless {
+    #[inline]
+    fn figures(&self, lane: usize, _: &SizeMoments) -> [f64; 4] {
+        [self.0.as_array()[lane], f64::NAN, 0.0, 1.0]
+    }
 }
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct MeanTerms {
-    loss: f64x4,
-    delay: f64x4,
+    pub loss: f64x4,
+    pub delay: f64x4,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -59,13 +81,13 @@ pub(super) struct Means {
     delay: f64x4,
 }
 
-impl PathSum<&MeanTerms> for Means {
+impl PathSum<MeanTerms> for Means {
     fn arrived() -> Self {
         Self { delivered: f64x4::ONE, ..Self::default() }
     }
 
     #[inline(always)]
-    fn add(&mut self, share: f64, terms: &MeanTerms, rest: &Self) {
+    fn add(&mut self, share: f64, terms: MeanTerms, rest: &Self) {
         let dropped = terms.loss * share;
         let passed = f64x4::splat(share) - dropped;
         self.delivered += passed * rest.delivered;
@@ -75,17 +97,8 @@ impl PathSum<&MeanTerms> for Means {
 }
 
 impl DelaySum for Means {
-    type Terms = MeanTerms;
-
     #[inline]
-    fn set(terms: &mut MeanTerms, lane: usize, crossing: &Crossing, _: Ecmp) {
-        terms.loss.as_mut_array()[lane] = crossing.loss;
-        terms.delay.as_mut_array()[lane] =
-            crossing.latency + crossing.mean_size * crossing.seconds_per_bit + crossing.waiting.mean;
-    }
-
-    #[inline]
-    fn figures(&self, lane: usize, _: f64) -> [f64; 4] {
+    fn figures(&self, lane: usize, _: &SizeMoments) -> [f64; 4] {
         [
             self.delay.as_array()[lane] / self.delivered.as_array()[lane],
             f64::NAN,
@@ -121,15 +134,15 @@ pub(super) struct Moments {
     delivered_bits: f64x4,
 }
 
-impl PathSum<&MomentTerms> for Moments {
+impl<Terms: Borrow<MomentTerms>> PathSum<Terms> for Moments {
     fn arrived() -> Self {
         Self { means: Means::arrived(), delivered_bits: f64x4::ONE, ..Self::default() }
     }
 
     #[inline(always)]
-    fn add(&mut self, share: f64, terms: &MomentTerms, rest: &Self) {
-        let before = self.means.delivered;
-        self.means.add(share, &terms.mean, &rest.means);
+    fn add(&mut self, share: f64, terms: Terms, rest: &Self) {
+        let (before, terms) = (self.means.delivered, terms.borrow());
+        self.means.add(share, terms.mean, &rest.means);
         let old = before / self.means.delivered;
         let (new, gap) = (f64x4::ONE - old, rest.delay + terms.mean.delay - self.delay);
         let slope_square = rest.slope_square + terms.slope * (rest.slope + rest.slope + terms.slope);
@@ -143,28 +156,25 @@ impl PathSum<&MomentTerms> for Moments {
     }
 }
 
-impl DelaySum for Moments {
-    type Terms = MomentTerms;
-
+impl MomentTerms {
     #[inline]
-    fn set(terms: &mut MomentTerms, lane: usize, crossing: &Crossing, ecmp: Ecmp) {
-        Means::set(&mut terms.mean, lane, crossing, ecmp);
-        terms.bit_loss.as_mut_array()[lane] = crossing.bit_loss;
-        terms.path_mixing = f64::from(ecmp == Ecmp::PerPacket);
-        terms.slope.as_mut_array()[lane] = crossing.seconds_per_bit + crossing.waiting_per_bit;
-        terms.variance.as_mut_array()[lane] = crossing.waiting.variance;
-        terms.twice_deviation.as_mut_array()[lane] = 2.0 * crossing.waiting.variance.sqrt();
-        terms.coupling.as_mut_array()[lane] = crossing.coupling;
+    pub fn set(&mut self, lane: usize, crossing: &Crossing, ecmp: Ecmp) {
+        self.mean.loss.as_mut_array()[lane] = crossing.loss;
+        self.mean.delay.as_mut_array()[lane] = crossing.mean_delay();
+        self.bit_loss.as_mut_array()[lane] = crossing.bit_loss;
+        self.path_mixing = f64::from(ecmp == Ecmp::PerPacket);
+        self.slope.as_mut_array()[lane] = crossing.seconds_per_bit + crossing.waiting_per_bit;
+        self.variance.as_mut_array()[lane] = crossing.waiting.variance;
+        self.twice_deviation.as_mut_array()[lane] = 2.0 * crossing.waiting.variance.sqrt();
+        self.coupling.as_mut_array()[lane] = crossing.coupling;
     }
+}
 
+impl DelaySum for Moments {
     #[inline]
-    fn figures(&self, lane: usize, size_variance: f64) -> [f64; 4] {
-        let [delay, _, loss, _] = self.means.figures(lane, size_variance);
-        [
-            delay,
-            (self.variance.as_array()[lane] + self.slope_square.as_array()[lane] * size_variance).max(0.0).sqrt(),
-            loss,
-            self.delivered_bits.as_array()[lane],
-        ]
+    fn figures(&self, lane: usize, sizes: &SizeMoments) -> [f64; 4] {
+        let [delay, _, loss, _] = self.means.figures(lane, sizes);
+        let variance = self.variance.as_array()[lane] + self.slope_square.as_array()[lane] * sizes.variance();
+        [delay, variance.max(0.0).sqrt(), loss, self.delivered_bits.as_array()[lane]]
     }
 }

@@ -1,268 +1,259 @@
-//! An evaluated network that can be varied, and its conversion to a result.
+//! A network in one state, solved as far as has been asked for. Every planning job and the [`Evaluator`](super::Evaluator)
+//! go from one state to the next by [`Solved::vary`].
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use super::crossing::Crossing;
-use super::flows::{self, Figures, Wanted};
-use super::line_graph::Layout;
-use super::links::{self, SolvedLink, SolvedLinks};
-use super::loads::{Pass, without_probes};
-use super::tcp::{self, WithTcp};
+use super::flows::{self, RouteFigures, Wanted};
+use super::layout::Layout;
+use super::lazy::Lazy;
+use super::links::{self, SolvedLinks};
+use super::loads::{Loads, OriginalSums, Pass, without_probes};
+use super::tcp::{Standings, WithTcp};
 use crate::network::{FlowId, IdVec, Network, PortId};
-use crate::queue::{Caveat, ClassLoad, Cumulants, LinkLoad, LinkSolution, Model};
-use crate::result::{
-    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, PortFigures, QueueBin, Status, Summary, Tally,
-};
-use crate::routing::{Routing, Seated};
-use crate::text::{count, list_some};
+use crate::queue::{LinkLoad, LinkSolution, Model};
+use crate::result::{FlowFigures, HopFigures, Summary, Tally};
+use crate::routing::{Route, Routing};
+use crate::workers::locked;
 
-/// An evaluated network, with what is needed to evaluate a variation of it faster.
+/// With more of the flows than this on detours, a variation is slowed by more than routing afresh costs.
+const MOST_MOVED: f64 = 0.3;
+
+/// Its routes and loads are known. Its queues and its flows' figures follow when they are asked for.
 #[derive(Clone)]
 pub(crate) struct Solved {
     pub network: Network,
     pub routing: Routing,
-    pub flows: Seated<FlowFigures>,
-    pub tally: Tally,
-    model: Model,
+    pub model: Model,
     layout: Layout,
-    links: SolvedLinks,
-    levels: Vec<f64>,
-    quantiles: Vec<f64>,
-    with_tcp: Option<Arc<Acknowledged>>,
+    original_sums: Arc<OriginalSums>,
+    lossless: Arc<Loads>,
+    /// If given, TCP flows count as open-loop traffic, and their queues are as these say.
+    standings: Option<Standings>,
+    /// Those of a network that this one was varied from.
+    known: Option<Arc<Queues>>,
+    found: Arc<Found>,
 }
 
-/// Where there is TCP, the layout and the links are those of this network, which has its acknowledgements too.
-struct Acknowledged {
-    network: Network,
-    routing: Routing,
-    warnings: Vec<String>,
+#[derive(Default)]
+struct Found {
+    queues: Lazy<Arc<Queues>>,
+    tally: Lazy<Tally>,
+    flows: Lazy<IdVec<FlowId, FlowFigures>>,
+}
+
+pub(super) enum Queues {
+    OpenLoop(Box<SolvedLinks>),
+    WithTcp(Box<WithTcp>),
+}
+
+/// Every flow's figures, and for each in turn its delay at each level.
+pub(super) struct Figures {
+    pub flows: IdVec<FlowId, FlowFigures>,
+    pub quantiles: Vec<f64>,
 }
 
 impl Solved {
-    /// Works out jitter and percentiles only where an SLA bounds them.
+    /// The network has no periods, or one has been chosen.
     pub fn new(network: &Network, model: Model) -> Self {
-        Self::from_scratch(network, model, Wanted::default())
-    }
-
-    pub(super) fn from_scratch(network: &Network, model: Model, wanted: Wanted) -> Self {
         let routing = Routing::new(network);
-        if routing.has_tcp() {
-            return Self::with_tcp(network.clone(), routing, model, wanted);
-        }
         let layout = Layout::new(network, &routing);
-        Self::on_routes(network.clone(), routing, layout, model, wanted, &[])
-    }
-
-    /// Evaluates a variation of this network, to the figures of [`Solved::new`]. Routes and link solutions that the
-    /// change does not touch are kept.
-    pub fn vary(&self, network: Network) -> Self {
-        let routing = self.routing.updated(&self.network, &network);
-        if routing.has_tcp() {
-            return Self::with_tcp(network, routing, self.model, Wanted::default());
-        } else if self.with_tcp.is_some() {
-            return Self::new(&network, self.model);
-        }
-        let layout = self.layout.updated((&self.network, &self.routing), &network, &routing);
-        Self::on_routes(network, routing, layout, self.model, Wanted::default(), &self.links.links)
-    }
-
-    fn with_tcp(network: Network, routing: Routing, model: Model, wanted: Wanted) -> Self {
-        let WithTcp { mut whole, flows, demand, warnings } = tcp::solve(&network, model, wanted);
-        let mut tally = Tally::default();
-        whole.quantiles.truncate(flows.len() * whole.levels.len());
-        for ((id, flow), figures) in network.flows.entries().zip(flows.iter()) {
-            tally.add_flow(&network, flow, figures);
-            if figures.status != Status::Ok {
-                whole.quantiles[id.index() * whole.levels.len()..][..whole.levels.len()].fill(f64::NAN);
-            }
-        }
-        let by_route =
-            routing.routes.iter().map(|route| route.bundle.riders.iter().map(|rider| flows[rider.flow]).collect());
+        let pass = Pass { network, routing: &routing, layout: &layout };
+        let original_sums = Arc::new(pass.original_sums());
+        let (lossless, network) = (Arc::new(pass.lossless(&original_sums)), network.clone());
         Self {
-            flows: routing.seated(by_route.collect()),
             network,
             routing,
-            tally,
-            links: SolvedLinks { demand, ..whole.links },
-            with_tcp: Some(Arc::new(Acknowledged { network: whole.network, routing: whole.routing, warnings })),
-            ..whole
+            model,
+            layout,
+            original_sums,
+            lossless,
+            standings: None,
+            known: None,
+            found: Arc::default(),
         }
     }
 
-    fn pass(&self) -> Pass<'_> {
-        let (network, routing) =
-            self.with_tcp.as_ref().map_or((&self.network, &self.routing), |whole| (&whole.network, &whole.routing));
-        Pass { network, routing, layout: &self.layout }
+    /// A variation of this network. Its figures are those of [`Solved::new`], but for rounding. Paths, loads and link
+    /// solutions that the change does not touch are kept.
+    pub fn vary(&self, network: Network) -> Self {
+        let routing = self.routing.updated(&self.network, &network);
+        self.on_routes(network, routing)
     }
 
-    /// Takes all flows as open-loop traffic.
-    pub(super) fn on_routes(
-        network: Network,
-        routing: Routing,
-        layout: Layout,
-        model: Model,
-        wanted: Wanted,
-        known: &[Arc<SolvedLink>],
-    ) -> Self {
+    /// The same, with TCP flows as open-loop traffic.
+    pub(super) fn vary_open_loop(&self, network: Network, standings: Standings) -> Self {
+        let varied = self.vary(network);
+        let known = varied.known.clone().filter(|known| matches!(**known, Queues::OpenLoop(_)));
+        Self { standings: Some(standings), known, ..varied }
+    }
+
+    /// The same state, fit to be varied many times however many changes have led to it.
+    pub fn as_base(&self) -> Self {
+        if self.routing.moved_part() <= MOST_MOVED {
+            return self.clone();
+        }
+        let base = self.on_routes(self.network.clone(), Routing::new(&self.network));
+        if self.has_queues() {
+            base.solve_queues();
+        }
+        base
+    }
+
+    fn on_routes(&self, network: Network, routing: Routing) -> Self {
+        let layout = self.layout.updated((&self.network, &self.routing), &network, &routing);
         let pass = Pass { network: &network, routing: &routing, layout: &layout };
-        let links = links::solve(pass, model, known);
-        let Figures { flows, quantiles, tally } = flows::figures(pass, &links, &wanted);
-        Self { network, routing, flows, tally, model, layout, links, levels: wanted.levels, quantiles, with_tcp: None }
+        let has_same_sums = Arc::ptr_eq(&self.network.flows, &network.flows)
+            && self.network.scale == network.scale
+            && self
+                .layout
+                .graphs
+                .iter()
+                .zip(&*layout.graphs)
+                .all(|(old, new)| Arc::ptr_eq(&old.original, &new.original));
+        let original_sums =
+            if has_same_sums { Arc::clone(&self.original_sums) } else { Arc::new(pass.original_sums()) };
+        let lossless = Arc::new(pass.lossless(&original_sums));
+        let known = self.found.queues.get().or(self.known.as_ref()).cloned();
+        Self {
+            network,
+            routing,
+            model: self.model,
+            layout,
+            original_sums,
+            lossless,
+            standings: None,
+            known,
+            found: Arc::default(),
+        }
     }
 
-    /// Whether every class has a place on each link that it crosses.
-    pub fn has_places(&self) -> bool {
-        self.pass().routing.check_places(self.pass().network).is_ok()
+    pub(super) fn pass(&self) -> Pass<'_> {
+        Pass { network: &self.network, routing: &self.routing, layout: &self.layout }
     }
 
+    /// Call this before many variations are made, so that they can keep its links.
+    pub fn solve_queues(&self) {
+        self.queues();
+    }
+
+    pub fn has_queues(&self) -> bool {
+        self.found.queues.get().is_some()
+    }
+
+    pub(super) fn queues(&self) -> &Queues {
+        self.found.queues.get_or_make(|| {
+            let (links, tcp) = match self.known.as_deref() {
+                Some(Queues::OpenLoop(links)) => (Some(&**links), None),
+                Some(Queues::WithTcp(tcp)) => (None, Some(&**tcp)),
+                None => (None, None),
+            };
+            Arc::new(if self.standings.is_none() && self.routing.has_tcp() {
+                Queues::WithTcp(Box::new(WithTcp::new(self, tcp)))
+            } else {
+                let standings = self.standings.clone().unwrap_or_default();
+                Queues::OpenLoop(Box::new(links::solve(self.pass(), &self.lossless, standings, self.model, links)))
+            })
+        })
+    }
+
+    /// The links, and the pass that goes with them. Where there is TCP, that has the acknowledgements too.
+    pub(super) fn links(&self) -> (Pass<'_>, &SolvedLinks) {
+        match self.queues() {
+            Queues::OpenLoop(links) => (self.pass(), links),
+            Queues::WithTcp(tcp) => tcp.whole.links(),
+        }
+    }
+
+    /// What routing would put on the port if nothing were lost.
     pub fn demand(&self, port: PortId) -> f64 {
-        without_probes(self.links.demand[port])
+        without_probes(self.lossless.totals[port])
     }
 
     pub fn utilization(&self, port: PortId) -> f64 {
         self.demand(port) / self.network.capacity(port)
     }
 
-    pub fn summary(&self) -> Summary {
-        self.tally.summary(self.network.ports.ids().map(|port| self.utilization(port)).fold(0.0, f64::max))
+    pub fn utilizations(&self) -> impl ExactSizeIterator<Item = f64> + Clone {
+        self.network.ports.ids().map(|port| self.utilization(port))
     }
 
-    /// What a model was told about a port, and its answer.
+    pub fn max_utilization(&self) -> f64 {
+        self.utilizations().fold(0.0, f64::max)
+    }
+
+    /// What a model was told about one line of a port, and its answer.
     pub fn link(&self, port: PortId) -> (&LinkLoad, &LinkSolution) {
-        let solved = &self.links.links[port];
+        let solved = &self.links().1.links[port];
         (&solved.description.link, &solved.solution)
+    }
+
+    /// Shows `visit` the flows, route by route and in parallel, with the figures that [`Solved::flows`] has.
+    pub fn map_routes<T: Send>(&self, visit: impl Fn(RouteFigures) -> T + Sync) -> Vec<T> {
+        let (tally, results) = match self.queues() {
+            Queues::OpenLoop(links) => flows::map_routes(self.pass(), links, Wanted::default(), visit),
+            Queues::WithTcp(tcp) => {
+                let of_route = |(index, route): (usize, &Arc<Route>)| {
+                    let riders = &*route.riders;
+                    let flows: Vec<FlowFigures> = riders.list.iter().map(|rider| tcp.flows[rider.flow]).collect();
+                    visit(RouteFigures { index, riders, flows: &flows, quantiles: &[] })
+                };
+                (tcp.tally, self.routing.routes.iter().enumerate().map(of_route).collect())
+            }
+        };
+        self.found.tally.get_or_make(|| tally);
+        results
+    }
+
+    /// Jitter and percentiles are there only where an SLA bounds them.
+    pub fn flows(&self) -> &IdVec<FlowId, FlowFigures> {
+        self.found.flows.get_or_make(|| self.figures(Wanted::default()).flows)
+    }
+
+    pub(super) fn figures(&self, wanted: Wanted) -> Figures {
+        let (count, levels) = (self.network.flows.len(), wanted.levels.len());
+        let mut figures =
+            Figures { flows: IdVec::filled(FlowFigures::UNROUTED, count), quantiles: vec![f64::NAN; count * levels] };
+        self.fill_in(wanted, &mut figures);
+        figures
+    }
+
+    pub(super) fn fill_in(&self, wanted: Wanted, figures: &mut Figures) {
+        let links = match self.queues() {
+            Queues::OpenLoop(links) => links,
+            Queues::WithTcp(tcp) => return tcp.fill_in(wanted, figures),
+        };
+        let (figures, levels) = (Mutex::new(figures), wanted.levels.len());
+        let (tally, _) = flows::map_routes(self.pass(), links, wanted, |route| {
+            let mut all = locked(&figures);
+            let is_wanted = |flow: &FlowId| wanted.only.is_none_or(|only| only.binary_search(flow).is_ok());
+            for (place, rider) in route.riders.list.iter().enumerate().filter(|(_, rider)| is_wanted(&rider.flow)) {
+                all.flows[rider.flow] = route.flows[place];
+                all.quantiles
+                    .iter_mut()
+                    .skip(rider.flow.index() * levels)
+                    .zip(&route.quantiles[place * levels..][..levels])
+                    .for_each(|(into, &delay)| *into = delay);
+            }
+        });
+        if wanted.only.is_none() {
+            self.found.tally.get_or_make(|| tally);
+        }
+    }
+
+    pub fn tally(&self) -> &Tally {
+        if self.found.tally.get().is_none() {
+            self.map_routes(|_| ());
+        }
+        self.found.tally.get_or_make(Tally::default)
+    }
+
+    pub fn summary(&self) -> Summary {
+        self.tally().summary(self.utilizations())
     }
 
     /// One flow on each port that it crosses.
     pub fn hops(&self, flow: FlowId) -> Vec<HopFigures> {
-        flows::hops(self.pass(), &self.links, flow)
-    }
-
-    /// One warning for each thing that the models have to say, with the links of which they say it.
-    fn model_warnings(&self) -> Vec<String> {
-        let mut by_caveat: BTreeMap<(Caveat, &str), Vec<&str>> = BTreeMap::new();
-        for (port, solved) in self.links.links.entries() {
-            for &caveat in &solved.solution.caveats {
-                by_caveat
-                    .entry((caveat, solved.solution.model.name()))
-                    .or_default()
-                    .push(self.network.ports[port].name());
-            }
-        }
-        let warning = |((caveat, model), names): ((Caveat, &str), Vec<&str>)| {
-            let links = format!("{}: {}", count(names.len(), "link"), list_some(&names, 3));
-            match caveat {
-                Caveat::FellBack(reason) => {
-                    format!("model `{}` does not apply where {reason}, so `auto` solved {links}", self.model)
-                }
-                Caveat::Stretched(how) => format!("model `{model}` {how} ({links})"),
-            }
-        };
-        let unsettled = self.links.unsettled.map(|change| {
-            format!(
-                "the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round"
-            )
-        });
-        let of_tcp = self.with_tcp.iter().flat_map(|whole| whole.warnings.iter().cloned());
-        by_caveat.into_iter().map(warning).chain(unsettled).chain(of_tcp).collect()
-    }
-
-    /// The same, after that of classes that have no place on a link.
-    pub fn warnings(&self) -> Vec<String> {
-        let unplaced = self.links.links.entries().flat_map(|(port, solved)| {
-            solved
-                .description
-                .link
-                .classes
-                .iter()
-                .filter(|class| class.place.is_none())
-                .map(move |class| (port, class.class))
-        });
-        self.network.unplaced_warning(unplaced).into_iter().chain(self.model_warnings()).collect()
-    }
-
-    pub fn into_evaluation(self) -> Evaluation {
-        let ports = || self.network.ports.ids().map(|port| self.port_figures(port)).collect();
-        let (flows, (ports, summary, warnings)) =
-            rayon::join(|| self.flows.iter().copied().collect(), || (ports(), self.summary(), self.model_warnings()));
-        let (whole, routing) = (self.pass().network.clone(), self.pass().routing.clone());
-        let Self { network, layout, links, levels, quantiles, .. } = self;
-        let breakdown = Arc::new(move |flow| {
-            flows::hops(Pass { network: &whole, routing: &routing, layout: &layout }, &links, flow)
-        });
-        Evaluation {
-            network,
-            summary,
-            flows,
-            ports,
-            levels,
-            quantiles,
-            margins: IdVec::default(),
-            waiting: IdVec::default(),
-            run: None,
-            warnings,
-            breakdown,
-        }
-        .with_standard_warnings()
-    }
-
-    fn port_figures(&self, port: PortId) -> PortFigures {
-        let (link, solution) = self.link(port);
-        let class_figures = |class: &ClassLoad| {
-            let (mut sent, mut lost, mut carried, mut delay) = (0.0, 0.0, 0.0, Cumulants::default());
-            let mut policed = 0.0;
-            for (traffic, stream) in link
-                .traffic_of(class)
-                .iter()
-                .flat_map(|traffic| traffic.streams.clone().map(move |stream| (traffic, stream)))
-            {
-                let (crossing, rate) = (
-                    Crossing::new(self.network.interface(port), traffic, &solution.streams[stream]),
-                    link.streams[stream].rate,
-                );
-                let (packets, by_size) = (
-                    rate / traffic.sizes.moments.mean(),
-                    (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2),
-                );
-                let variance = crossing.waiting.variance + by_size * traffic.sizes.moments.variance();
-                let own = Cumulants { mean: crossing.waiting.mean + crossing.transmission(), variance, third: 0.0 };
-                (sent, lost) = (sent + packets * (1.0 - crossing.loss), lost + packets * crossing.loss);
-                policed += packets * solution.streams[stream].policed;
-                carried += rate * (1.0 - solution.streams[stream].bit_loss);
-                delay = if own.mean.is_finite() {
-                    delay.mixed(own, packets * (1.0 - crossing.loss) / sent.max(1e-300))
-                } else {
-                    own
-                };
-            }
-            let (offered, bin) = (without_probes(class.sizes.bits()), |(length, &probability)| QueueBin {
-                from_packets: length,
-                to_packets: length,
-                probability,
-            });
-            let lengths =
-                solution.chain.iter().flat_map(|chain| &chain.queue_lengths).find(|(other, _)| *other == class.class);
-            ClassFigures {
-                class: class.class,
-                offered,
-                carried: carried.min(offered),
-                occupancy: f64::from(offered > 0.0) * sent * delay.mean,
-                delay: delay.mean,
-                jitter: delay.variance.sqrt(),
-                loss: lost / (sent + lost),
-                policed: policed / (sent + lost),
-                margins: None,
-                distributions: lengths.map(|(_, lengths)| {
-                    Box::new(Distributions { delay: Vec::new(), queue: (0..).zip(lengths).map(bin).collect() })
-                }),
-            }
-        };
-        PortFigures {
-            demand: self.demand(port),
-            model: solution.model.name(),
-            truncation_error: solution.chain.as_ref().map(|chain| chain.truncation_error),
-            classes: link.classes.iter().map(class_figures).collect(),
-        }
+        let (pass, links) = self.links();
+        flows::hops(pass, links, flow)
     }
 }

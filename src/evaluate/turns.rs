@@ -1,8 +1,6 @@
 //! A numbering of the turns that traffic takes: from the link by which a block of types reaches a router, to the link by
 //! which it leaves. Only turns that have been used have a number, so no table grows with idle links or unused classes.
 
-use foldhash::HashMap;
-
 use crate::network::PortId;
 
 pub(super) type TurnId = u32;
@@ -10,70 +8,93 @@ pub(super) type TurnId = u32;
 /// The turn that crosses no link, by which the ways into a router with very many ways out are joined.
 pub(super) const JUNCTION: TurnId = 0;
 
-/// In their order, the turns onto a port are next to each other.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Turn {
-    pub port: PortId,
-    /// None for traffic that starts at the router.
-    pub input: Option<PortId>,
-    pub block: u32,
+/// The way to a port: a block, and the input by which it comes. They order by input, and traffic that starts at the
+/// router comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Approach(u64);
+
+impl Approach {
+    #[inline]
+    pub fn new(input: Option<PortId>, block: usize) -> Self {
+        Self(input.map_or(0, |input| u64::from(input.0) + 1) << 32 | block as u64)
+    }
+
+    #[inline]
+    pub fn input(self) -> Option<PortId> {
+        ((self.0 >> 32) as u32).checked_sub(1).map(PortId)
+    }
+
+    #[inline]
+    pub fn block(self) -> usize {
+        self.0 as u32 as usize
+    }
 }
 
 /// Numbers are only ever added, so that they hold for every variation of a network. No result depends on them.
-#[derive(Clone)]
 pub(super) struct Turns {
-    ids: HashMap<Turn, TurnId>,
-    by_id: Vec<Turn>,
-    /// All but the junction and those since the last [`Turns::sort`], in order.
-    sorted: Vec<TurnId>,
-    /// By port, where its turns start among those.
+    /// All but the junction, by port and then in order.
+    approaches: Vec<Approach>,
+    ids: Vec<TurnId>,
+    /// By port, where its turns start among those; then their end.
     starts: Vec<u32>,
+    /// By number.
+    ports: Vec<PortId>,
 }
 
 impl Default for Turns {
     fn default() -> Self {
-        let junction = Turn { port: PortId(u32::MAX), input: None, block: 0 };
-        Self { ids: HashMap::default(), by_id: vec![junction], sorted: Vec::new(), starts: Vec::new() }
+        Self { approaches: Vec::new(), ids: Vec::new(), starts: vec![0], ports: vec![PortId(u32::MAX)] }
     }
 }
 
 impl Turns {
     pub fn count(&self) -> usize {
-        self.by_id.len()
+        self.ports.len()
     }
 
-    pub fn get(&self, id: TurnId) -> Turn {
-        self.by_id[id as usize]
+    pub fn port(&self, id: TurnId) -> PortId {
+        self.ports[id as usize]
     }
 
+    /// The turns onto a port, and their numbers.
     #[inline]
-    pub fn find(&self, turn: &Turn) -> Option<TurnId> {
-        self.ids.get(turn).copied()
-    }
-
-    pub fn add(&mut self, turn: Turn) -> TurnId {
-        *self.ids.entry(turn).or_insert_with(|| {
-            self.by_id.push(turn);
-            self.by_id.len() as TurnId - 1
-        })
-    }
-
-    pub fn is_sorted(&self) -> bool {
-        self.sorted.len() + 1 == self.by_id.len()
-    }
-
-    pub fn sort(&mut self) {
-        self.sorted.extend(self.sorted.len() as TurnId + 1..self.by_id.len() as TurnId);
-        // The stable sort is quick on a list that is mostly in order.
-        self.sorted.sort_by_key(|&id| self.by_id[id as usize]);
-        self.starts.clear();
-        for (place, &id) in (0..).zip(&self.sorted) {
-            self.starts.resize(self.by_id[id as usize].port.index() + 1, place);
+    pub fn onto(&self, port: PortId) -> (&[Approach], &[TurnId]) {
+        match self.starts.get(port.index()..port.index() + 2) {
+            Some(&[start, end]) => {
+                (&self.approaches[start as usize..end as usize], &self.ids[start as usize..end as usize])
+            }
+            _ => (&[], &[]),
         }
     }
 
-    pub fn onto(&self, port: PortId) -> &[TurnId] {
-        let start = |index: usize| self.starts.get(index).map_or(self.sorted.len(), |&start| start as usize);
-        &self.sorted[start(port.index())..start(port.index() + 1)]
+    #[inline]
+    pub fn find(&self, port: PortId, approach: Approach) -> Option<TurnId> {
+        let (approaches, ids) = self.onto(port);
+        approaches.binary_search(&approach).ok().map(|place| ids[place])
+    }
+
+    /// With turns that it does not have yet.
+    pub fn with(&self, mut new: Vec<(PortId, Approach)>) -> Self {
+        new.sort_unstable();
+        new.dedup();
+        let (count, mut copied) = (self.ids.len() + new.len(), 0);
+        let ports = [&self.ports[..], &Vec::from_iter(new.iter().map(|&(port, _)| port))].concat();
+        let mut turns =
+            Self { approaches: Vec::with_capacity(count), ids: Vec::with_capacity(count), starts: Vec::new(), ports };
+        let old_start = |port: usize| self.starts[port.min(self.starts.len() - 1)] as usize;
+        for (id, &(port, approach)) in (self.count() as TurnId..).zip(&new) {
+            let place = old_start(port.index()) + self.onto(port).0.partition_point(|&other| other < approach);
+            turns.approaches.extend(self.approaches[copied..place].iter().chain([&approach]));
+            turns.ids.extend(self.ids[copied..place].iter().chain([&id]));
+            copied = place;
+        }
+        turns.approaches.extend(&self.approaches[copied..]);
+        turns.ids.extend(&self.ids[copied..]);
+        let mut added = 0;
+        for port in 0..self.starts.len().max(new.last().map_or(0, |(port, _)| port.index() + 2)) {
+            added += new[added..].iter().take_while(|(earlier, _)| earlier.index() < port).count();
+            turns.starts.push((old_start(port) + added) as u32);
+        }
+        turns
     }
 }

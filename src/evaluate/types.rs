@@ -8,6 +8,7 @@ use crate::network::{ArrivalLaw, ClassId, FlowId, IdVec, LawId, Network, SizeSum
 pub(super) const LANES: usize = 4;
 
 /// The Poisson flows of one class and law of sizes, which add up to one Poisson stream, or one flow with other arrivals.
+#[derive(PartialEq)]
 pub(super) struct TrafficType {
     pub class: ClassId,
     pub size: LawId,
@@ -15,6 +16,7 @@ pub(super) struct TrafficType {
     pub is_tcp: bool,
 }
 
+#[derive(PartialEq)]
 pub(super) struct Types {
     pub list: IdVec<TypeId, TrafficType>,
     pub of_flow: IdVec<FlowId, TypeId>,
@@ -55,11 +57,15 @@ impl Types {
         Self { list, of_flow, sizes: network.size_laws.iter().map(|law| law.summary()).collect(), first_single_block }
     }
 
-    pub fn packets_per_bit(&self, block: u32) -> f64x4 {
+    pub fn packets_per_bit(&self, block: usize) -> f64x4 {
         let of_lane = |lane: usize| {
-            self.list.get(block as usize * LANES + lane).map_or(0.0, |of| self.sizes[of.size].moments.mean().recip())
+            self.list.get(block * LANES + lane).map_or(0.0, |of| self.sizes[of.size].moments.mean().recip())
         };
         f64x4::from_array(std::array::from_fn(of_lane))
+    }
+
+    pub fn has_single_flows(&self) -> bool {
+        self.first_single_block != usize::MAX
     }
 
     pub fn sizes_of(&self, id: TypeId) -> &SizeSummary {

@@ -3,6 +3,7 @@
 mod attributes;
 mod gml;
 mod graphml;
+mod inventory;
 mod node_link;
 mod pyntm;
 mod raw;
@@ -19,7 +20,8 @@ use self::raw::Raw;
 use self::tidy::Tidier;
 pub use self::traffic::TrafficPattern;
 use crate::error::{Error, Result, ensure};
-use crate::input::{Source, flows_csv};
+use crate::input::flows_csv::FlowSheets;
+use crate::input::{Source, links_csv};
 use crate::spec::{ClassSpec, FlowSpec, NetworkSpec, QosSpec};
 use crate::text::{count, printable};
 use crate::{Network, Rate};
@@ -68,12 +70,13 @@ impl Import {
 
 /// Reads a topology and, if given, a separate file of demands that replace the topology's own.
 ///
-/// The formats are told by their content: REPETITA, SNDlib (native and XML), GML, GraphML, node-link JSON and pyNTM.
+/// The formats are told by their content: REPETITA, SNDlib (native and XML), GML, GraphML, node-link JSON, pyNTM, and a CSV
+/// list of links.
 /// Demands may also be a CSV list or matrix.
 pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &ImportOptions) -> Result<Import> {
     let source = Source::read(topology.as_ref())?;
     let (format, mut raw) =
-        read(&source, options).unwrap_or_else(|| Err(unknown_format(&source))).map_err(|error| source.blame(error))?;
+        read(&source, options).unwrap_or_else(|| read_sheet(&source, options)).map_err(|error| source.blame(error))?;
     raw.name = raw.name.or_else(|| Some(topology.as_ref().file_stem()?.to_string_lossy().into_owned()));
     for key in &options.ignore {
         if !raw.notes.has_left_out(attributes::BY_IGNORE, key) {
@@ -107,7 +110,14 @@ pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &Impo
     Ok(Import { spec, format, notes })
 }
 
-/// None if the text is of no known format.
+fn read_sheet(source: &Source, options: &ImportOptions) -> Result<(&'static str, Raw)> {
+    match links_csv::recognizes(source) {
+        true => Ok(("a list of links", inventory::read(source, options.unit)?)),
+        false => Err(unknown_format(source)),
+    }
+}
+
+/// None if the text is of no known format, or a sheet.
 fn read(source: &Source, options: &ImportOptions) -> Option<Result<(&'static str, Raw)>> {
     let text = source.text.trim_start();
     let first_word = raw::content_lines(text)
@@ -150,27 +160,23 @@ fn add_demands(
         let is_kin = format.split(' ').next() == topology.0.split(' ').next();
         return tidier.add_flows(raw.demands, raw.demand_unit.or(topology.1.filter(|_| is_kin)), source);
     }
-    let sheet = flows_csv::read(source, &tidier.router_names().collect(), options.unit)?;
-    if let Some(index) = sheet.flows.iter().position(|flow| flow.packet_rate.is_some()) {
-        let problem = Error::new("this rate counts packets, whose size an import does not know");
-        return Err(source.blame_at(
-            problem.cure("give it in bits, or name this file as `flows_csv`"),
-            sheet.row_starts[index]..usize::MAX,
-        ));
-    }
-    sheet.notes.into_iter().for_each(|note| tidier.notes.say(note));
-    let demand = |(flow, place): (FlowSpec, usize)| {
-        let FlowSpec { from, to, rate, name, class, count, .. } = flow;
-        raw::Demand { from, to, rate: raw::Amount::Rate(rate), name, class, count, place }
-    };
-    tidier.add_flows(sheet.flows.into_iter().zip(sheet.row_starts).map(demand).collect(), None, source)
+    let (sheets, mut demands) =
+        (FlowSheets { sources: std::slice::from_ref(source), are_periods: false, unit: options.unit }, Vec::new());
+    let notes = sheets.read(&tidier.router_names().collect(), &mut |flow: &FlowSpec, place| {
+        ensure!(flow.packet_rate.is_none(), "this rate counts packets, whose size an import does not know"; "give it in bits, or name this file as `flows_csv`");
+        let FlowSpec { from, to, rate, name, .. } = flow.clone();
+        demands.push(raw::Demand { from, to, rate: raw::Amount::Rate(rate), name, row: Some(Box::new(flow.clone())), place });
+        Ok(())
+    })?;
+    notes.into_iter().for_each(|note| tidier.notes.say(note));
+    tidier.add_flows(demands, None, source)
 }
 
 fn unknown_format(source: &Source) -> Error {
     let cure = if source.text.contains("[[links]]") {
         "it looks like a linkwise network already: pass it to `linkwise eval`"
     } else {
-        "give a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file; a CSV of demands goes second"
+        "give a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file, or a CSV of links; a CSV of demands goes second"
     };
     Error::new("this file is in no format that can be imported").cure(cure)
 }

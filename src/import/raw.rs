@@ -4,6 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::error::{Error, Result};
 use crate::input::Source;
+use crate::spec::{FlowSpec, LinkSpec};
 use crate::text::{count, list_some, shorten};
 use crate::{Rate, Time};
 
@@ -12,6 +13,8 @@ pub(super) struct Raw {
     pub name: Option<String>,
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
+    /// Those of a sheet, which need no tidying, each with its offset in the text.
+    pub links: Vec<(LinkSpec, usize)>,
     pub demands: Vec<Demand>,
     /// The units that the file states for bare capacities and demands.
     pub capacity_unit: Option<Rate>,
@@ -110,8 +113,8 @@ pub(super) struct Demand {
     pub to: String,
     pub rate: Amount,
     pub name: Option<String>,
-    pub class: Option<String>,
-    pub count: Option<u32>,
+    /// A sheet's row, which may have more keys.
+    pub row: Option<Box<FlowSpec>>,
     pub place: usize,
 }
 
@@ -129,8 +132,7 @@ impl Demand {
             to: to.to_owned(),
             rate: Amount::Bare(amount),
             name: name.map(String::from),
-            class: None,
-            count: None,
+            row: None,
             place,
         }
     }

@@ -4,12 +4,12 @@ use indexmap::IndexSet;
 
 use super::ImportOptions;
 use crate::error::{Result, ensure};
-use crate::evaluate::demands;
+use crate::evaluate::Solved;
 use crate::network::{IdVec, RouterId};
 use crate::routing::{Search, Topology, UNREACHABLE};
 use crate::spec::{ClassSpec, FlowSpec, NetworkSpec};
 use crate::text::{count, percent};
-use crate::{Network, Rate, limits};
+use crate::{Model, Network, Rate, limits};
 
 /// Traffic between every two routers that a path joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,8 +36,7 @@ pub(super) fn shape(spec: &mut NetworkSpec, options: &ImportOptions, notes: &mut
     }
     if let Some(wanted) = options.max_utilization {
         crate::network::check_utilization(wanted, limits::UTILIZATION)?;
-        let network = Network::new(spec)?;
-        let busiest = demands(&network).entries().map(|(port, bps)| bps / network.capacity(port)).fold(0.0, f64::max);
+        let busiest = Solved::new(&Network::new(spec)?.in_busiest_period(), Model::Auto).max_utilization();
         ensure!(busiest > 0.0, "there is no traffic to scale"; "give a file of demands, or --traffic gravity");
         spec.flows.iter_mut().for_each(|flow| flow.rate = tidy_rate(flow.rate.bps() * wanted / busiest));
         notes.push(format!("scaled the traffic so that the busiest link is at {}", percent(wanted)));

@@ -2,11 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Source, flows_csv, parse};
+use super::flow_tables::FlowTables;
+use super::flows_csv::FlowSheets;
+use super::{Source, links_csv, parse};
 use crate::Network;
-use crate::error::{Error, Key, Result, ensure};
+use crate::error::{Error, Key, Result, Under, ensure};
+use crate::network::AddFlow;
 use crate::routing::Routing;
-use crate::spec::{FlowSpec, NetworkSpec};
+use crate::spec::{FlowSpec, LinkSpec, NetworkSpec};
+use crate::text::{count, list_some};
 
 /// A network file and its checked network.
 ///
@@ -22,21 +26,40 @@ pub struct Document {
 }
 
 impl Document {
-    /// Reads a network file, and the `flows_csv` that it names.
+    /// Reads a network file, and the spreadsheets that it names.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::from_source(Source::read(path.as_ref())?)
     }
 
-    /// Reads the text of a network file. A `flows_csv` is relative to the working directory.
+    /// Reads the text of a network file. Its spreadsheets are relative to the working directory.
     pub fn from_toml(text: &str) -> Result<Self> {
         Self::from_source(Source::from_text(text))
     }
 
+    /// Reads a network file whose `flows_csv` may be the `output` that is about to be made, and then does without that.
+    pub(crate) fn load_for(path: &Path, output: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        let folder = folder_of(&source).to_owned();
+        let real = |path: &Path| Some(Path::new(".").join(path.parent()?).canonicalize().ok()?.join(path.file_name()?));
+        Self::edited(source, |spec| {
+            if spec.flows_csv.take_if(|name| real(&sheet_path(&folder, name)) == real(output)).is_some() {
+                // They may name its flows.
+                spec.scenarios.clear();
+            }
+        })
+    }
+
     pub(super) fn from_source(source: Source) -> Result<Self> {
-        let spec = parse::parse(&source.text).map_err(|error| source.blame(error))?;
-        let sheets = spec.flows_csv.iter().map(|name| sheet_path(folder_of(&source), name)).collect();
-        let (network, sheet_notes) = build(spec, folder_of(&source)).map_err(|error| locate(&source, error))?;
-        Ok(Self { notes: source.assumption.iter().cloned().chain(sheet_notes).collect(), source, network, sheets })
+        Self::edited(source, |_| {})
+    }
+
+    fn edited(source: Source, edit: impl FnOnce(&mut NetworkSpec)) -> Result<Self> {
+        let (mut spec, flows) = parse::parse(&source.text).map_err(|error| source.blame(error))?;
+        edit(&mut spec);
+        let mut sheets = Sheets { notes: Vec::from_iter(source.assumption.clone()), ..Sheets::new(folder_of(&source)) };
+        let network = sheets.build(spec, flows).map_err(|error| locate(&source, error))?;
+        let Sheets { paths, notes, .. } = sheets;
+        Ok(Self { notes, network, sheets: paths, source })
     }
 
     /// The network that the file describes.
@@ -58,10 +81,17 @@ impl Document {
         folder_of(&self.source)
     }
 
-    /// The flows of the CSV file of this name.
-    pub(crate) fn sheet_flows(&self, name: &str) -> Result<Vec<FlowSpec>> {
-        let routers = self.network.routers.iter().map(|router| router.name.as_str()).collect();
-        flows_csv::read(&Source::read(&sheet_path(self.folder(), name))?, &routers, None).map(|sheet| sheet.flows)
+    /// The links and the flows of its spreadsheets.
+    pub(super) fn sheet_contents(&self) -> Result<(Vec<LinkSpec>, Vec<FlowSpec>)> {
+        let (mut sheets, (mut spec, _)) = (Sheets::new(self.folder()), parse::parse(&self.source.text)?);
+        let (own_links, mut flows) = (spec.links.len(), Vec::new());
+        sheets.add_links(&mut spec)?;
+        let sources = sheets.open_flows(&spec)?;
+        sheets.add_flows(&spec, &sources, &mut |flow| {
+            flows.push(flow.clone());
+            Ok(())
+        })?;
+        Ok((spec.links.split_off(own_links), flows))
     }
 }
 
@@ -78,31 +108,82 @@ fn locate(source: &Source, error: Error) -> Error {
     if error.file().is_some() { error } else { source.blame(parse::locate(error, &source.text)) }
 }
 
-fn build(mut spec: NetworkSpec, folder: &Path) -> Result<(Network, Vec<String>)> {
-    let Some(name) = spec.flows_csv.take() else { return Ok((checked(&spec)?, Vec::new())) };
-    let path = sheet_path(folder, &name);
-    if !path.is_file() {
-        let problem = Error::new(format!("there is no file `{}`", path.display()));
-        return Err(problem.cure("give a path relative to the network file").under("flows_csv"));
-    }
-    let source = Source::read(&path)?;
-    let ends = spec.links.iter().flat_map(|link| [link.from.as_str(), &link.to]);
-    let routers = spec.routers.iter().map(|router| router.name.as_str()).chain(ends).collect();
-    let mut sheet = flows_csv::read(&source, &routers, None)?;
-    let written_flows = spec.flows.len();
-    spec.flows.append(&mut sheet.flows);
-    let network = checked(&spec).map_err(|error| match *error.key() {
-        [Key::Name(ref table), Key::Index(index), ..] if table == "flows" && index >= written_flows => {
-            let start = sheet.row_starts[index - written_flows];
-            source.blame_at(error, start..usize::MAX)
-        }
-        _ => error,
-    })?;
-    Ok((network, source.assumption.into_iter().chain(sheet.notes).collect()))
+/// Reads the spreadsheets that a description names.
+struct Sheets<'a> {
+    folder: &'a Path,
+    paths: Vec<PathBuf>,
+    notes: Vec<String>,
 }
 
-fn checked(spec: &NetworkSpec) -> Result<Network> {
-    let network = Network::validate(spec)?;
+fn router_names(spec: &NetworkSpec) -> impl Iterator<Item = &str> {
+    let ends = spec.links.iter().flat_map(|link| [link.from.as_str(), &link.to]);
+    spec.routers.iter().map(|router| router.name.as_str()).chain(ends)
+}
+
+impl<'a> Sheets<'a> {
+    fn new(folder: &'a Path) -> Self {
+        Self { folder, paths: Vec::new(), notes: Vec::new() }
+    }
+
+    fn build(&mut self, mut spec: NetworkSpec, flows: FlowTables) -> Result<Network> {
+        ensure!(spec.flows_csv.is_none() || spec.period_csvs.is_empty(), "this description has both `flows_csv` and `period_csvs`"; "keep one");
+        let (own_links, mut unused_paths) = (spec.links.len(), Vec::new());
+        let (link_rows, flow_sheets) = (self.add_links(&mut spec)?, self.open_flows(&spec)?);
+        let network = checked(&spec, |add| {
+            flows.add_all(&mut |flow| {
+                let is_unused = flow.paths.iter().flatten().any(|path| path.share == 0.0);
+                unused_paths
+                    .extend(is_unused.then(|| flow.name.clone().unwrap_or(format!("{}->{}", flow.from, flow.to))));
+                add(flow)
+            })?;
+            self.add_flows(&spec, &flow_sheets, add)
+        });
+        self.notes.extend((!unused_paths.is_empty()).then(|| {
+            let flows = format!("{} ({})", count(unused_paths.len(), "flow"), list_some(&unused_paths, 3));
+            format!("a path with share = 0 is never used, in {flows}; to use it while the others are down, give it as `backup`")
+        }));
+        network.map_err(|error| match (error.key(), link_rows) {
+            (&[Key::Name(ref table), Key::Index(index), ..], Some((source, rows)))
+                if table == "links" && index >= own_links =>
+            {
+                source.blame_at(error, rows[index - own_links]..usize::MAX)
+            }
+            _ => error,
+        })
+    }
+
+    fn open(&mut self, name: &str) -> Result<Source> {
+        let path = sheet_path(self.folder, name);
+        ensure!(path.is_file(), "there is no file `{}`", path.display(); "give a path relative to the network file");
+        let source = Source::read(&path)?;
+        self.notes.extend(source.assumption.clone());
+        self.paths.push(path);
+        Ok(source)
+    }
+
+    /// Gives their sheet, and where each one's row starts.
+    fn add_links(&mut self, spec: &mut NetworkSpec) -> Result<Option<(Source, Vec<usize>)>> {
+        let Some(name) = &spec.links_csv else { return Ok(None) };
+        let source = self.open(name).under("links_csv")?;
+        let mut sheet = links_csv::read(&source, router_names(spec), None)?;
+        self.notes.append(&mut sheet.notes);
+        spec.links.append(&mut sheet.links);
+        Ok(Some((source, sheet.row_starts)))
+    }
+
+    fn open_flows(&mut self, spec: &NetworkSpec) -> Result<Vec<Source>> {
+        spec.flows_csv.iter().chain(&spec.period_csvs).map(|name| self.open(name).under("flows_csv")).collect()
+    }
+
+    fn add_flows(&mut self, spec: &NetworkSpec, sources: &[Source], add: AddFlow) -> Result<()> {
+        let sheets = FlowSheets { sources, are_periods: spec.flows_csv.is_none(), unit: None };
+        self.notes.extend(sheets.read(&router_names(spec).collect(), &mut |flow, _| add(flow))?);
+        Ok(())
+    }
+}
+
+fn checked(spec: &NetworkSpec, flows: impl FnOnce(AddFlow) -> Result<()>) -> Result<Network> {
+    let network = Network::validate(spec, flows)?;
     ensure!(!network.routers.is_empty(), "this network has no links and no routers";
         "add [[links]] tables; `linkwise init` writes a network to start from");
     Routing::check(&network)?;
@@ -110,12 +191,13 @@ fn checked(spec: &NetworkSpec) -> Result<Network> {
 }
 
 impl Network {
-    /// Checks a description. Its `flows_csv`, if any, is relative to the working directory.
+    /// Checks a description. Its spreadsheets, if any, are relative to the working directory.
     pub fn new(spec: &NetworkSpec) -> Result<Network> {
-        match spec.flows_csv {
-            Some(_) => build(spec.clone(), Path::new("")).map(|(network, _)| network),
-            None => checked(spec),
+        if spec.flow_files().is_none() && spec.links_csv.is_none() {
+            return checked(spec, |add| spec.flows.iter().try_for_each(add));
         }
+        let (spec, flows) = FlowTables::taken_from(spec.clone());
+        Sheets::new(Path::new("")).build(spec, flows)
     }
 
     /// Reads and checks a network file.
@@ -138,6 +220,6 @@ impl Network {
 impl NetworkSpec {
     /// Reads the text of a network file without checking that its parts fit together.
     pub fn from_toml(text: &str) -> Result<NetworkSpec> {
-        parse::parse(&Source::from_text(text).text)
+        parse::parse_whole(&Source::from_text(text).text)
     }
 }

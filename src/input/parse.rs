@@ -1,19 +1,19 @@
 //! TOML text to a description, and from a key of the description back to its place in the text.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
 use serde::Deserialize;
 use toml::de::{DeTable, DeValue};
 
+use super::flow_tables::{self, FlowTables};
 use crate::error::{CURE_SEPARATOR, Error, Key, Result, Under};
 use crate::network::check_version;
-use crate::spec::{FlowSpec, NetworkSpec, Scheduler};
+use crate::spec::{NetworkSpec, Scheduler};
 
-pub(super) fn parse(text: &str) -> Result<NetworkSpec> {
-    if let Some(spec) = parse_in_pieces(text) {
-        return Ok(spec);
-    }
+/// The description, with its flows apart.
+pub(super) fn parse(text: &str) -> Result<(NetworkSpec, FlowTables<'_>)> {
+    flow_tables::parse_apart(text).map_or_else(|| parse_whole(text).map(FlowTables::taken_from), Ok)
+}
+
+pub(super) fn parse_whole(text: &str) -> Result<NetworkSpec> {
     toml::from_str(text).map_err(|error: toml::de::Error| {
         // A newer file is likely to fail on a new key, but its version is the cause.
         #[derive(Deserialize)]
@@ -27,51 +27,6 @@ pub(super) fn parse(text: &str) -> Result<NetworkSpec> {
         let span = error.span().unwrap_or(0..0);
         explain(error.message(), text.get(span.start..).unwrap_or_default()).at(text, span)
     })
-}
-
-/// Parses runs of `[[flows]]` tables apart and in parallel, which takes a fraction of the memory of one syntax tree.
-/// Gives up at any doubt or error, and leaves those to the parse of the whole.
-fn parse_in_pieces(text: &str) -> Option<NetworkSpec> {
-    const PIECE_BYTES: usize = 1 << 16;
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct Piece {
-        flows: Vec<FlowSpec>,
-    }
-    // Only in a multi-line string can a line look like a header and be none.
-    if text.len() < 2 * PIECE_BYTES || text.contains("\"\"\"") || text.contains("'''") {
-        return None;
-    }
-    let (mut rest, mut pieces) = (String::new(), Vec::<Range<usize>>::new());
-    let (mut offset, mut in_flows) = (0, false);
-    for line in text.split_inclusive('\n') {
-        let is_flow_header = line.starts_with("[[flows]]");
-        let starts_piece = is_flow_header && (!in_flows || pieces.last()?.len() > PIECE_BYTES);
-        if line.starts_with('[') {
-            in_flows = is_flow_header || in_flows && line.trim_start_matches('[').starts_with("flows.");
-        }
-        if starts_piece {
-            if pieces.is_empty() {
-                // Lets the parse of the rest catch a second definition of `flows`, or of a table around this one.
-                rest.push_str("[[flows]]\nfrom = ''\nto = ''\nrate = '0 bps'\n");
-            }
-            pieces.push(offset..offset);
-        }
-        offset += line.len();
-        if in_flows { pieces.last_mut()?.end = offset } else { rest.push_str(line) }
-    }
-    let mut spec: NetworkSpec = toml::from_str(&rest).ok()?;
-    if !pieces.is_empty() {
-        let placeholder = FlowSpec::new("", "", crate::Rate::default());
-        (spec.flows == [placeholder]).then_some(())?;
-        spec.flows.clear();
-        // In rounds, so that the pieces and the whole are never both in memory.
-        for round in pieces.chunks(64) {
-            let parsed = round.par_iter().map(|piece| toml::from_str::<Piece>(&text[piece.clone()]).ok());
-            spec.flows.extend(parsed.collect::<Option<Vec<_>>>()?.into_iter().flat_map(|piece| piece.flows));
-        }
-    }
-    Some(spec)
 }
 
 /// Rewords a message of serde or of the TOML parser, which points at the start of `found`.

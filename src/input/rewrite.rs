@@ -3,22 +3,22 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use toml_edit::{DocumentMut, Item, TableLike, Value};
+use toml_edit::{ArrayOfTables, DocumentMut, Item, TableLike, Value};
 
 use super::document::sheet_path;
 use super::{Document, Source};
 use crate::Rate;
 use crate::error::{Error, Key, Result, ensure};
 use crate::network::{Flow, Interface, Link, Network, PinnedPath, PortId, Shaping, Steering};
-use crate::spec::{PathShare, Shaper, inline_value, table_text};
+use crate::spec::{PathShare, Shaper, inline_value};
 
 impl Document {
     /// This file's text with the capacities, metrics, weights and paths of `planned`, a result of
     /// [`dimension`](crate::plan::dimension()) or [`optimize`](crate::plan::optimize()) on its network.
     ///
-    /// `destination` is where the text will be saved, so that `flows_csv` can be kept pointing at its file. If a flow
-    /// from that file gets a path, its flows move into the text. The text has been loaded again, and found equal to
-    /// `planned`.
+    /// `destination` is where the text will be saved, so that `flows_csv` and `links_csv` can be kept pointing at their
+    /// files. If a link of a sheet changes, or a flow of one gets a path, that sheet's rows move into the text. The
+    /// text has been loaded again, and found equal to `planned`.
     pub fn rewritten(&self, planned: &Network, destination: impl AsRef<Path>) -> Result<String> {
         let before = self.network();
         let shape = |network: &Network| {
@@ -28,9 +28,15 @@ impl Document {
         let mut file: DocumentMut =
             self.source.text.parse().map_err(|error| self.source.blame(Error::new(format!("{error}"))))?;
 
+        let (sheet_links, sheet_flows) = self.sheet_contents()?;
+        let mut of_sheet = before.links.iter().rev().take(sheet_links.len()).flat_map(Link::ports);
+        if of_sheet.any(|port| before.interface(port) != planned.interface(port)) {
+            move_sheet_in(&mut file, "links", &sheet_links, "they have changed");
+        }
         for (table, link) in tables(&mut file, "links").zip(before.links.iter()) {
             let links = Replanned { before, planned, link };
             links.write(table, "capacity", |interface| interface.line_rate, |bps| inline_value(&Rate::from_bps(bps)));
+            links.write(table, "members", |interface| interface.members, |members| i64::from(members).into());
             links.write(table, "shape", |interface| interface.shaper, shaper_value);
             links.write(table, "metric", |interface| interface.metric, |metric| i64::from(metric).into());
         }
@@ -50,74 +56,79 @@ impl Document {
         }
 
         let writer = PathWriter::new(planned);
-        let mut flows = before.flows.iter().zip(planned.flows.iter());
-        for (table, (old, new)) in tables(&mut file, "flows").zip(&mut flows) {
+        let flows = before.flows.iter().zip(planned.flows.iter());
+        if flows.clone().rev().take(sheet_flows.len()).any(|(old, new)| old.steering() != new.steering()) {
+            move_sheet_in(&mut file, "flows", &sheet_flows, "a CSV file cannot hold paths");
+        }
+        for (table, (old, new)) in tables(&mut file, "flows").zip(flows) {
             if old.steering() != new.steering() {
                 set_steering(table, writer.shares(new));
             }
         }
-        let sheet_name = file.get("flows_csv").and_then(Item::as_str).map(String::from);
-        let mut appended = String::new();
-        match sheet_name {
-            Some(name) if flows.clone().any(|(old, new)| old.steering() != new.steering()) => {
-                appended = self.move_sheet_in(&mut file, &name, &writer, flows.map(|(_, new)| new))?;
-            }
-            Some(name) => self.point_at_sheet(&mut file, &name, destination.as_ref()),
-            None => {}
-        }
-        let text = file.to_string() + &appended;
-        check_reads_back(&text, destination.as_ref(), planned)?;
+        self.point_at_sheets(&mut file, destination.as_ref());
+        let text = file.to_string();
+        check_reads_back(&text, destination.as_ref(), before, planned)?;
         Ok(if self.source.had_crlf { text.replace('\n', "\r\n") } else { text })
     }
 
-    /// Returns the text to put at the end of the file.
-    fn move_sheet_in<'a>(
-        &self,
-        file: &mut DocumentMut,
-        name: &str,
-        writer: &PathWriter,
-        flows: impl Iterator<Item = &'a Flow>,
-    ) -> Result<String> {
-        let mut appended =
-            format!("\n# The flows of {}, here because a CSV file cannot hold paths.\n", crate::text::printable(name));
-        for (mut spec, flow) in self.sheet_flows(name)?.into_iter().zip(flows) {
-            match writer.shares(flow) {
-                paths if paths.len() > 1 => spec.paths = Some(paths),
-                paths => spec.path = paths.into_iter().next().map(|only| only.path),
-            }
-            match file.get_mut("flows").and_then(Item::as_array_mut) {
-                Some(inline) => inline.push(inline_value(&spec).decorated("\n  ", "")),
-                None => appended += &table_text("[[flows]]", &spec),
-            }
-        }
-        // The comments above the key, often the file's own heading, must outlive it.
-        let above =
-            file.key("flows_csv").and_then(|key| key.leaf_decor().prefix()?.as_str()).unwrap_or_default().to_owned();
-        let beside = file["flows_csv"]
-            .as_value()
-            .and_then(|value| value.decor().suffix()?.as_str())
-            .unwrap_or_default()
-            .trim()
-            .to_owned();
-        file.remove("flows_csv");
-        file.decor_mut().set_prefix(if beside.is_empty() { above } else { format!("{above}{beside}\n") });
-        Ok(appended)
-    }
-
-    fn point_at_sheet(&self, file: &mut DocumentMut, name: &str, destination: &Path) {
+    fn point_at_sheets(&self, file: &mut DocumentMut, destination: &Path) {
         let real = |folder: &Path| Path::new(".").join(folder).canonicalize().ok();
         let (Some(old), Some(new)) = (real(self.folder()), destination.parent().and_then(real)) else { return };
-        if old != new && sheet_path(Path::new(""), name).is_relative() {
-            let path = pathdiff::diff_paths(sheet_path(&old, name), new).unwrap_or_else(|| sheet_path(&old, name));
-            set(file.as_table_mut(), "flows_csv", path.to_string_lossy().as_ref().into());
+        let point = |value: &mut Value| {
+            if let Some(name) =
+                value.as_str().filter(|name| old != new && sheet_path(Path::new(""), name).is_relative())
+            {
+                let path = pathdiff::diff_paths(sheet_path(&old, name), &new).unwrap_or_else(|| sheet_path(&old, name));
+                replace(value, path.to_string_lossy().as_ref().into());
+            }
+        };
+        for key in ["links_csv", "flows_csv"] {
+            match file.as_table_mut().get_mut(key).and_then(Item::as_value_mut) {
+                Some(Value::Array(names)) => names.iter_mut().for_each(point),
+                name => name.into_iter().for_each(point),
+            }
         }
     }
 }
 
-fn check_reads_back(text: &str, destination: &Path, planned: &Network) -> Result<()> {
+/// Puts the `rows` of the sheet of links or flows after the file's own, in place of the key that names it.
+fn move_sheet_in(file: &mut DocumentMut, list: &str, rows: &[impl serde::Serialize], reason: &str) {
+    let key = format!("{list}_csv");
+    // The comments above the key, often the file's own heading, must outlive it.
+    let above = file.key(&key).and_then(|key| key.leaf_decor().prefix()?.as_str()).unwrap_or_default().to_owned();
+    let Some(Item::Value(mut name)) = file.remove(&key) else { return };
+    let beside = name.decor().suffix().and_then(|suffix| suffix.as_str()).unwrap_or_default().trim();
+    let earlier = file.decor().prefix().and_then(|prefix| prefix.as_str()).unwrap_or_default();
+    let kept = format!("{earlier}{above}{beside}{}", if beside.is_empty() { "" } else { "\n" });
+    file.decor_mut().set_prefix(kept);
+    name.decor_mut().clear();
+    let name = name.as_str().map_or_else(|| name.to_string(), String::from);
+    let mut heading = Some(format!("\n# The {list} of {}, here because {reason}.\n", crate::text::printable(&name)));
+    for row in rows.iter().map(inline_value) {
+        match (file.entry(list).or_insert(Item::ArrayOfTables(ArrayOfTables::new())), row) {
+            (Item::Value(Value::Array(inline)), row) => inline.push_formatted(row.decorated("\n  ", "")),
+            (Item::ArrayOfTables(tables), Value::InlineTable(row)) => {
+                let mut table = row.into_table();
+                table.decor_mut().set_prefix(heading.take().unwrap_or("\n".into()));
+                tables.push(table);
+            }
+            _ => {}
+        }
+    }
+}
+
+fn replace(old: &mut Value, mut new: Value) {
+    *new.decor_mut() = old.decor().clone();
+    *old = new;
+}
+
+fn check_reads_back(text: &str, destination: &Path, before: &Network, planned: &Network) -> Result<()> {
     let source = Source { path: Some(destination.to_owned()), ..Source::from_text(text) };
     let difference = match Document::from_source(source) {
-        Ok(document) => document.network().difference(planned).map(|part| format!("its {part} would differ")),
+        Ok(document) => {
+            let traffic = (!document.network().has_traffic_of(before)).then_some("flows");
+            document.network().difference(planned).or(traffic).map(|part| format!("its {part} would differ"))
+        }
         Err(error) => {
             let key = error
                 .key()
@@ -188,15 +199,13 @@ fn tables<'a>(file: &'a mut DocumentMut, key: &str) -> Box<dyn Iterator<Item = &
 }
 
 /// Keeps the comment beside a value that is replaced.
-fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
+fn set(table: &mut dyn TableLike, key: &str, value: Value) {
     if let Some((old, new)) = table.get_mut(key).and_then(Item::as_table_like_mut).zip(value.as_inline_table()) {
         // Only a shaper's rate changes, and its burst stays as it was written.
         return new.get("rate").into_iter().for_each(|rate| set(old, "rate", rate.clone()));
     }
     if let Some(old) = table.get_mut(key).and_then(Item::as_value_mut) {
-        *value.decor_mut() = old.decor().clone();
-        *old = value;
-        return;
+        return replace(old, value);
     }
     // The space before an inline table's closing brace belongs to its last value.
     if let Some(last) = table.iter_mut().last().and_then(|(_, item)| item.as_value_mut())
@@ -214,9 +223,7 @@ fn set_steering(table: &mut dyn TableLike, paths: Vec<PathShare>) {
         _ => ("paths", inline_value(&paths)),
     };
     ["path", "paths", "via"].into_iter().filter(|&other| other != key).for_each(|other| _ = table.remove(other));
-    if !paths.is_empty() {
-        set(table, key, value);
-    }
+    if paths.is_empty() { _ = table.remove("backup") } else { set(table, key, value) }
 }
 
 /// Spells paths. In one, a router's name wins over a link's.

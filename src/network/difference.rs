@@ -6,7 +6,7 @@ use super::{Flow, Network, Place, Profile, Steering};
 const ROUNDING: f64 = 1e-9;
 
 impl Network {
-    /// A part in which the two differ. Failures and factors on the traffic are no part of a file, and do not count.
+    /// A part in which the two differ. Failures and the amount of traffic, which no plan changes, do not count.
     pub(crate) fn difference(&self, other: &Network) -> Option<&'static str> {
         let parts = [
             ("routers", all_alike(&self.routers, &other.routers, |a, b| a.name == b.name)),
@@ -18,6 +18,13 @@ impl Network {
         parts.into_iter().find(|&(_, is_same)| !is_same).map(|(part, _)| part)
     }
 
+    /// Whether the flows of both send the same, in every period.
+    pub(crate) fn has_traffic_of(&self, other: &Network) -> bool {
+        let traffic =
+            |flow: &Flow| (flow.base_rate, flow.sources, flow.overrides.as_ref().and_then(|own| own.periods.clone()));
+        self.periods == other.periods && all_alike(&self.flows, &other.flows, |a, b| traffic(a) == traffic(b))
+    }
+
     fn same_flow(&self, ours: &Flow, other: &Network, theirs: &Flow) -> bool {
         let same_route = match (ours.steering(), theirs.steering()) {
             (Some(Steering::Pinned(ours)), Some(Steering::Pinned(theirs))) => {
@@ -25,9 +32,9 @@ impl Network {
             }
             (ours, theirs) => ours == theirs,
         };
-        let plain = |flow: &Flow| (flow.from, flow.to, flow.class, flow.sources, flow.base_rate);
+        let plain = |flow: &Flow| (flow.from, flow.to, flow.class);
         same_route
-            && ours.tcp() == theirs.tcp()
+            && (ours.tcp(), ours.backup()) == (theirs.tcp(), theirs.backup())
             && (&ours.name, plain(ours), &self.size_laws[ours.size])
                 == (&theirs.name, plain(theirs), &other.size_laws[theirs.size])
             && (self.arrivals(ours), self.sla(ours), self.call(ours))

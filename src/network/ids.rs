@@ -35,7 +35,7 @@ macro_rules! ids {
     )*};
 }
 
-ids!(RouterId, ClassId, ProfileId, LawId, LinkId, PortId, GroupId, FlowId, TypeId);
+ids!(RouterId, ClassId, ProfileId, LawId, LinkId, PortId, GroupId, FlowId, TypeId, PeriodId);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct IdVec<I, T>(Vec<T>, PhantomData<fn(I)>);

@@ -14,6 +14,9 @@ pub(crate) struct Interface {
     /// The bits that are added to each packet.
     pub overhead: f64,
     pub shaper: Option<Shaping>,
+    /// The lines of the bundle, each of which has the settings above. A link's two directions agree in these two.
+    pub members: u32,
+    pub min_members: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,20 +47,29 @@ impl TokenBucket {
 }
 
 impl Interface {
-    /// What it can send in the long run.
+    /// What one line can send in the long run: its shaped rate, or else its own.
     #[inline]
-    pub fn capacity(&self) -> f64 {
+    pub fn line_capacity(&self) -> f64 {
         self.shaper.map_or(self.line_rate, |shaper| shaper.rate)
     }
 
-    /// The shaped rate, or else the line's.
-    pub fn capacity_mut(&mut self) -> &mut f64 {
+    pub fn line_capacity_mut(&mut self) -> &mut f64 {
         self.shaper.as_mut().map_or(&mut self.line_rate, |shaper| &mut shaper.rate)
     }
 
-    /// The largest capacity that a plan may give it.
-    pub fn most_capacity(&self) -> f64 {
-        self.shaper.map_or(f64::INFINITY, |_| self.line_rate)
+    #[inline]
+    pub fn lines(&self) -> f64 {
+        self.members.max(1).into()
+    }
+
+    /// Of all lines together.
+    #[inline]
+    pub fn capacity(&self) -> f64 {
+        self.lines() * self.line_capacity()
+    }
+
+    pub fn has_enough_members(&self) -> bool {
+        self.members >= self.min_members
     }
 
     pub fn bucket(&self) -> Option<TokenBucket> {
@@ -75,7 +87,7 @@ impl Interface {
     }
 
     pub fn check_shaper(&self) -> Result<()> {
-        ensure!(self.capacity() <= self.line_rate, "the shaped rate of {} is above the line's {}", Rate::from_bps(self.capacity()), Rate::from_bps(self.line_rate);
+        ensure!(self.line_capacity() <= self.line_rate, "the shaped rate of {} is above the line's {}", Rate::from_bps(self.line_capacity()), Rate::from_bps(self.line_rate);
             "lower the `rate` of `shape`, or raise `capacity`");
         Ok(())
     }

@@ -2,26 +2,31 @@
 
 mod call;
 mod difference;
+mod edits;
+mod failures;
 mod groups;
 mod ids;
 mod interface;
 mod laws;
+mod periods;
 mod profile;
 mod scenario;
 pub(crate) mod tcp;
 mod validate;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
+
+use compact_str::CompactString;
+use indexmap::IndexSet;
 
 pub(crate) use call::Call;
 pub(crate) use groups::PortGroups;
-pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PortId, ProfileId, RouterId, TypeId};
+pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PeriodId, PortId, ProfileId, RouterId, TypeId};
 pub(crate) use interface::{Interface, Shaping, TokenBucket};
 pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape, SizeSummary};
 pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
 pub(crate) use scenario::Scenario;
-pub(crate) use validate::{check_policer, check_scale, check_utilization, check_version};
+pub(crate) use validate::{AddFlow, check_policer, check_scale, check_utilization, check_version, check_years};
 
 use crate::Result;
 use crate::spec::{Ecmp, Scheduler, Sla};
@@ -47,8 +52,14 @@ pub struct Network {
     pub(crate) link_defaults: Arc<crate::spec::LinkDefaults>,
     /// A failure is a mask over the unchanged links.
     pub(crate) down: IdVec<LinkId, bool>,
-    /// Growth is a factor by class over the unchanged flows.
-    pub(crate) growth: IdVec<ClassId, f64>,
+    /// A factor by class over the unchanged flows.
+    pub(crate) scale: IdVec<ClassId, f64>,
+    /// The names of the periods; empty if there are none, or if one has been chosen.
+    pub(crate) periods: Arc<IndexSet<String>>,
+    /// The period that the flows' rates are those of, with the names of all.
+    pub(crate) chosen_period: Option<(PeriodId, Arc<IndexSet<String>>)>,
+    /// The years of growth that the flows' rates hold.
+    pub(crate) years: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -71,6 +82,8 @@ pub(crate) struct Class {
     pub arrivals: ArrivalLaw,
     pub call: Option<Call>,
     pub sla: Sla,
+    /// In a year, as a fraction.
+    pub growth: f64,
 }
 
 /// One `[[links]]` entry: the unit that fails.
@@ -102,24 +115,31 @@ impl Port {
     pub fn name(&self) -> &str {
         self.given_name.as_deref().unwrap_or(&self.address)
     }
+
+    /// A name that tells the two directions apart.
+    pub fn label(&self) -> String {
+        let own = self.given_name.as_ref().filter(|&name| *name != self.address);
+        own.map_or_else(|| self.address.clone(), |name| format!("{name} ({})", self.address))
+    }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Flow {
-    pub name: Box<str>,
+    /// Most names are short enough to need no memory of their own.
+    pub name: CompactString,
     pub from: RouterId,
     pub to: RouterId,
     pub class: ClassId,
     pub size: LawId,
     /// The number of independent sources, or of TCP connections that always have data.
     pub sources: u32,
-    /// Of all its sources, before growth: see [`Network::rate`].
+    /// Of all its sources, before any factor on its class: see [`Network::rate`].
     pub base_rate: f64,
     /// Kept apart because few flows have any, and passes over all flows are bound by memory.
     pub overrides: Option<Box<Overrides>>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Overrides {
     pub arrivals: Option<ArrivalLaw>,
     pub call: Option<Call>,
@@ -127,6 +147,10 @@ pub(crate) struct Overrides {
     /// Already merged with the class's.
     pub sla: Option<Sla>,
     pub steering: Option<Steering>,
+    pub backup: Option<Vec<Step>>,
+    pub growth: Option<f64>,
+    /// By period, a factor on the rate; 0 for those past the end.
+    pub periods: Option<Arc<[f64]>>,
 }
 
 /// A route other than the shortest paths.
@@ -152,6 +176,10 @@ pub(crate) struct Step {
 impl Flow {
     pub fn steering(&self) -> Option<&Steering> {
         self.overrides.as_ref()?.steering.as_ref()
+    }
+
+    pub fn backup(&self) -> Option<&[Step]> {
+        self.overrides.as_ref()?.backup.as_deref()
     }
 }
 
@@ -185,12 +213,12 @@ impl Network {
     pub fn scaled(&self, factor: f64) -> Result<Network> {
         check_scale(factor)?;
         let mut scaled = self.clone();
-        scaled.growth.iter_mut().for_each(|growth| *growth *= factor);
+        scaled.scale.iter_mut().for_each(|scale| *scale *= factor);
         Ok(scaled)
     }
 
     pub(crate) fn rate(&self, flow: &Flow) -> f64 {
-        flow.base_rate * self.growth[flow.class]
+        flow.base_rate * self.scale[flow.class]
     }
 
     pub(crate) fn packet_rate(&self, flow: &Flow) -> f64 {
@@ -209,6 +237,7 @@ impl Network {
             .or(self.classes[flow.class].call.filter(|_| flow.tcp().is_none()))
     }
 
+    /// Of all its lines.
     pub(crate) fn capacity(&self, port: PortId) -> f64 {
         self.interfaces[port].capacity()
     }
@@ -228,7 +257,7 @@ impl Network {
     pub(crate) fn policer(&self, port: PortId, class: ClassId) -> Option<TokenBucket> {
         self.profile_of(port).classes[class]
             .policer
-            .map(|policer| TokenBucket::of_policer(policer, self.capacity(port)))
+            .map(|policer| TokenBucket::of_policer(policer, self.interface(port).line_capacity()))
     }
 
     pub(crate) fn sla<'a>(&'a self, flow: &'a Flow) -> &'a Sla {
@@ -279,14 +308,16 @@ impl Network {
 
     /// The direction called `name`: a link's own name means its `from` to `to` direction.
     pub(crate) fn find_port(&self, name: &str) -> Result<PortId> {
+        self.port_named(name).ok_or_else(|| crate::Error::unknown("link", name, self.ports.iter().map(Port::name)))
+    }
+
+    pub(crate) fn port_named(&self, name: &str) -> Option<PortId> {
         let by = |is_it: &dyn Fn(&Port) -> bool| {
             let named = self.ports.entries().filter(|(_, port)| is_it(port)).map(|(id, _)| id);
             // A scenario may have replaced a link by one of the same name.
             named.min_by_key(|&id| !self.is_up(id))
         };
-        by(&|port| port.name() == name)
-            .or_else(|| by(&|port| port.address == name))
-            .ok_or_else(|| crate::Error::unknown("link", name, self.ports.iter().map(Port::name)))
+        by(&|port| port.name() == name).or_else(|| by(&|port| port.address == name))
     }
 
     pub(crate) fn find_class(&self, name: &str) -> Result<ClassId> {
@@ -299,40 +330,9 @@ impl Network {
         found.ok_or_else(|| crate::Error::unknown("flow", name, self.flows.iter().map(|flow| &*flow.name)))
     }
 
-    pub(crate) fn interface_mut(&mut self, port: PortId) -> &mut Interface {
-        &mut Arc::make_mut(&mut self.interfaces)[port]
-    }
-
-    /// Gives a port a new value of one setting, and the opposite port too if the two had the same.
-    pub(crate) fn set_shared<T: Copy + PartialEq>(
-        &mut self,
-        port: PortId,
-        setting: fn(&mut Interface) -> &mut T,
-        value: T,
-    ) {
-        let old = std::mem::replace(setting(self.interface_mut(port)), value);
-        if let Some(theirs) =
-            self.opposite(port).map(|other| setting(self.interface_mut(other))).filter(|theirs| **theirs == old)
-        {
-            *theirs = value;
-        }
-    }
-
-    /// For each router, the links that fail with it.
-    pub(crate) fn links_by_router(&self) -> IdVec<RouterId, Vec<LinkId>> {
-        let mut links = IdVec::filled(Vec::new(), self.routers.len());
-        for (id, link) in self.links.entries() {
-            let port = &self.ports[link.forward];
-            [port.from, port.to].into_iter().for_each(|end| links[end].push(id));
-        }
-        links
-    }
-
-    pub(crate) fn links_by_srlg(&self) -> BTreeMap<String, Vec<LinkId>> {
-        let mut links: BTreeMap<&str, Vec<LinkId>> = BTreeMap::new();
-        for (id, link) in self.links.entries() {
-            link.srlgs.iter().for_each(|group| links.entry(group).or_default().push(id));
-        }
-        links.into_iter().map(|(group, links)| (group.to_owned(), links)).collect()
+    /// A port's name, and those of its two routers.
+    pub(crate) fn port_names(&self, id: PortId) -> [String; 3] {
+        let port = &self.ports[id];
+        [port.name(), &self.routers[port.from].name, &self.routers[port.to].name].map(String::from)
     }
 }

@@ -1,10 +1,11 @@
 //! A validated scenario: a list of changes that cannot fail to apply.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{
-    ClassId, Flow, FlowId, IdVec, Interface, LawId, Link, LinkId, Network, Port, PortId, Profile, ProfileId, Shaping,
-    SizeLaw,
+    ClassId, Flow, FlowId, IdVec, Interface, LawId, Link, LinkId, Network, Port, PortId, Profile, ProfileId, RouterId,
+    Shaping, SizeLaw,
 };
 use crate::error::{Error, Result};
 
@@ -12,7 +13,11 @@ use crate::error::{Error, Result};
 pub(crate) struct Scenario {
     pub name: String,
     pub failed: Vec<LinkId>,
-    pub growth: Vec<(ClassId, f64)>,
+    /// Each loses one line.
+    pub failed_members: Vec<LinkId>,
+    /// Their links are among those that fail.
+    pub failed_routers: Vec<RouterId>,
+    pub scale: Vec<(ClassId, f64)>,
     pub link_changes: Vec<LinkChange>,
     /// A profile whose id is past the network's last is new.
     pub profiles: Vec<(ProfileId, Profile)>,
@@ -42,6 +47,8 @@ pub(crate) struct Settings {
     pub profile: Option<ProfileId>,
     pub overhead: Option<f64>,
     pub shaper: Option<Shaping>,
+    pub members: Option<u32>,
+    pub min_members: Option<u32>,
 }
 
 impl Settings {
@@ -53,6 +60,8 @@ impl Settings {
             propagation: self.propagation.unwrap_or(old.propagation),
             metric: self.metric.unwrap_or(old.metric),
             profile: self.profile.unwrap_or(old.profile),
+            members: self.members.unwrap_or(old.members),
+            min_members: self.min_members.unwrap_or(old.min_members),
         }
     }
 }
@@ -64,23 +73,62 @@ impl LinkChange {
         macro_rules! where_shared {
             ($theirs:ident: $($key:ident),*) => { Interface { $($key: if $theirs.$key == ours.$key { new.$key } else { $theirs.$key }),* } };
         }
-        let opposite =
-            |theirs: Interface| where_shared!(theirs: line_rate, propagation, metric, profile, overhead, shaper);
+        let opposite = |theirs: Interface| where_shared!(theirs: line_rate, propagation, metric, profile, overhead, shaper, members, min_members);
         (new, theirs.map(|theirs| self.reverse.over(opposite(theirs))))
-    }
-
-    fn apply(&self, network: &mut Network) {
-        let opposite = network.opposite(self.port);
-        let (ours, theirs) = self.applied(*network.interface(self.port), opposite.map(|port| *network.interface(port)));
-        for (port, interface) in [(self.port, ours)].into_iter().chain(opposite.zip(theirs)) {
-            *network.interface_mut(port) = interface;
-        }
     }
 }
 
 impl Scenario {
     pub fn failing(name: String, failed: Vec<LinkId>) -> Self {
         Self { name, failed, ..Self::default() }
+    }
+
+    /// The failures of both.
+    pub fn with_failures_of(&self, other: &Scenario) -> Self {
+        Self {
+            failed_members: [&self.failed_members[..], &other.failed_members].concat(),
+            failed_routers: [&self.failed_routers[..], &other.failed_routers].concat(),
+            ..Self::failing(format!("{} + {}", self.name, other.name), [&self.failed[..], &other.failed].concat())
+        }
+    }
+
+    /// Whether it takes any line away.
+    pub fn is_failure(&self, base: &Network) -> bool {
+        let loses_members = |change: &LinkChange| {
+            change
+                .shared
+                .members
+                .zip(base.interfaces.get(change.port.index()))
+                .is_some_and(|(new, old)| new < old.members)
+        };
+        !self.failed.is_empty() || !self.failed_members.is_empty() || self.link_changes.iter().any(loses_members)
+    }
+
+    /// Whether the flow starts or ends at a router that fails, so that nothing can help it.
+    pub fn is_own_flow(&self, flow: &Flow) -> bool {
+        self.failed_routers.iter().any(|&router| router == flow.from || router == flow.to)
+    }
+
+    pub fn changes_flows(&self) -> bool {
+        !self.added_flows.is_empty() || !self.removed_flows.is_empty()
+    }
+
+    /// The links of `network` whose settings it changes.
+    pub fn changed_links(&self, network: &Network) -> BTreeSet<LinkId> {
+        let changed = self.link_changes.iter().filter_map(|change| network.ports.get(change.port.index()));
+        changed.map(|port| port.link).chain(self.failed_members.iter().copied()).collect()
+    }
+
+    /// What becomes of a link whose forward and backward ports have these settings.
+    pub fn settings_of(&self, network: &Network, link: LinkId, mut settings: [Interface; 2]) -> [Interface; 2] {
+        for change in &self.link_changes {
+            if let Some(side) = network.links[link].ports().position(|port| port == change.port) {
+                let (ours, theirs) = change.applied(settings[side], Some(settings[1 - side]));
+                (settings[side], settings[1 - side]) = (ours, theirs.unwrap_or(ours));
+            }
+        }
+        let lost = self.failed_members.iter().filter(|&&failed| failed == link).count() as u32;
+        settings.map(|old| Interface { members: old.members.saturating_sub(lost), ..old })
     }
 
     /// The changed network. Links keep their ids; flows keep their order, and added ones come last.
@@ -104,19 +152,31 @@ impl Scenario {
         for law in &self.added_laws {
             let _: LawId = Arc::make_mut(&mut network.size_laws).push(law.clone());
         }
-        self.link_changes.iter().for_each(|change| change.apply(&mut network));
-        for &link in &self.failed {
-            network.down[link] = true;
+        for change in &self.link_changes {
+            let opposite = network.opposite(change.port);
+            let (ours, theirs) =
+                change.applied(*network.interface(change.port), opposite.map(|port| *network.interface(port)));
+            for (port, interface) in [(change.port, ours)].into_iter().chain(opposite.zip(theirs)) {
+                *network.interface_mut(port) = interface;
+            }
         }
-        let mut own_growth = IdVec::<ClassId, f64>::filled(1.0, base.classes.len());
-        for &(class, factor) in &self.growth {
-            own_growth[class] *= factor;
-            network.growth[class] *= factor;
+        for port in self.failed_members.iter().flat_map(|&link| base.links[link].ports()) {
+            network.interface_mut(port).members = network.interface(port).members.saturating_sub(1);
         }
-        if !self.added_flows.is_empty() || !self.removed_flows.is_empty() {
+        for link in self.changed_links(&network) {
+            network.down[link] |= !network.interface(network.links[link].forward).has_enough_members();
+        }
+        self.failed.iter().for_each(|&link| network.down[link] = true);
+        let mut own_scale = IdVec::<ClassId, f64>::filled(1.0, base.classes.len());
+        for &(class, factor) in &self.scale {
+            own_scale[class] *= factor;
+            network.scale[class] *= factor;
+        }
+        if self.changes_flows() {
             let kept = self.kept_flows(base).map(|id| base.flows[id].clone());
-            let added = self.added_flows.iter().cloned();
-            let added = added.map(|flow| Flow { base_rate: flow.base_rate / own_growth[flow.class], ..flow });
+            let period = base.chosen_period.as_ref().map(|&(period, _)| period);
+            let added = self.added_flows.iter().map(|flow| base.flow_at(flow, period, base.years));
+            let added = added.map(|flow| Flow { base_rate: flow.base_rate / own_scale[flow.class], ..flow });
             network.flows = Arc::new(kept.chain(added).collect());
         }
         network

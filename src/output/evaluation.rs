@@ -47,7 +47,7 @@ impl Printable for View<'_> {
         let body = match self.focus {
             Focus::Overview => {
                 missed_slas(result).section("Missed SLAs", rows)
-                    + &flows(result, worst_flows(result)).section("Worst flows", rows)
+                    + &flows(result, worst_flows(result, rows)).section("Worst flows", rows)
                     + &links(result, hottest_links(result)).section("Hottest links", rows)
             }
             Focus::Links => links(result, hottest_links(result)).section("Links", rows),
@@ -70,11 +70,33 @@ impl Printable for View<'_> {
         match self.focus {
             Focus::Overview => flow_sheet(result),
             Focus::Links => {
-                let rows = result
-                    .links()
-                    .map(|l| row![l.name, l.from, l.to, l.capacity, l.demand, l.utilization, l.carried, l.model]);
+                let rows = result.links().map(|l| {
+                    row![
+                        l.name,
+                        l.from,
+                        l.to,
+                        l.capacity,
+                        l.demand,
+                        l.utilization,
+                        l.carried,
+                        l.model,
+                        l.metric as usize,
+                        l.members as usize
+                    ]
+                });
                 Table::new(
-                    ["name", "from", "to", "capacity_bps", "demand_bps", "utilization", "carried_bps", "model"],
+                    [
+                        "name",
+                        "from",
+                        "to",
+                        "capacity_bps",
+                        "demand_bps",
+                        "utilization",
+                        "carried_bps",
+                        "model",
+                        "metric",
+                        "members",
+                    ],
                     rows,
                 )
             }
@@ -114,8 +136,9 @@ fn headline(result: &Evaluation) -> String {
     let title = network.name().map(|name| format!("{}: ", printable(name))).unwrap_or_default();
     let sizes = [(network.router_count(), "router"), (network.link_count(), "link"), (network.flow_count(), "flow")];
     let mean_delay = mean_delay_text(summary);
+    let period = network.chosen_period().map(|period| format!(", in period {}", printable(period))).unwrap_or_default();
     let mut text = format!(
-        "{title}{}\nMax utilization {}, mean delay {mean_delay}, loss {}; {}\n",
+        "{title}{}{period}\nMax utilization {}, mean delay {mean_delay}, loss {}; {}\n",
         sizes.map(|(number, noun)| count(number, noun)).join(", "),
         percent(summary.max_utilization),
         fraction(summary.loss).readable(),
@@ -132,13 +155,18 @@ fn headline(result: &Evaluation) -> String {
     text
 }
 
-/// Flows without figures first, then by falling loss in steps of 0.1%, then by falling delay.
-pub(crate) fn worst_flows(result: &Evaluation) -> Vec<FlowId> {
-    let mut ids: Vec<FlowId> = result.flows.ids().collect();
-    ids.sort_by_cached_key(|&id| {
+/// Flows without figures first, then by falling loss in steps of 0.1%, then by falling delay. Only the first `sorted` are
+/// in that order.
+pub(crate) fn worst_flows(result: &Evaluation, sorted: usize) -> Vec<FlowId> {
+    let key = |&id: &FlowId| {
         let flow = &result.flows[id];
-        std::cmp::Reverse((flow.status, (flow.loss * 1e3) as u32, flow.delay.max(0.0).to_bits()))
-    });
+        (std::cmp::Reverse((flow.status, (flow.loss * 1e3) as u32, flow.delay.max(0.0).to_bits())), id)
+    };
+    let (mut ids, sorted) = (Vec::from_iter(result.flows.ids()), sorted.min(result.flows.len()));
+    if sorted < ids.len() {
+        ids.select_nth_unstable_by_key(sorted, key);
+    }
+    ids[..sorted].sort_by_cached_key(key);
     ids
 }
 
@@ -160,7 +188,8 @@ pub(crate) fn missed_bounds(result: &Evaluation) -> Vec<(FlowId, SlaBound, f64, 
             .take(if is_served { usize::MAX } else { 1 });
         missed.map(move |(bound, limit, figure)| (id, bound, limit, if is_served { figure } else { f64::NAN }))
     };
-    let mut missed: Vec<_> = result.network.flows.entries().flat_map(of_flow).collect();
+    let suspects = if result.summary.sla_violations > 0 { result.flows.len() } else { 0 };
+    let mut missed: Vec<_> = result.network.flows.entries().take(suspects).flat_map(of_flow).collect();
     missed.sort_by(|a, b| b.1.strain(b.2, b.3).total_cmp(&a.1.strain(a.2, a.3)));
     missed
 }
@@ -229,6 +258,7 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
         let flow = result.flow_view(id);
         let status = match flow.status {
             Status::Ok if !flow.sla_missed.is_empty() => "SLA missed".to_owned(),
+            Status::Ok if flow.on_backup => "ok, on its backup".to_owned(),
             Status::Ok if flow.fell_back => "ok, off its path".to_owned(),
             status => status.to_string(),
         };
@@ -283,7 +313,7 @@ fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
         let worst_loss = link.classes.iter().filter_map(|class| class.loss).reduce(f64::max);
         row![
             link.label(),
-            link.capacity,
+            Cell::Capacity(link.capacity, link.members),
             link.demand,
             fraction(link.utilization),
             worst_delay(&link),

@@ -1,8 +1,11 @@
 //! Results as tables, CSV, plots and pages.
 
 pub(crate) mod comparison;
+mod estimate;
 pub(crate) mod evaluation;
 pub(crate) mod file;
+mod forecast;
+mod headroom;
 mod planning;
 pub(crate) mod plot;
 mod plots;

@@ -13,6 +13,8 @@ pub(crate) enum Cell<'a> {
     Text(Cow<'a, str>),
     Time(Time),
     Rate(Rate),
+    /// That of so many lines together. A screen shows it as their product.
+    Capacity(Rate, u32),
     Size(Size),
     /// A percentage on a screen.
     Fraction(f64),
@@ -61,7 +63,8 @@ impl Cell<'_> {
         match *self {
             Cell::Text(ref text) => printable(&shorten(text)).into_owned(),
             Cell::Time(time) => format!("{time:.4}"),
-            Cell::Rate(rate) => format!("{rate:.3}"),
+            Cell::Rate(rate) | Cell::Capacity(rate, ..=1) => format!("{rate:.3}"),
+            Cell::Capacity(rate, lines) => format!("{lines} × {:.3}", Rate::from_bps(rate.bps() / f64::from(lines))),
             Cell::Size(size) => format!("{size:.6}"),
             Cell::Fraction(fraction) if fraction != 0.0 && fraction.abs() < 1e-6 => "~0%".to_owned(),
             Cell::Fraction(fraction) => percent(fraction),
@@ -81,7 +84,7 @@ impl Cell<'_> {
             }
             Cell::Text(ref text) => printable(text).into_owned(),
             Cell::Time(time) => number(time.seconds()),
-            Cell::Rate(rate) => number(rate.bps()),
+            Cell::Rate(rate) | Cell::Capacity(rate, _) => number(rate.bps()),
             Cell::Size(size) => number(size.bits()),
             Cell::Fraction(value) | Cell::Number(value) => number(value),
             Cell::Count(count) => count.to_string(),
@@ -118,7 +121,8 @@ impl<'a> Table<'a> {
                 column.set_cell_alignment(CellAlignment::Right);
             }
         }
-        let cut = match self.rows.count() {
+        let (least, most) = self.rows.size_hint();
+        let cut = match if most == Some(least) { least } else { self.rows.count() } {
             0 => String::new(),
             rest => format!(" ({} of {}; --all shows every row)", shown.len(), shown.len() + rest),
         };

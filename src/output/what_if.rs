@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::Printable;
 use super::table::{Cell, Table, fraction, row};
-use crate::plan::{Headroom, Parameter, ScenarioResult, Sweep, SweepPoint, WhatIf, WorstFlow};
-use crate::text::{list_some, percent, printable, significant};
+use crate::plan::{Parameter, ScenarioResult, Sweep, SweepPoint, WhatIf, WorstFlow};
+use crate::text::{count, list_some, percent, printable};
 use crate::{Rate, Size, Status, Summary};
 
 /// Which list a what-if's CSV holds.
@@ -24,20 +24,42 @@ pub(crate) struct View<'a> {
     pub part: Part,
 }
 
-pub(super) const SUMMARY_HEADINGS: [&str; 6] =
-    ["max utilization", "mean delay", "loss", "SLAs missed", "overloaded", "unrouted"];
-pub(super) const SUMMARY_KEYS: [&str; 6] =
-    ["max_utilization", "mean_delay_s", "loss", "sla_violations", "overloaded", "unrouted"];
+const SUMMARY_HEADINGS: [&str; 7] =
+    ["max utilization", "mean delay", "loss", "SLAs missed", "unbounded flows", "unrouted", "full links"];
+/// Columns that came later stand at the end of a sheet, so that the others keep their places.
+const SUMMARY_KEYS: [&str; 6] = ["max_utilization", "mean_delay_s", "loss", "sla_violations", "overloaded", "unrouted"];
 
-pub(super) fn summary_cells<'a>(summary: &Summary) -> Vec<Cell<'a>> {
-    row![
-        fraction(summary.max_utilization),
-        summary.mean_delay,
-        fraction(summary.loss),
-        summary.sla_violations,
-        summary.overloaded,
-        summary.unrouted
-    ]
+/// Whom a table is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Medium {
+    Screen,
+    Sheet,
+}
+
+pub(super) fn summary_headings(medium: Medium) -> impl Iterator<Item = &'static str> {
+    if medium == Medium::Screen { &SUMMARY_HEADINGS[..] } else { &SUMMARY_KEYS }.iter().copied()
+}
+
+pub(super) fn summary_cells<'a>(summary: &Summary, medium: Medium) -> Vec<Cell<'a>> {
+    let Summary { max_utilization, mean_delay, loss, sla_violations, overloaded, unrouted, full_links, .. } = *summary;
+    let mut cells = row![fraction(max_utilization), mean_delay, fraction(loss), sla_violations, overloaded, unrouted];
+    cells.extend((medium == Medium::Screen).then_some(full_links.into()));
+    cells
+}
+
+/// Says what the counts mean, where they would puzzle.
+pub(super) fn footnote<'a>(mut summaries: impl Iterator<Item = &'a Summary>) -> &'static str {
+    match summaries.any(|summary| summary.full_links + summary.overloaded > 0) {
+        true => {
+            "  Full links are at 100% or more. Unbounded flows wait in a queue that grows without limit; with buffers, they lose packets instead.\n"
+        }
+        false => "",
+    }
+}
+
+/// "a->b, noon".
+pub(super) fn state_cell<'a>(scenario: &str, period: &Option<String>) -> Cell<'a> {
+    period.iter().fold(scenario.to_owned(), |text, period| format!("{text}, {period}")).into()
 }
 
 /// What a scenario changes, in words.
@@ -46,6 +68,7 @@ pub(super) fn changes(scenario: &ScenarioResult, shown: usize) -> Vec<String> {
         format!("{}->{} ({} from {})", link.from, link.to, percent(link.utilization), percent(link.base_utilization))
     });
     let lists = [
+        ("routers cut off", scenario.cut_off_routers.len(), scenario.cut_off_routers.clone()),
         ("newly miss their SLA", scenario.newly_missed, scenario.newly_missed_flows.clone()),
         ("lose their route", scenario.newly_unrouted, scenario.newly_unrouted_flows.clone()),
         ("become hot", scenario.newly_hot, hot.collect()),
@@ -54,13 +77,17 @@ pub(super) fn changes(scenario: &ScenarioResult, shown: usize) -> Vec<String> {
         let shown = shown.min(names.len());
         format!("{what}: {}", list_some(names.into_iter().chain(std::iter::repeat(String::new())).take(total), shown))
     });
-    let counts = [("now meet their SLA", scenario.newly_met), ("leave a failed pinned path", scenario.fell_back)];
+    let counts = [
+        ("now meet their SLA", scenario.newly_met),
+        ("leave a failed pinned path", scenario.fell_back),
+        ("take their backup", scenario.on_backup),
+    ];
     listed
         .chain(
             counts
                 .into_iter()
                 .filter(|&(_, flows)| flows > 0)
-                .map(|(what, flows)| format!("{what}: {}", crate::text::count(flows, "flow"))),
+                .map(|(what, flows)| format!("{what}: {}", count(flows, "flow"))),
         )
         .collect()
 }
@@ -69,13 +96,27 @@ impl Printable for View<'_> {
     fn screen(&self, rows: usize) -> String {
         let result = self.result;
         let shown = if result.ranked { rows.saturating_add(1) } else { usize::MAX };
-        let scenarios = result
-            .scenarios
-            .iter()
-            .map(|scenario| [row![scenario.name.as_str()], summary_cells(&scenario.summary)].concat());
+        let has_own_flows = result.scenarios.iter().any(|scenario| scenario.others.is_some());
+        let scenarios = result.scenarios.iter().map(|scenario| {
+            let own = Vec::from_iter(has_own_flows.then_some(scenario.own_flows.into()));
+            [
+                vec![state_cell(&scenario.name, &scenario.period)],
+                summary_cells(scenario.of_others(), Medium::Screen),
+                own,
+            ]
+            .concat()
+        });
         let title = if result.ranked { "The base, then failures from the worst down" } else { "Scenarios" };
-        let mut overview =
-            Table::new(["scenario"].into_iter().chain(SUMMARY_HEADINGS), scenarios).section(title, shown);
+        let headings = ["scenario"]
+            .into_iter()
+            .chain(summary_headings(Medium::Screen))
+            .chain(has_own_flows.then_some("own flows"));
+        let mut overview = Table::new(headings, scenarios).section(title, shown);
+        overview += footnote(result.scenarios.iter().take(shown).map(|scenario| &scenario.summary));
+        if has_own_flows {
+            overview +=
+                "  Own flows start or end at the failed router. They are lost with it, and count in no other column.\n";
+        }
         for scenario in result.scenarios.iter().skip(1).take(if result.ranked { rows / 2 } else { usize::MAX }) {
             let lines: String =
                 changes(scenario, rows.div_ceil(3)).iter().map(|line| format!("  {}\n", printable(line))).collect();
@@ -93,7 +134,7 @@ impl Printable for View<'_> {
                 l.to.as_str(),
                 fraction(l.base_utilization),
                 fraction(l.utilization),
-                l.scenario.as_str()
+                state_cell(&l.scenario, &l.period)
             ]
         });
         let links =
@@ -103,9 +144,9 @@ impl Printable for View<'_> {
         let worst = |flow: &WorstFlow| {
             if flow.status == Status::Ok { Cell::from(flow.delay) } else { flow.status.to_string().into() }
         };
-        let flows = flows
-            .into_iter()
-            .map(|flow| row![flow.name.as_str(), flow.base_delay, worst(flow), flow.scenario.as_str()]);
+        let flows = flows.into_iter().map(|flow| {
+            row![flow.name.as_str(), flow.base_delay, worst(flow), state_cell(&flow.scenario, &flow.period)]
+        });
         let flows = Table::new(["flow", "base delay", "worst", "in"], flows).section("Flows at their worst", rows);
         let text = match self.part {
             Part::Scenarios if result.ranked => overview + &links + &flows,
@@ -116,42 +157,53 @@ impl Printable for View<'_> {
         text.trim_start().to_owned()
     }
 
-    fn sheet(&self) -> Table<'_> {
+    fn sheet<'s>(&'s self) -> Table<'s> {
         let result = self.result;
+        let has_periods = result.scenarios[0].period.is_some();
+        let table = |headings: &[&str], rows: Vec<(Vec<Cell<'s>>, &'s Option<String>)>| {
+            let cells = move |(mut cells, period): (Vec<Cell<'s>>, &'s Option<String>)| {
+                cells.extend(has_periods.then(|| period.as_deref().into()));
+                cells
+            };
+            Table::new(headings.iter().copied().chain(has_periods.then_some("period")), rows.into_iter().map(cells))
+        };
         match self.part {
             Part::Scenarios => {
+                let later = ["newly_missed", "newly_unrouted", "newly_hot", "full_links", "own_flows", "holds"];
                 let rows = result.scenarios.iter().map(|s| {
-                    [
-                        row![s.name.as_str()],
-                        summary_cells(&s.summary),
-                        row![s.newly_missed, s.newly_unrouted, s.newly_hot],
-                    ]
-                    .concat()
+                    let counts = row![
+                        s.newly_missed,
+                        s.newly_unrouted,
+                        s.newly_hot,
+                        s.summary.full_links,
+                        s.own_flows,
+                        s.holds.to_string()
+                    ];
+                    ([row![s.name.as_str()], summary_cells(&s.summary, Medium::Sheet), counts].concat(), &s.period)
                 });
-                Table::new(
-                    ["name"].into_iter().chain(SUMMARY_KEYS).chain(["newly_missed", "newly_unrouted", "newly_hot"]),
-                    rows,
-                )
+                table(&[&["name"][..], &SUMMARY_KEYS, &later].concat(), rows.collect())
             }
             Part::Links => {
                 let rows = result.worst_links.iter().map(|l| {
-                    row![
-                        l.name.as_str(),
-                        l.from.as_str(),
-                        l.to.as_str(),
-                        l.base_utilization,
-                        l.utilization,
-                        l.scenario.as_str()
-                    ]
+                    (
+                        row![
+                            l.name.as_str(),
+                            l.from.as_str(),
+                            l.to.as_str(),
+                            l.base_utilization,
+                            l.utilization,
+                            l.scenario.as_str()
+                        ],
+                        &l.period,
+                    )
                 });
-                Table::new(["name", "from", "to", "base_utilization", "utilization", "scenario"], rows)
+                table(&["name", "from", "to", "base_utilization", "utilization", "scenario"], rows.collect())
             }
             Part::Flows => {
-                let rows = result
-                    .worst_flows
-                    .iter()
-                    .map(|f| row![f.name.as_str(), f.base_delay, f.status.to_string(), f.delay, f.scenario.as_str()]);
-                Table::new(["name", "base_delay_s", "status", "delay_s", "scenario"], rows)
+                let rows = result.worst_flows.iter().map(|f| {
+                    (row![f.name.as_str(), f.base_delay, f.status.to_string(), f.delay, f.scenario.as_str()], &f.period)
+                });
+                table(&["name", "base_delay_s", "status", "delay_s", "scenario"], rows.collect())
             }
         }
     }
@@ -162,15 +214,16 @@ impl Printable for View<'_> {
 }
 
 impl Sweep {
-    fn table(&self, summary_headings: [&str; 6], class_headings: [&str; 2]) -> Table<'_> {
+    fn table(&self, medium: Medium, class_headings: [&str; 2]) -> Table<'_> {
         let classes = self.points.first().map_or(&[][..], |point| &point.classes);
         let by_class = classes.iter().flat_map(|class| class_headings.map(|figure| format!("{}{figure}", class.class)));
         let headings: Vec<String> = [self.parameter.to_string()]
             .into_iter()
-            .chain(summary_headings.map(String::from))
+            .chain(summary_headings(medium).map(String::from))
             .chain(by_class)
+            .chain(self.points.first().and_then(|point| point.period.as_ref()).map(|_| "period".into()))
             .collect();
-        let cells = |point: &SweepPoint| {
+        let cells = move |point: &SweepPoint| {
             let value = match self.parameter {
                 Parameter::Capacity(_) | Parameter::Shape(_) | Parameter::Police { is_fraction: false, .. } => {
                     Rate::from_bps(point.value).into()
@@ -180,7 +233,12 @@ impl Sweep {
                 _ => point.value.into(),
             };
             let by_class = point.classes.iter().flat_map(|class| row![class.mean_delay, fraction(class.loss)]);
-            [value].into_iter().chain(summary_cells(&point.summary)).chain(by_class).collect()
+            [value]
+                .into_iter()
+                .chain(summary_cells(&point.summary, medium))
+                .chain(by_class)
+                .chain(point.period.clone().map(Cell::from))
+                .collect()
         };
         Table::new(headings, self.points.iter().map(cells))
     }
@@ -188,68 +246,12 @@ impl Sweep {
 
 impl Printable for Sweep {
     fn screen(&self, _: usize) -> String {
-        self.table(SUMMARY_HEADINGS, [" delay", " loss"]).section("Sweep", usize::MAX).trim_start().to_owned()
+        self.table(Medium::Screen, [" delay", " loss"]).section("Sweep", usize::MAX).trim_start().to_owned()
+            + footnote(self.points.iter().map(|point| &point.summary))
     }
 
     fn sheet(&self) -> Table<'_> {
-        self.table(SUMMARY_KEYS, ["_mean_delay_s", "_loss"])
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.warnings.clone()
-    }
-}
-
-impl Headroom {
-    pub(super) fn sentences(&self) -> Vec<String> {
-        let first = self
-            .flow
-            .as_ref()
-            .zip(self.bound)
-            .map(|(flow, bound)| format!("{flow} misses its {bound} bound"))
-            .unwrap_or_default();
-        let traffic = self.class.as_ref().map_or("Traffic".to_owned(), |class| format!("The traffic of `{class}`"));
-        let by_sla = match (self.factor, self.calls.zip(self.calls_now)) {
-            (None, Some((calls, now))) => format!("No SLAs are set; {calls} calls fit the links, and there are {now}."),
-            (None, _) if self.flows_with_sla == 0 => "No SLAs are set.".to_owned(),
-            (None, _) => "No growth in traffic makes a flow miss an SLA.".to_owned(),
-            (Some(0.0), _) => format!("There is no headroom: {first} at any load."),
-            (_, Some((calls, now))) => format!("{calls} calls fit, and there are {now}; with more, {first}."),
-            (Some(factor @ ..1.0), _) => format!(
-                "{traffic} must fall by {} (to {} times) to meet every SLA; above that {first}.",
-                percent(1.0 - factor),
-                significant(factor, 4)
-            ),
-            (Some(factor), _) => format!(
-                "{traffic} can grow by {} (to {} times) before {first}.",
-                percent(factor - 1.0),
-                significant(factor, 4)
-            ),
-        };
-        let by_capacity = self.capacity_factor.map(|factor| {
-            format!(
-                "The first link is {}full at {} times the traffic.",
-                if factor < 1.0 { "already " } else { "" },
-                significant(factor, 4)
-            )
-        });
-        [by_sla].into_iter().chain(by_capacity).collect()
-    }
-}
-
-impl Printable for Headroom {
-    fn screen(&self, _: usize) -> String {
-        self.sentences().iter().map(|sentence| format!("{}\n", printable(sentence))).collect()
-    }
-
-    fn sheet(&self) -> Table<'_> {
-        Table::new(
-            ["factor", "flow", "bound", "capacity_factor"].into_iter().chain(self.calls.map(|_| "calls")),
-            [row![self.factor, self.flow.as_deref(), self.bound.map(|bound| bound.to_string()), self.capacity_factor]
-                .into_iter()
-                .chain(self.calls.map(|calls| Cell::Count(calls as usize)))
-                .collect()],
-        )
+        self.table(Medium::Sheet, ["_mean_delay_s", "_loss"])
     }
 
     fn warnings(&self) -> Vec<String> {

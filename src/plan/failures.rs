@@ -1,49 +1,77 @@
-//! The failures that a sweep goes through, and its division into shards.
+//! The kinds of failure that a plan goes through, and the division of a sweep into shards.
 
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, ensure};
-use crate::network::{LinkId, Network, Scenario};
+use crate::network::{Network, Scenario};
 
 /// What fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Failures {
-    /// Each link, in both directions if it is duplex.
+    /// Each link, in both directions if it is duplex; and one member of each bundle.
     Links,
-    /// Each router with all its links. Its own flows lose their route.
+    /// Each router with all its links. Its own flows are past help, and are kept apart from the rest.
     Routers,
     /// Each shared-risk group.
     Srlgs,
+    /// Each scenario of the file.
+    Scenarios,
 }
 
 impl Failures {
     /// One scenario for each thing that can fail, under its name.
     pub(super) fn singles(self, network: &Network) -> Vec<Scenario> {
-        let failing = |name: &str, links: Vec<LinkId>| Scenario::failing(name.to_owned(), links);
         match self {
-            Self::Links => network
-                .links
-                .ids()
-                .filter(|&link| !network.down[link])
-                .map(|link| failing(network.link_name(link), vec![link]))
-                .collect(),
-            Self::Routers => {
-                let links = network.links_by_router();
-                network.routers.entries().map(|(id, router)| failing(&router.name, links[id].clone())).collect()
+            Self::Links => {
+                let up = || network.links.ids().filter(|&link| !network.down[link]);
+                let bundles = up().filter(|&link| network.interface(network.links[link].forward).members > 1);
+                up().map(|link| network.link_failure(link))
+                    .chain(bundles.map(|link| network.member_failure(link)))
+                    .collect()
             }
-            Self::Srlgs => network.links_by_srlg().into_iter().map(|(name, links)| failing(&name, links)).collect(),
+            Self::Routers => network
+                .links_by_router()
+                .entries()
+                .map(|(router, links)| network.router_failure(router, links.clone()))
+                .collect(),
+            Self::Srlgs => {
+                network.links_by_srlg().into_iter().map(|(name, links)| Scenario::failing(name, links)).collect()
+            }
+            Self::Scenarios => network.scenarios.to_vec(),
+        }
+    }
+
+    /// Says so if the network has none of this kind.
+    pub(super) fn warning_if_absent(self, network: &Network) -> Option<String> {
+        match self {
+            Self::Srlgs if network.links.iter().all(|link| link.srlgs.is_empty()) => {
+                Some("no shared-risk group can fail; they are set by a link's `srlg`".into())
+            }
+            Self::Scenarios if network.scenarios.is_empty() => {
+                Some("the file has no [[scenarios]]; add some, or sweep failures such as `links`".into())
+            }
+            _ => None,
         }
     }
 }
 
-/// The `index`-th pair of single failures, in the order (0, 1), (0, 2), (1, 2), (0, 3) and so on.
-pub(super) fn pair(singles: &[Scenario], index: usize) -> Scenario {
-    let second = (8 * index + 1).isqrt().div_ceil(2);
-    let (first, second) = (&singles[index - second * (second - 1) / 2], &singles[second]);
-    Scenario::failing(format!("{} + {}", first.name, second.name), [&first.failed[..], &second.failed[..]].concat())
+impl FromStr for Failures {
+    type Err = Error;
+
+    /// Reads `links`, `routers`, `srlgs` or `scenarios`.
+    fn from_str(text: &str) -> Result<Self> {
+        let kinds = [
+            ("links", Self::Links),
+            ("routers", Self::Routers),
+            ("srlgs", Self::Srlgs),
+            ("scenarios", Self::Scenarios),
+        ];
+        let found = kinds.into_iter().find(|&(name, _)| name == text.trim());
+        found.map(|(_, kind)| kind).ok_or_else(|| Error::unknown("kind of failure", text, kinds.map(|(name, _)| name)))
+    }
 }
 
 /// One of several equal parts of a sweep. It reads from text such as `"2/8"`.
@@ -73,8 +101,8 @@ impl Shard {
     }
 
     /// Its share of `0..total`. Neighbours go to different parts, so that each gets hard cases and easy ones.
-    pub(super) fn share_of(self, total: usize) -> Vec<usize> {
-        (self.index - 1..total).step_by(self.count).collect()
+    pub(super) fn share_of(self, total: usize) -> impl Iterator<Item = usize> + Clone {
+        (self.index - 1..total).step_by(self.count)
     }
 }
 

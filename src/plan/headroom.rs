@@ -1,16 +1,20 @@
-//! The growth at which the first SLA is missed.
+//! The growth at which the first SLA is missed, or the first link passes a ceiling.
 
 use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::Failures;
+use super::states::{Ceilings, State, States, has_slas, loads_only, share_queues, starting_point, summary_of_others};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, Flow};
-use crate::{Model, Network, Progress, Result, SlaBound, limits};
+use crate::network::{ClassId, Flow, PortId};
+use crate::{Model, Network, Progress, Result, SlaBound, Status, limits};
 
 /// Small steps, because with buffers delay can fall again as loss sets in.
 const STEP: f64 = 1.25;
 const PRECISION: f64 = 1e-4;
+/// At this many times the traffic that fills a link, an SLA that is still met always will be.
+const FURTHEST: f64 = 100.0;
 
 /// Settings for [`headroom_with`].
 #[derive(Clone, Debug, Default)]
@@ -18,6 +22,12 @@ const PRECISION: f64 = 1e-4;
 pub struct HeadroomOptions {
     /// The class that grows while the others stay as they are. Its calls grow in number, and not in rate.
     pub class: Option<String>,
+    /// The failures under which the traffic must fit too.
+    pub failures: Vec<Failures>,
+    /// The utilization that no link may pass. By default only SLAs count.
+    pub max_utilization: Option<f64>,
+    /// The same while anything is down; `max_utilization` by default.
+    pub max_failed_utilization: Option<f64>,
     /// The model that solves each link.
     pub model: Model,
     /// Told how far the search is.
@@ -28,8 +38,8 @@ pub struct HeadroomOptions {
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Headroom {
-    /// The largest factor on the traffic, to 0.01%, at which every SLA is met. It is below 1 if one is missed now, and
-    /// 0 if one is missed at any load. None if no growth makes a flow miss one.
+    /// The largest factor on the traffic, to 0.01%, at which every SLA is met and no link passes the ceiling. It is below
+    /// 1 if that is not so now, and 0 if it is not at any load. None if no growth ends it.
     pub factor: Option<f64>,
     /// The class that grows, if only one does.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -46,6 +56,18 @@ pub struct Headroom {
     pub flow: Option<String>,
     /// The bound that it misses.
     pub bound: Option<SlaBound>,
+    /// Whether that flow has no route, so that no load would do.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub cut_off: bool,
+    /// In place of a flow, the link that reaches the ceiling first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
+    /// With failures: the one that sets `factor`, or else `capacity_factor`; or "base".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scenario: Option<String>,
+    /// With periods: the one that does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
     /// The factor at which the first link is full; none without traffic.
     pub capacity_factor: Option<f64>,
     /// What the models had to say at the limit.
@@ -74,51 +96,163 @@ pub fn headroom(network: &Network, model: Model, progress: &Progress) -> Result<
 /// # Ok::<(), linkwise::Error>(())
 /// ```
 pub fn headroom_with(network: &Network, options: &HeadroomOptions) -> Result<Headroom> {
+    headroom_in(
+        network,
+        &starting_point(network, options.model),
+        &States::new(network, options.failures.iter().copied()),
+        options,
+    )
+}
+
+/// A factor at which a link reaches some utilization.
+type Reach = Option<(f64, PortId)>;
+
+pub(crate) fn headroom_in(
+    network: &Network,
+    near: &Solved,
+    states: &States,
+    options: &HeadroomOptions,
+) -> Result<Headroom> {
     let growth = Growth { network, class: options.class.as_deref().map(|name| network.find_class(name)).transpose()? };
-    let base = Solved::new(network, options.model);
-    let (summary, capacity_factor) = (base.summary(), growth.capacity_factor(&base));
-    let unlimited = Headroom {
+    Ceilings::new(options.max_utilization, options.max_failed_utilization)?;
+    let mut reaches =
+        states.map((network, near), &states.all()?, &options.progress, loads_only, |state, (), solved| {
+            let is_failure = states.scenario(state.scenario).is_failure(network);
+            let ceiling = options.max_failed_utilization.filter(|_| is_failure).or(options.max_utilization);
+            (state, growth.reach(solved, 1.0), ceiling.and_then(|ceiling| growth.reach(solved, ceiling)))
+        })?;
+    let factor_of = |reach: Reach| reach.map_or(f64::INFINITY, |(factor, _)| factor);
+    reaches.sort_by(|a, b| factor_of(a.1).total_cmp(&factor_of(b.1)).then(a.0.order().cmp(&b.0.order())));
+    let (tightest, capacity_factor) = (reaches[0].0, reaches[0].1.map(|(factor, _)| factor));
+    let in_state = |state: State, headroom: Headroom| {
+        let (scenario, period) = states.names(state);
+        Headroom { scenario: (states.scenario_count() > 1).then_some(scenario), period, ..headroom }
+    };
+    let mut headroom = Headroom {
         class: options.class.clone(),
         calls_now: growth.calls(1.0),
         capacity_factor,
-        flows_with_sla: summary.flows_with_sla,
-        warnings: base.warnings(),
-        ..Headroom::default()
+        flows_with_sla: near.summary().flows_with_sla,
+        warnings: near.warnings(),
+        ..in_state(tightest, Headroom::default())
     };
     if let Some(class) = options.class.as_ref().filter(|_| capacity_factor.is_none()) {
-        let warning =
-            format!("class `{class}` has no traffic that could grow; give one of its flows a rate, or a call");
-        return Ok(Headroom { warnings: [unlimited.warnings.clone(), vec![warning]].concat(), ..unlimited });
+        headroom
+            .warnings
+            .push(format!("class `{class}` has no traffic that could grow; give one of its flows a rate, or a call"));
+        return Ok(headroom);
     }
-    if summary.flows_with_sla == 0 {
-        return Ok(Headroom { calls: capacity_factor.and_then(|factor| growth.calls(factor)), ..unlimited });
-    }
-    let at = |factor: f64| base.vary(growth.by(factor));
-    let misses = |solved: &Solved| solved.summary().sla_violations > 0;
-    let full = capacity_factor.filter(|&factor| factor > 0.0).unwrap_or(1.0);
-    let (mut met, mut missed, mut missing) = (f64::from(!misses(&base)), 1.0, base.clone());
-    while !misses(&missing) {
-        (met, missed) = (missed, (missed * STEP).max(full / 100.0).min(*limits::SCALE.end()));
-        if met > 100.0 * full || met == missed {
-            return Ok(unlimited);
+    let search = Search {
+        growth: &growth,
+        near,
+        states,
+        full: capacity_factor.filter(|&factor| factor > 0.0).unwrap_or(1.0),
+        options,
+    };
+    let by_sla = if has_slas(network) { search.limit(reaches.iter().map(|reach| reach.0).collect())? } else { None };
+    let by_ceiling =
+        reaches.iter().filter(|reach| reach.2.is_some()).min_by(|a, b| factor_of(a.2).total_cmp(&factor_of(b.2)));
+    headroom = match (by_sla, by_ceiling) {
+        (limit, Some(&(state, _, Some((factor, port))))) if limit.as_ref().is_none_or(|limit| factor < limit.met) => {
+            let link = Some(states.network(network, state).ports[port].label());
+            Headroom { factor: Some(factor), link, ..in_state(state, headroom) }
         }
-        missing = at(missed);
-    }
-    while missed - met > PRECISION * missed && missed > (1e-6 * full).max(1e-8) {
-        let middle = if met == 0.0 { missed / 4.0 } else { (met + missed) / 2.0 };
-        match at(middle) {
-            solved if misses(&solved) => (missed, missing) = (middle, solved),
-            _ => met = middle,
+        (Some(Limit { met, state, missing }), _) => {
+            let (failed, scenario) = (&missing.network, states.scenario(state.scenario));
+            let mut others =
+                failed.flows.iter().zip(missing.flows().iter()).filter(|(flow, _)| !scenario.is_own_flow(flow));
+            let first =
+                others.find_map(|(flow, figures)| Some((flow, figures, figures.missed(failed.sla(flow)).next()?)));
+            let (flow, bound) = first.map(|(flow, _, bound)| (flow.name.to_string(), bound)).unzip();
+            let cut_off = first.is_some_and(|(_, figures, _)| figures.status == Status::Unrouted);
+            Headroom {
+                factor: Some(met),
+                flow,
+                bound,
+                cut_off,
+                warnings: missing.warnings(),
+                ..in_state(state, headroom)
+            }
         }
-        options.progress.report(((missed - met) / missed).ln() / PRECISION.ln());
+        _ => headroom,
+    };
+    headroom.calls = headroom
+        .factor
+        .or(capacity_factor.filter(|_| headroom.flows_with_sla == 0))
+        .and_then(|factor| growth.calls(factor));
+    headroom.warnings.extend(states.warnings.iter().cloned());
+    Ok(headroom)
+}
+
+/// The factor up to which every SLA is met in one state, and that state just beyond it.
+struct Limit {
+    met: f64,
+    state: State,
+    missing: Solved,
+}
+
+struct Search<'a> {
+    growth: &'a Growth<'a>,
+    near: &'a Solved,
+    states: &'a States,
+    /// The factor at which the first link is full.
+    full: f64,
+    options: &'a HeadroomOptions,
+}
+
+impl Search<'_> {
+    fn misses(&self, state: State, solved: &Solved) -> bool {
+        summary_of_others(solved, &self.states.scenario(state.scenario)).sla_violations > 0
     }
-    let first = network
-        .flows
-        .iter()
-        .zip(missing.flows.iter())
-        .find_map(|(flow, figures)| Some((flow.name.to_string(), figures.missed(network.sla(flow)).next()?)));
-    let (flow, bound) = first.unzip();
-    Ok(Headroom { factor: Some(met), calls: growth.calls(met), flow, bound, warnings: missing.warnings(), ..unlimited })
+
+    /// The `suspects` come with the likeliest first. Only one that misses at the limit so far is searched.
+    fn limit(&self, mut suspects: Vec<State>) -> Result<Option<Limit>> {
+        let mut limit = None::<Limit>;
+        while !suspects.is_empty() {
+            let found = self.limit_in(suspects.remove(0))?;
+            limit = [limit, found].into_iter().flatten().min_by(|a, b| a.met.total_cmp(&b.met));
+            let factor = limit.as_ref().map_or((FURTHEST * self.full).min(*limits::SCALE.end()), |limit| limit.met);
+            if factor == 0.0 {
+                break;
+            }
+            let mut by_period = suspects.clone();
+            by_period.sort_by_key(|state| state.period);
+            let missing = self.states.map(
+                (&self.growth.by(factor), self.near),
+                &by_period,
+                &self.options.progress,
+                share_queues,
+                |state, (), solved| self.misses(state, solved).then(|| state.order()),
+            )?;
+            let missing: std::collections::HashSet<_> = missing.into_iter().flatten().collect();
+            suspects.retain(|state| missing.contains(&state.order()));
+        }
+        Ok(limit)
+    }
+
+    fn limit_in(&self, state: State) -> Result<Option<Limit>> {
+        let now = self.near.vary(self.states.network(self.growth.network, state));
+        let at = |factor: f64| {
+            self.options.progress.check().map(|()| now.vary(self.states.network(&self.growth.by(factor), state)))
+        };
+        let (mut met, mut missed, mut missing) = (0.0, 1.0, now.clone());
+        while !self.misses(state, &missing) {
+            (met, missed) = (missed, (missed * STEP).max(self.full / FURTHEST).min(*limits::SCALE.end()));
+            if met > FURTHEST * self.full || met == missed {
+                return Ok(None);
+            }
+            missing = at(missed)?;
+        }
+        while missed - met > PRECISION * missed && missed > (1e-6 * self.full).max(1e-8) {
+            let middle = if met == 0.0 { missed / 4.0 } else { (met + missed) / 2.0 };
+            match at(middle)? {
+                solved if self.misses(state, &solved) => (missed, missing) = (middle, solved),
+                _ => met = middle,
+            }
+            self.options.progress.report(((missed - met) / missed).ln() / PRECISION.ln());
+        }
+        Ok(Some(Limit { met, state, missing }))
+    }
 }
 
 /// What grows: all traffic, or one class.
@@ -141,7 +275,7 @@ impl Growth<'_> {
     fn by(&self, factor: f64) -> Network {
         let mut grown = self.network.clone();
         let classes = self.network.classes.ids().filter(|&class| self.class.is_none_or(|only| class == only));
-        classes.for_each(|class| grown.growth[class] *= factor);
+        classes.for_each(|class| grown.scale[class] *= factor);
         for (id, flow) in self.network.flows.entries().filter(|_| self.class.is_some()) {
             if let Some(calls) = self.calls_of(flow, factor) {
                 let base_rate = flow.base_rate * f64::from(calls) / f64::from(flow.sources) / factor;
@@ -151,18 +285,18 @@ impl Growth<'_> {
         grown
     }
 
-    /// Each link's demand is a straight line in the factor.
-    fn capacity_factor(&self, base: &Solved) -> Option<f64> {
+    /// Where the first link reaches this utilization. Each link's demand is a straight line in the factor.
+    fn reach(&self, solved: &Solved, utilization: f64) -> Reach {
         let rest = self.class.map(|class| {
-            let mut without = self.network.clone();
-            without.growth[class] = 0.0;
-            base.vary(without)
+            let mut without = solved.network.clone();
+            without.scale[class] = 0.0;
+            solved.vary(without)
         });
         let room = |port| {
             let fixed = rest.as_ref().map_or(0.0, |rest| rest.utilization(port));
-            let growing = base.utilization(port) - fixed;
-            (growing > 1e-12 * fixed).then(|| (1.0 - fixed).max(0.0) / growing)
+            let growing = solved.utilization(port) - fixed;
+            (growing > 1e-12 * fixed).then(|| ((utilization - fixed).max(0.0) / growing, port))
         };
-        self.network.ports.ids().filter_map(room).reduce(f64::min)
+        solved.network.ports.ids().filter_map(room).min_by(|a, b| a.0.total_cmp(&b.0))
     }
 }

@@ -1,4 +1,5 @@
-//! Planning: what-ifs, sweeps, dimensioning and optimisation, all on top of [`evaluate`](crate::evaluate()).
+//! Planning: what-ifs, sweeps, forecasts, dimensioning and optimisation. Each holds over all of a network's periods, and
+//! solves its states as an [`Evaluator`](crate::Evaluator) does.
 //!
 //! ```
 //! use linkwise::Network;
@@ -18,19 +19,21 @@
 
 mod dimension;
 mod failures;
-mod fingerprint;
+mod forecast;
 mod headroom;
 mod optimize;
-mod outcomes;
+pub(crate) mod states;
 mod sweep;
 mod what_if;
-mod workers;
 
 pub use dimension::{DimensionOptions, Dimensioning, LinkCapacity, Module, UnmeetableSla, dimension};
 pub use failures::{Failures, Shard};
+pub(crate) use forecast::links_due;
+pub use forecast::{FlowDue, Forecast, ForecastOptions, LinkDue, Month, forecast};
+pub(crate) use headroom::headroom_in;
 pub use headroom::{Headroom, HeadroomOptions, headroom, headroom_with};
-pub use optimize::{Change, Objective, Optimization, OptimizeOptions, optimize};
-pub use outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink};
+pub use optimize::{Change, Objective, Optimization, OptimizeOptions, WorstState, optimize};
+pub(crate) use sweep::sweep_from;
 pub use sweep::{ClassSummary, Parameter, Sweep, SweepPoint, sweep};
-pub(crate) use what_if::run_scenarios;
-pub use what_if::{WhatIfOptions, what_if};
+pub(crate) use what_if::run as what_if_in;
+pub use what_if::{HotLink, ScenarioResult, WhatIf, WhatIfOptions, WorstFlow, WorstLink, what_if};

@@ -1,18 +1,19 @@
 //! One parameter swept over a list of values.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::Serialize;
 
-use super::workers::map_indices;
+use super::states::{States, loads_only, starting_point};
+use super::what_if::harm;
 use crate::error::{Error, Result, ensure};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, IdVec, Network, PortId, Profile, ProfileId, Shaping, check_policer};
+use crate::network::{ClassId, IdVec, Network, Shaping, check_policer};
 use crate::result::{Tally, json};
 use crate::spec::{Buffer, PolicedRate};
 use crate::text::significant;
-use crate::{Model, Progress, Rate, Size, Summary, Time, limits};
+use crate::workers::map_indices;
+use crate::{Model, Progress, Rate, Size, Summary, Time};
 
 /// What a [`sweep`] varies.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,7 +28,7 @@ pub enum Parameter {
         /// The class's name.
         class: String,
     },
-    /// The capacity of the named link, or its shaped rate if it has a shaper, in bits a second.
+    /// The capacity of each line of the named link, or its shaped rate if it has a shaper, in bits a second.
     Capacity(String),
     /// The same for a link that must have a shaper.
     Shape(String),
@@ -63,6 +64,9 @@ pub struct Sweep {
 pub struct SweepPoint {
     /// The parameter's value.
     pub value: f64,
+    /// The period in which the network fares worst at this value, if it has periods.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
     /// The network as a whole.
     pub summary: Summary,
     /// The classes that have flows.
@@ -134,30 +138,21 @@ impl Parameter {
         match self {
             Self::Load => return network.scaled(value),
             Self::Capacity(link) | Self::Shape(link) => {
-                ensure!(limits::RATE_BPS.contains(&value), "a capacity of {value} bps is out of range"; "give positive rates");
                 let port = network.find_port(link)?;
-                match network.interface(port).shaper {
-                    Some(shaper) => reshape(&mut changed, port, Shaping { rate: value, ..shaper })?,
-                    None if matches!(self, Self::Shape(_)) => return Err(no_shaper(link)),
-                    None => changed.set_shared(port, |interface| &mut interface.line_rate, value),
+                if matches!(self, Self::Shape(_)) && network.interface(port).shaper.is_none() {
+                    return Err(no_shaper(link));
                 }
-                network.opposite(port).map(|other| changed.interface(other).check_shaper()).transpose()?;
+                changed.set_line_capacity(port, value)?;
             }
             Self::Burst(link) => {
                 ensure!((0.0..=1e18).contains(&value), "a burst of {value} bits is out of range"; "give sizes from 0 up");
                 let port = network.find_port(link)?;
                 let shaper = network.interface(port).shaper.ok_or_else(|| no_shaper(link))?;
-                reshape(&mut changed, port, Shaping { burst: Buffer::Size(Size::from_bits(value)), ..shaper })?;
+                changed.set_shaper(port, Shaping { burst: Buffer::Size(Size::from_bits(value)), ..shaper })?;
             }
-            Self::Weight { profile, class } => {
-                ensure!(limits::WEIGHT.contains(&value), "a weight of {value} is out of range"; "give positive weights");
-                let (settings, id) = (profile_named(&mut changed, profile)?, network.find_class(class)?);
-                ensure!(settings.classes[id].given_weight > 0.0, "class `{class}` has no weight in profile `{profile}`"; "sweep one of its `weights`");
-                settings.set_weight(id, value);
-            }
+            Self::Weight { profile, class } => changed.set_weight(profile, class, value)?,
             Self::Police { profile, class, is_fraction } => {
-                let policer =
-                    profile_named(&mut changed, profile)?.classes[network.find_class(class)?].policer.as_mut();
+                let policer = changed.profile_named(profile)?.classes[network.find_class(class)?].policer.as_mut();
                 let policer = policer.ok_or_else(|| {
                     Error::new(format!("class `{class}` has no policer in profile `{profile}`"))
                         .cure("add one under `police`")
@@ -173,17 +168,6 @@ impl Parameter {
 
 fn no_shaper(link: &str) -> Error {
     Error::new(format!("link `{link}` has no shaper")).cure("give it a `shape`, or sweep its capacity")
-}
-
-fn reshape(network: &mut Network, port: PortId, shaper: Shaping) -> Result<()> {
-    network.set_shared(port, |interface| &mut interface.shaper, Some(shaper));
-    network.interface(port).check_shaper()
-}
-
-fn profile_named<'a>(network: &'a mut Network, name: &str) -> Result<&'a mut Profile> {
-    let names = || network.profiles.iter().skip(1).map(|profile| profile.name.as_str());
-    let index = names().position(|other| other == name).ok_or_else(|| Error::unknown("QoS profile", name, names()))?;
-    Ok(&mut Arc::make_mut(&mut network.profiles)[ProfileId::new(index + 1)])
 }
 
 /// Evaluates the network at each of the `values` of one parameter.
@@ -207,15 +191,29 @@ pub fn sweep(
     model: Model,
     progress: &Progress,
 ) -> Result<Sweep> {
-    let (base, done) = (Solved::new(network, model), AtomicUsize::new(1));
+    sweep_from(network, &starting_point(network, model), parameter, values, progress)
+}
+
+pub(crate) fn sweep_from(
+    network: &Network,
+    near: &Solved,
+    parameter: &Parameter,
+    values: &[f64],
+    progress: &Progress,
+) -> Result<Sweep> {
+    let (states, done) = (States::new(network, []), AtomicUsize::new(1));
+    let periods = states.all()?;
+    near.solve_queues();
     let results = map_indices(values.len(), |index| {
-        let solved = base.vary(parameter.set(network, values[index])?);
+        let (value, changed) = (values[index], parameter.set(network, values[index])?);
+        let points = states.map((&changed, near), &periods, &progress.silent(), loads_only, |state, (), solved| {
+            let (classes, period) = (by_class(solved), states.period_name(state.period));
+            (SweepPoint { value, period, summary: solved.summary(), classes }, solved.warnings())
+        })?;
         progress.report(done.fetch_add(1, Ordering::Relaxed) as f64 / values.len() as f64);
-        Ok((
-            SweepPoint { value: values[index], summary: solved.summary(), classes: by_class(&solved) },
-            solved.warnings(),
-        ))
+        Ok(points.into_iter().min_by_key(|(point, _)| std::cmp::Reverse(harm(&point.summary))))
     })?;
+    let results: Vec<_> = results.into_iter().flatten().collect();
     let mut warned = results.iter().filter(|(_, warnings)| !warnings.is_empty());
     let first = warned.next().into_iter().flat_map(|(point, warnings)| {
         warnings.iter().map(|warning| format!("at {}: {warning}", significant(point.value, 6)))
@@ -229,13 +227,13 @@ pub fn sweep(
 fn by_class(solved: &Solved) -> Vec<ClassSummary> {
     let network = &solved.network;
     let mut tallies = IdVec::<ClassId, Tally>::filled(Tally::default(), network.classes.len());
-    for (flow, figures) in network.flows.iter().zip(solved.flows.iter()) {
+    for (flow, figures) in network.flows.iter().zip(solved.flows().iter()) {
         tallies[flow.class].add_flow(network, flow, figures);
     }
     let summaries = network
         .classes
         .iter()
-        .zip(tallies.iter().map(|tally| tally.summary(0.0)))
+        .zip(tallies.iter().map(|tally| tally.summary(std::iter::empty())))
         .filter(|(_, summary)| summary.flows > 0);
     summaries
         .map(|(class, Summary { mean_delay, loss, sla_violations, .. })| ClassSummary {

@@ -2,13 +2,15 @@
 
 use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
 use crate::network::{Call, ClassId, Flow, PortId};
+use crate::queue::FULL;
+use crate::routing::StandIn;
 use crate::spec::Sla;
 use crate::{Network, Rate, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FlowFigures {
     pub status: Status,
-    pub fell_back: bool,
+    pub stand_in: Option<StandIn>,
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
@@ -25,7 +27,7 @@ pub(crate) struct FlowFigures {
 impl FlowFigures {
     pub const UNROUTED: Self = Self {
         status: Status::Unrouted,
-        fell_back: false,
+        stand_in: None,
         delay: f64::NAN,
         jitter: f64::NAN,
         loss: 1.0,
@@ -38,8 +40,8 @@ impl FlowFigures {
 
     /// Without the figures that need a bounded delay.
     pub fn overloaded(self) -> Self {
-        let Self { fell_back, loss, throughput, .. } = self;
-        Self { status: Status::Overloaded, fell_back, loss, throughput, ..Self::UNROUTED }
+        let Self { stand_in, loss, throughput, .. } = self;
+        Self { status: Status::Overloaded, stand_in, loss, throughput, ..Self::UNROUTED }
     }
 
     pub fn with_p99(self, p99: f64, call: Option<Call>) -> Self {
@@ -74,6 +76,15 @@ impl FlowFigures {
 
     pub fn misses(&self, sla: &Sla) -> bool {
         self.missed(sla).next().is_some()
+    }
+
+    /// The bound that it comes nearest to missing, or misses furthest, with its [`SlaBound::strain`].
+    pub fn tightest(&self, sla: &Sla) -> Option<(SlaBound, f64)> {
+        let strain = |bound: SlaBound, limit, figure| {
+            if self.status == Status::Ok { bound.strain(limit, figure) } else { f64::INFINITY }
+        };
+        let strains = self.against(sla).map(|(bound, limit, figure)| (bound, strain(bound, limit, figure).max(0.0)));
+        strains.reduce(|most, next| if next.1 > most.1 { next } else { most })
     }
 }
 
@@ -128,6 +139,8 @@ pub(crate) struct Tally {
     counts: Summary,
     sent: f64,
     lost: f64,
+    /// The part of those that have no route.
+    cut_off: f64,
     timed: f64,
     delay: f64,
 }
@@ -143,7 +156,10 @@ impl Tally {
     pub fn add(&mut self, flow: &FlowFigures, packet_rate: f64, sla: Option<&Sla>) {
         self.counts.flows += 1;
         self.counts.overloaded += usize::from(flow.status == Status::Overloaded);
-        self.counts.unrouted += usize::from(flow.status == Status::Unrouted);
+        if flow.status == Status::Unrouted {
+            self.counts.unrouted += 1;
+            self.cut_off += packet_rate;
+        }
         if let Some(sla) = sla.filter(|&&sla| sla != Sla::default()) {
             self.counts.flows_with_sla += 1;
             self.counts.sla_violations += usize::from(flow.misses(sla));
@@ -167,6 +183,7 @@ impl Tally {
         Self {
             sent: self.sent + other.sent,
             lost: self.lost + other.lost,
+            cut_off: self.cut_off + other.cut_off,
             timed: self.timed + other.timed,
             delay: self.delay + other.delay,
             ..self
@@ -178,9 +195,15 @@ impl Tally {
         if self.timed > 0.0 { self.delay / self.timed } else { 0.0 }
     }
 
-    pub fn summary(&self, max_utilization: f64) -> Summary {
+    /// The loss of the flows that have a route.
+    pub fn routed_loss(&self) -> f64 {
+        if self.sent > self.cut_off { (self.lost - self.cut_off).max(0.0) / (self.sent - self.cut_off) } else { 0.0 }
+    }
+
+    pub fn summary(&self, utilizations: impl Iterator<Item = f64> + Clone) -> Summary {
         Summary {
-            max_utilization,
+            max_utilization: utilizations.clone().fold(0.0, f64::max),
+            full_links: utilizations.filter(|&utilization| utilization >= FULL).count(),
             mean_delay: (self.counts.overloaded == 0 && self.timed > 0.0)
                 .then(|| Time::from_seconds(self.bounded_delay())),
             loss: if self.sent > 0.0 { self.lost / self.sent } else { 0.0 },

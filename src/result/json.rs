@@ -48,6 +48,9 @@ impl Serialize for Evaluation {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("summary", &self.summary)?;
+        if let Some(period) = self.network.chosen_period() {
+            map.serialize_entry("period", period)?;
+        }
         if let Some(run) = &self.run {
             map.serialize_entry("simulation", run)?;
         }

@@ -15,6 +15,7 @@ pub use views::{
 
 use crate::error::{Result, ensure};
 use crate::network::{Flow, FlowId, IdVec, Network, PortId};
+use crate::routing::StandIn;
 use crate::text::{count, list_some, percent};
 use crate::{Rate, Time};
 
@@ -61,6 +62,9 @@ pub struct Summary {
     pub flows: usize,
     /// The number of flows that have an SLA.
     pub flows_with_sla: usize,
+    /// The number of link directions whose demand reaches their capacity. With buffers, their flows are not `overloaded`.
+    #[serde(default)]
+    pub full_links: usize,
 }
 
 /// How much was simulated.
@@ -144,7 +148,8 @@ impl Evaluation {
     pub(crate) fn with_standard_warnings(mut self) -> Self {
         let network = &self.network;
         let mut warnings = Vec::new();
-        let mut past: Vec<_> = self.links().filter(|link| link.utilization >= 1.0).collect();
+        let mut past: Vec<_> =
+            self.ports.ids().filter(|&port| self.utilization(port) >= 1.0).map(|port| self.link_view(port)).collect();
         past.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
         if !past.is_empty() {
             let names = past.iter().map(|link| format!("{} ({})", link.label(), percent(link.utilization)));
@@ -160,10 +165,12 @@ impl Evaluation {
             figures.classes.iter().filter(move |class| has_no_place(port, class)).map(move |class| (port, class.class))
         });
         warnings.extend(network.unplaced_warning(unplaced));
+        let is_notable = |&id: &FlowId| self.flows[id].status != Status::Ok || network.flows[id].overrides.is_some();
+        let notable: Vec<FlowId> = self.flows.ids().filter(is_notable).collect();
         let mut about_flows = |what: &str, applies: &dyn Fn(FlowId, &Flow, &FlowFigures) -> bool| {
-            let names: Vec<&str> = self
-                .flows
-                .entries()
+            let names: Vec<&str> = notable
+                .iter()
+                .map(|&id| (id, &self.flows[id]))
                 .filter(|&(id, figures)| applies(id, &network.flows[id], figures))
                 .map(|(id, _)| &*network.flows[id].name)
                 .collect();
@@ -178,17 +185,18 @@ impl Evaluation {
         about_flows(
             "a few connections fare by the paths that they happen to take, so the figures are only a mean over those",
             &|id, spec, _| {
+                let is_rare = |share: f64| share < 1.0 - 1e-9 && share * f64::from(spec.sources) < FEW_CONNECTIONS;
                 spec.is_bulk()
-                    && (self.breakdown)(id)
-                        .iter()
-                        .any(|hop| hop.share < 1.0 - 1e-9 && hop.share * f64::from(spec.sources) < FEW_CONNECTIONS)
+                    && (self.breakdown)(id).iter().any(|hop| is_rare(hop.share / network.interface(hop.port).lines()))
             },
         );
         about_flows("there is no route", &|_, spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
         about_flows("there is no route, there or back,", &|_, spec, flow| {
             flow.status == Status::Unrouted && spec.tcp().is_some()
         });
-        about_flows("shortest paths stand in for a failed pinned path", &|_, _, flow| flow.fell_back);
+        about_flows("shortest paths stand in for a failed pinned path", &|_, _, flow| {
+            flow.stand_in == Some(StandIn::ShortestPaths)
+        });
         self.warnings.splice(..0, warnings);
         self
     }

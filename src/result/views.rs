@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{ClassFigures, Evaluation, json};
 use crate::network::{FlowId, PortId};
+use crate::routing::StandIn;
 use crate::spec::Sla;
 use crate::{Rate, Time};
 
@@ -141,6 +142,9 @@ pub struct FlowResult<'a> {
     pub sla_missed: Vec<SlaBound>,
     /// Whether a pinned path has failed, and shortest paths stand in for it.
     pub fell_back: bool,
+    /// Whether a pinned path has failed, and its `backup` stands in for it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub on_backup: bool,
     /// Simulation only: the half-width of the 95% confidence interval of `delay`.
     #[serde(rename = "delay_ci_s", with = "json::optional_seconds", skip_serializing_if = "Option::is_none")]
     pub delay_margin: Option<Time>,
@@ -171,7 +175,9 @@ pub struct LinkResult<'a> {
     pub to: &'a str,
     /// Its IGP metric.
     pub metric: u32,
-    /// Its capacity, or its shaped rate.
+    /// Its lines: more than one for a bundle, less any that have failed.
+    pub members: u32,
+    /// Its capacity, or its shaped rate, over all its lines.
     #[serde(rename = "capacity_bps", with = "json::bps")]
     pub capacity: Rate,
     /// What routing would put on it if nothing were lost, of the traffic that has a rate.
@@ -331,7 +337,8 @@ impl Evaluation {
             percentiles: percentiles.collect(),
             sla: (*sla != Sla::default()).then_some(verdict),
             sla_missed,
-            fell_back: figures.fell_back,
+            fell_back: figures.stand_in == Some(StandIn::ShortestPaths),
+            on_backup: figures.stand_in == Some(StandIn::Backup),
             delay_margin: margins.and_then(|margins| known_time(margins.delay)),
             jitter_margin: margins.and_then(|margins| known_time(margins.jitter)),
             loss_margin: margins.and_then(|margins| known(margins.loss)),
@@ -350,6 +357,7 @@ impl Evaluation {
             from: &network.routers[port.from].name,
             to: &network.routers[port.to].name,
             metric: network.interface(id).metric,
+            members: network.interface(id).members.max(1),
             capacity: self.capacity(id),
             demand: Rate::from_bps(figures.demand),
             utilization: self.utilization(id),

@@ -49,18 +49,18 @@ impl Routing {
     }
 
     /// Fails if a class crosses a link whose profile has no place for it.
-    pub fn check_places(&self, network: &Network) -> Result<()> {
+    fn check_places(&self, network: &Network) -> Result<()> {
         if network.carries_every_class() {
             return Ok(());
         }
-        for route in &self.routes {
-            for &class in &route.bundle.classes {
-                let mut reached = vec![false; route.dag.node_count()];
+        for route in self.routes.iter() {
+            for &class in &route.riders.classes {
+                let mut reached = vec![false; route.original.dag.node_count()];
                 route
-                    .routed()
+                    .originally_routed()
                     .filter(|(rider, _)| rider.class == class)
                     .for_each(|(_, entry)| reached[entry as usize] = true);
-                for hop in route.dag.hops() {
+                for hop in route.original.dag.hops() {
                     if reached[hop.tail as usize] {
                         reached[hop.head as usize] = true;
                         if network.profile_of(hop.port).classes[class].place.is_none() {

@@ -2,14 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 
 use crate::network::PortId;
 
 /// A place in a route. One router may be at several, as when a waypoint sends a flow back.
 pub(crate) type NodeIndex = u32;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Hop {
     pub tail: NodeIndex,
     pub head: NodeIndex,
@@ -19,50 +18,58 @@ pub(crate) struct Hop {
 }
 
 /// Every hop leads to a higher node, and the last node is the destination.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Dag {
-    /// Sorted by tail.
-    hops: Vec<Hop>,
-    first_hop: Vec<u32>,
+    /// The head and the port of each hop, sorted by tail.
+    arcs: Box<[(NodeIndex, PortId)]>,
+    first_hop: Box<[u32]>,
+    /// Those of the hops from node 0, if they differ. Everywhere else traffic splits equally.
+    first_shares: Box<[f64]>,
 }
 
 impl Dag {
-    pub(super) fn new(hops: Vec<Hop>, node_count: usize) -> Self {
+    /// The `hops` are sorted by tail.
+    pub(super) fn new(hops: &[Hop], node_count: usize) -> Self {
         let mut first_hop = vec![0; node_count + 1];
-        for hop in &hops {
+        for hop in hops {
             first_hop[hop.tail as usize + 1] += 1;
         }
         for node in 0..node_count {
             first_hop[node + 1] += first_hop[node];
         }
-        Self { hops, first_hop }
+        let first = &hops[..first_hop.get(1).map_or(0, |&end| end as usize)];
+        let are_equal = first.iter().all(|hop| hop.share == 1.0 / first.len() as f64);
+        Self {
+            arcs: hops.iter().map(|hop| (hop.head, hop.port)).collect(),
+            first_shares: first.iter().filter(|_| !are_equal).map(|hop| hop.share).collect(),
+            first_hop: first_hop.into(),
+        }
     }
 
     pub fn node_count(&self) -> usize {
         self.first_hop.len().saturating_sub(1)
     }
 
-    pub fn hops(&self) -> &[Hop] {
-        &self.hops
+    /// Sorted by tail.
+    pub fn hops(&self) -> impl DoubleEndedIterator<Item = Hop> {
+        (0..self.node_count() as NodeIndex).flat_map(|node| self.leaving(node))
     }
 
-    /// The indices of the hops that leave `node`; none at the destination.
+    pub fn ports(&self) -> impl Iterator<Item = PortId> {
+        self.arcs.iter().map(|&(_, port)| port)
+    }
+
+    /// The hops that leave `tail`; none at the destination.
     #[inline]
-    pub fn leaving(&self, node: NodeIndex) -> Range<usize> {
-        self.first_hop[node as usize] as usize..self.first_hop[node as usize + 1] as usize
-    }
-
-    /// This graph of shortest paths less some ports, if every node keeps a way out: then no distance has changed.
-    pub(super) fn without(&self, is_gone: impl Fn(PortId) -> bool) -> Option<Dag> {
-        let mut dag = self.clone();
-        while let Some(index) = dag.hops.iter().position(|hop| is_gone(hop.port)) {
-            let tail = dag.hops.remove(index).tail;
-            dag.first_hop[tail as usize + 1..].iter_mut().for_each(|first| *first -= 1);
-            let left = Some(dag.leaving(tail)).filter(|left| !left.is_empty())?;
-            let share = 1.0 / left.len() as f64;
-            dag.hops[left].iter_mut().for_each(|hop| hop.share = share);
-        }
-        Some(dag)
+    pub fn leaving(&self, tail: NodeIndex) -> impl ExactSizeIterator<Item = Hop> + DoubleEndedIterator {
+        let arcs = &self.arcs[self.first_hop[tail as usize] as usize..self.first_hop[tail as usize + 1] as usize];
+        let (equal, shares) = (1.0 / arcs.len() as f64, if tail == 0 { &self.first_shares[..] } else { &[] });
+        arcs.iter().enumerate().map(move |(place, &(head, port))| Hop {
+            tail,
+            head,
+            port,
+            share: shares.get(place).copied().unwrap_or(equal),
+        })
     }
 
     /// For each node, the least and the most propagation delay on its paths to the destination.
@@ -71,7 +78,7 @@ impl Dag {
         if let Some(destination) = ranges.last_mut() {
             destination.0 = 0.0;
         }
-        for hop in self.hops.iter().rev() {
+        for hop in self.hops().rev() {
             let ((least, most), own) = (ranges[hop.head as usize], propagation(hop.port));
             let range = &mut ranges[hop.tail as usize];
             *range = (range.0.min(least + own), range.1.max(most + own));
@@ -100,7 +107,7 @@ impl Spreader {
         nodes.dedup();
         let place = |node| nodes.partition_point(|&earlier| earlier < node) as NodeIndex;
         Dag::new(
-            hops.iter().map(|hop| Hop { tail: place(hop.tail), head: place(hop.head), ..*hop }).collect(),
+            &Vec::from_iter(hops.iter().map(|hop| Hop { tail: place(hop.tail), head: place(hop.head), ..*hop })),
             nodes.len(),
         )
     }
@@ -113,12 +120,12 @@ impl Spreader {
         self.waiting.push(Reverse(entry));
         while let Some(Reverse(node)) = self.waiting.pop() {
             let here = self.arrived[node as usize].take().unwrap_or_default();
-            for hop in &dag.hops[dag.leaving(node)] {
+            for hop in dag.leaving(node) {
                 let next = &mut self.arrived[hop.head as usize];
                 if next.is_none() {
                     self.waiting.push(Reverse(hop.head));
                 }
-                *next.get_or_insert(0.0) += cross(hop, here * hop.share);
+                *next.get_or_insert(0.0) += cross(&hop, here * hop.share);
             }
         }
     }

@@ -4,205 +4,173 @@
 
 mod checks;
 mod dag;
+mod detours;
+mod dijkstra;
 mod paths;
-mod seated;
+mod riders;
 mod shortest;
 mod steered;
 mod topology;
+mod transit;
 
-use std::sync::Arc;
-
-use rayon::prelude::*;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
-pub(crate) use seated::{Seat, Seated};
-pub(crate) use shortest::{Search, UNREACHABLE};
-pub(crate) use topology::Topology;
+pub(crate) use dijkstra::Tree;
+use rayon::prelude::*;
+pub(crate) use riders::{Rider, Riders, Seat};
+pub(crate) use shortest::{Search, UNREACHABLE, touches};
+pub(crate) use topology::{MetricChange, Topology};
 
 use self::steered::Legs;
+use crate::network::{FlowId, IdVec, Network, PortId};
 
-use crate::network::{ClassId, FlowId, IdVec, LawId, Network, PortId, RouterId};
-use crate::spec::Sla;
+/// Where a route has more ways through one router than this, they are taken to mix its traffic thoroughly.
+pub(crate) const MOST_TURNS_AT_A_NODE: usize = 4096;
 
-/// Flows that share a graph, whatever the state of the links.
-#[derive(Debug)]
-pub(crate) struct Bundle {
-    pub destination: RouterId,
-    /// The classes among the flows, in order.
-    pub classes: Vec<ClassId>,
-    pub riders: Vec<Rider>,
-    /// Has each kind of bound that any flow has.
-    pub any_sla: Sla,
-    pub has_calls: bool,
-    has_tcp: bool,
+/// What carries the share of a pinned path that is down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StandIn {
+    Backup,
+    ShortestPaths,
 }
 
-/// What passes over a graph need of a flow, copied so that they read memory in order.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Rider {
-    pub flow: FlowId,
-    pub source: RouterId,
-    pub class: ClassId,
-    pub size: LawId,
-    pub base_rate: f64,
-}
-
-#[derive(Debug)]
-pub(crate) struct Route {
-    pub bundle: Arc<Bundle>,
+#[derive(Debug, PartialEq)]
+pub(crate) struct Paths {
     pub dag: Dag,
-    /// For each rider the node where it enters; none if it has no route.
+    /// For each of its riders the node where it enters; none if it has no route.
     pub entries: Vec<Option<NodeIndex>>,
-    /// Whether a pinned path has failed, and shortest paths stand in for it.
-    pub fell_back: bool,
+    pub stand_in: Option<StandIn>,
+}
+
+/// The paths of the riders that changes have moved.
+#[derive(Debug)]
+pub(crate) struct Detour {
+    /// Their places among the route's, in order.
+    pub riders: Vec<u32>,
+    pub paths: Paths,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Route {
+    pub riders: Arc<Riders>,
+    /// The paths of all riders when the route was last worked out whole.
+    pub original: Arc<Paths>,
+    pub detour: Option<Arc<Detour>>,
+    /// From every router, once a change has needed them.
+    distances: OnceLock<Arc<[u64]>>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Routing {
-    pub routes: Vec<Arc<Route>>,
-    /// For each flow, its route and its place among that route's riders.
+    pub routes: Arc<[Arc<Route>]>,
+    pub topology: Topology,
     seats: Arc<IdVec<FlowId, Seat>>,
 }
 
-impl Bundle {
-    pub fn needs_p99(&self) -> bool {
-        self.has_calls || self.any_sla.p99.is_some()
-    }
-
-    fn new(network: &Network, flows: &[FlowId]) -> Self {
-        let destination = network.flows[flows[0]].to;
-        let mut bundle = Self {
-            destination,
-            classes: Vec::new(),
-            riders: Vec::with_capacity(flows.len()),
-            any_sla: Sla::default(),
-            has_calls: false,
-            has_tcp: false,
-        };
-        for (&id, flow) in flows.iter().map(|id| (id, &network.flows[*id])) {
-            if let Err(place) = bundle.classes.binary_search(&flow.class) {
-                bundle.classes.insert(place, flow.class);
-            }
-            bundle.riders.push(Rider {
-                flow: id,
-                source: flow.from,
-                class: flow.class,
-                size: flow.size,
-                base_rate: flow.base_rate,
-            });
-            bundle.has_tcp |= flow.tcp().is_some();
-            bundle.has_calls |= network.call(flow).is_some();
-            bundle.any_sla = bundle.any_sla.or(*network.sla(flow));
+impl Paths {
+    fn new(network: &Network, topology: &Topology, legs: &Legs, search: &mut Search, riders: &Riders) -> Self {
+        let first = &network.flows[riders.list[0].flow];
+        if let Some(steering) = first.steering() {
+            return steered::route(topology, legs, first, steering);
         }
-        bundle
+        let sources = riders.list.iter().map(|rider| rider.source);
+        search.run(topology, riders.destination, sources.clone());
+        let dag = search.dag(topology, sources.clone());
+        Self { dag, entries: sources.map(|source| search.node_of(source)).collect(), stand_in: None }
     }
 }
 
 impl Route {
-    fn new(network: &Network, topology: &Topology, legs: &Legs, search: &mut Search, bundle: Arc<Bundle>) -> Self {
-        let first = &network.flows[bundle.riders[0].flow];
-        if let Some(steering) = first.steering() {
-            let (dag, fell_back) = steered::route(topology, legs, first, steering);
-            return Self { bundle, entries: vec![dag.as_ref().map(|_| 0)], dag: dag.unwrap_or_default(), fell_back };
-        }
-        let sources = bundle.riders.iter().map(|rider| rider.source);
-        search.run(topology, bundle.destination, sources.clone());
-        let dag = search.dag(topology, sources);
-        let entries = bundle.riders.iter().map(|rider| search.node_of(rider.source)).collect();
-        Self { bundle, dag, entries, fell_back: false }
+    /// For a routing that has not been updated: the riders that have a route, with the node where each enters.
+    pub fn originally_routed(&self) -> impl Iterator<Item = (&Rider, NodeIndex)> {
+        self.riders.list.iter().zip(&self.original.entries).filter_map(|(rider, &entry)| Some((rider, entry?)))
     }
 
-    /// The riders that have a route, with the node where each enters.
-    pub fn routed(&self) -> impl Iterator<Item = (&Rider, NodeIndex)> {
-        self.bundle.riders.iter().zip(&self.entries).filter_map(|(rider, &entry)| Some((rider, entry?)))
+    /// The paths that a rider takes, and the node where it enters them.
+    fn entry(&self, rider: u32) -> Option<(&Paths, NodeIndex)> {
+        let moved =
+            self.detour.as_ref().and_then(|detour| Some((&detour.paths, detour.riders.binary_search(&rider).ok()?)));
+        let (paths, place) = moved.unwrap_or((&self.original, rider as usize));
+        Some((paths, paths.entries[place]?))
+    }
+
+    /// Of a route whose riders all take the same graph, as a steered flow does.
+    pub fn paths(&self) -> &Paths {
+        self.detour.as_ref().map_or(&self.original, |detour| &detour.paths)
     }
 }
 
 impl Routing {
     /// Routes every flow: one shortest-path search for each destination and waypoint.
     pub fn new(network: &Network) -> Self {
-        let mut by_destination = IdVec::<RouterId, Vec<FlowId>>::filled(Vec::new(), network.routers.len());
-        let mut steered = Vec::new();
-        for (id, flow) in network.flows.entries() {
-            if flow.steering().is_some() { steered.push(id) } else { by_destination[flow.to].push(id) }
-        }
-        let shared = by_destination.iter().map(Vec::as_slice).filter(|flows| !flows.is_empty());
-        let groups: Vec<&[FlowId]> = shared.chain(steered.chunks(1)).collect();
-        let mut seats = IdVec::filled(Seat::default(), network.flows.len());
-        for (route, flows) in (0..).zip(&groups) {
-            for (rider, &flow) in (0..).zip(*flows) {
-                seats[flow] = Seat { route, rider };
-            }
-        }
-        let topology = Topology::new(network);
-        let legs = Legs::new(&topology, steered.iter().map(|&id| &network.flows[id]));
-        let routes = groups.par_iter().map_init(Search::default, |search, flows| {
-            Arc::new(Route::new(network, &topology, &legs, search, Arc::new(Bundle::new(network, flows))))
-        });
-        Self { routes: routes.collect(), seats: Arc::new(seats) }
+        Self::keeping(network, Topology::new(network), |_| None)
     }
 
-    /// The routing of `network`, given that `self` is that of `before`. Routes that the change cannot touch are kept.
-    pub fn updated(&self, before: &Network, network: &Network) -> Self {
-        if !Arc::ptr_eq(&before.flows, &network.flows) || !Arc::ptr_eq(&before.ports, &network.ports) {
-            return Self::new(network);
-        }
-        let cost = |network: &Network, port| {
-            if network.is_up(port) { network.interface(port).metric.into() } else { u64::MAX }
-        };
-        let dearer: IdVec<PortId, bool> =
-            network.ports.ids().map(|port| cost(network, port) > cost(before, port)).collect();
-        let any_cheaper = network.ports.ids().any(|port| cost(network, port) < cost(before, port));
-        if !any_cheaper && !dearer.contains(&true) {
-            return self.clone();
-        }
-        let topology = Topology::new(network);
-        // A link that got dearer matters only to the routes that use it.
-        let is_touched = |route: &Route| any_cheaper || route.dag.hops().iter().any(|hop| dearer[hop.port]);
-        let first_flow = |route: &Route| &network.flows[route.bundle.riders[0].flow];
-        let steered = self.routes.iter().filter(|route| first_flow(route).steering().is_some() && is_touched(route));
-        let legs = Legs::new(&topology, steered.map(|route| first_flow(route)));
-        let routes = self.routes.par_iter().map_init(Search::default, |search, route| {
-            if !is_touched(route) {
-                return Arc::clone(route);
-            }
-            let (bundle, is_steered) = (Arc::clone(&route.bundle), first_flow(route).steering().is_some());
-            Arc::new(match (!any_cheaper && !is_steered).then(|| route.dag.without(|port| dearer[port])).flatten() {
-                Some(dag) => Route { bundle, dag, entries: route.entries.clone(), fell_back: false },
-                None => Route::new(network, &topology, &legs, search, bundle),
+    /// `kept` may know the route of a group of flows.
+    fn keeping<'a>(
+        network: &Network,
+        topology: Topology,
+        kept: impl Fn(&[FlowId]) -> Option<&'a Route> + Sync,
+    ) -> Self {
+        let (groups, seats) = riders::group(network);
+        let known: Vec<Option<&Route>> = groups.par_iter().map(|flows| kept(flows)).collect();
+        let missing = groups.iter().zip(&known).filter(|(_, known)| known.is_none());
+        let legs = Legs::new(&topology, missing.map(|(flows, _)| &network.flows[flows[0]]));
+        let routes = groups.par_iter().zip(known).map_init(Search::default, |search, (flows, known)| {
+            let riders = Arc::new(Riders::new(network, flows));
+            Arc::new(match known {
+                Some(route) => Route { riders, ..route.clone() },
+                None => {
+                    let original = Arc::new(Paths::new(network, &topology, &legs, search, &riders));
+                    Route { riders, original, detour: None, distances: OnceLock::new() }
+                }
             })
         });
-        Self { routes: routes.collect(), seats: Arc::clone(&self.seats) }
+        Self { routes: routes.collect::<Vec<_>>().into(), topology, seats: Arc::new(seats) }
+    }
+
+    /// The routing of `network`, given that `self` is that of `before`. Paths that the change cannot touch are kept.
+    pub fn updated(&self, before: &Network, network: &Network) -> Self {
+        if !Arc::ptr_eq(&before.ports, &network.ports) && before.ports != network.ports {
+            return Self::new(network);
+        }
+        let (topology, changes) = self.topology.updated(network);
+        let Some(rerouted) = self.with_detours(before, topology, &changes) else { return Self::new(network) };
+        if Arc::ptr_eq(&before.flows, &network.flows) {
+            return rerouted;
+        }
+        let same_route = |flows: &[FlowId]| {
+            let (first, route) =
+                (&network.flows[flows[0]], &*rerouted.routes[self.seats.get(flows[0].index())?.route as usize]);
+            let old = &before.flows[flows[0]];
+            let riders = route.riders.list.iter().map(|rider| (rider.flow, rider.source));
+            let is_same = (old.to, old.steering(), old.backup()) == (first.to, first.steering(), first.backup())
+                && riders.eq(flows.iter().map(|&flow| (flow, network.flows[flow].from)));
+            is_same.then_some(route)
+        };
+        Self::keeping(network, rerouted.topology.clone(), same_route)
     }
 
     pub fn has_tcp(&self) -> bool {
-        self.routes.iter().any(|route| route.bundle.has_tcp)
+        self.routes.iter().any(|route| route.riders.has_tcp)
     }
 
     pub fn seat(&self, flow: FlowId) -> Seat {
         self.seats[flow]
     }
 
-    pub fn flow_in(&self, seat: Seat) -> FlowId {
-        self.routes[seat.route as usize].bundle.riders[seat.rider as usize].flow
-    }
-
-    /// Takes a value for each rider of each route.
-    pub fn seated<T>(&self, by_route: Vec<Vec<T>>) -> Seated<T> {
-        Seated { by_route, seats: Arc::clone(&self.seats) }
-    }
-
-    pub fn route_of(&self, flow: FlowId) -> (&Route, Option<NodeIndex>) {
+    /// The paths that the flow takes, and the node where it enters them; none if it has no route.
+    pub fn entry(&self, flow: FlowId) -> Option<(&Paths, NodeIndex)> {
         let seat = self.seats[flow];
-        let route = &self.routes[seat.route as usize];
-        (route, route.entries[seat.rider as usize])
+        self.routes[seat.route as usize].entry(seat.rider)
     }
 
     /// Every port that the flow uses, in order of travel, with the fraction of the flow on it.
     pub fn footprint(&self, flow: FlowId) -> Vec<(PortId, f64)> {
         let mut ports = Vec::new();
-        if let (route, Some(entry)) = self.route_of(flow) {
-            Spreader::default().spread(&route.dag, entry, |hop, fraction| {
+        if let Some((paths, entry)) = self.entry(flow) {
+            Spreader::default().spread(&paths.dag, entry, |hop, fraction| {
                 ports.push((hop.port, fraction));
                 fraction
             });

@@ -8,9 +8,9 @@ use crate::network::{FlowId, PortId};
 impl Routing {
     /// The flow's route as paths with shares, the largest first. There are at most as many as it has hops.
     pub fn paths(&self, flow: FlowId) -> Vec<(Vec<PortId>, f64)> {
-        let (route, Some(entry)) = self.route_of(flow) else { return Vec::new() };
+        let Some((found, entry)) = self.entry(flow) else { return Vec::new() };
         let mut left: BTreeMap<u32, Vec<(PortId, u32, f64)>> = BTreeMap::new();
-        Spreader::default().spread(&route.dag, entry, |hop, share| {
+        Spreader::default().spread(&found.dag, entry, |hop, share| {
             left.entry(hop.tail).or_default().push((hop.port, hop.head, share));
             share
         });

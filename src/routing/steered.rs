@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::{Dag, Hop, NodeIndex, Search, Spreader, Topology};
+use super::{Dag, Hop, NodeIndex, Paths, Search, Spreader, StandIn, Topology};
 use crate::network::{Flow, PinnedPath, RouterId, Steering, Step};
 
 /// The shortest paths between the ends of each loose part of the steered flows; none where there are none.
@@ -19,7 +19,8 @@ impl Legs {
                     legs.extend(stops(flow, waypoints).windows(2).map(|leg| (leg[1], leg[0])))
                 }
                 Some(Steering::Pinned(paths))
-                    if paths.iter().any(|path| pinned(topology, flow.from, &path.steps).is_none()) =>
+                    if paths.iter().any(|path| pinned(topology, flow.from, &path.steps).is_none())
+                        && backup(topology, flow).is_none() =>
                 {
                     legs.push((flow.to, flow.from));
                 }
@@ -45,14 +46,18 @@ fn stops(flow: &Flow, waypoints: &[RouterId]) -> Vec<RouterId> {
     [&[flow.from], waypoints, &[flow.to]].concat()
 }
 
-/// The flow's graph, entered at node 0, if it has a route; and whether a pinned path had failed.
-pub(super) fn route(topology: &Topology, legs: &Legs, flow: &Flow, steering: &Steering) -> (Option<Dag>, bool) {
+fn backup(topology: &Topology, flow: &Flow) -> Option<Dag> {
+    pinned(topology, flow.from, flow.backup()?)
+}
+
+/// The paths of one flow, which enters at node 0.
+pub(super) fn route(topology: &Topology, legs: &Legs, flow: &Flow, steering: &Steering) -> Paths {
     let shortest = |from, to| legs.0.get(&(from, to));
-    match steering {
+    let found = match steering {
         Steering::Via(waypoints) => {
             let legs: Option<Vec<&Dag>> =
                 stops(flow, waypoints).windows(2).map(|leg| shortest(leg[0], leg[1])).collect();
-            (legs.map(|legs| in_series(&legs)), false)
+            legs.map(|legs| (in_series(&legs), None))
         }
         Steering::Pinned(paths) => {
             let (mut parts, mut stranded) = (Vec::new(), 0.0);
@@ -62,13 +67,20 @@ pub(super) fn route(topology: &Topology, legs: &Legs, flow: &Flow, steering: &St
                     None => stranded += share,
                 }
             }
-            if stranded > 0.0 {
-                let Some(dag) = shortest(flow.from, flow.to) else { return (None, false) };
-                parts.push((dag.clone(), stranded));
+            if stranded == 0.0 {
+                Some((side_by_side(&parts), None))
+            } else {
+                let fall_back = || Some((shortest(flow.from, flow.to)?.clone(), StandIn::ShortestPaths));
+                backup(topology, flow).map(|dag| (dag, StandIn::Backup)).or_else(fall_back).map(|(dag, stand_in)| {
+                    parts.push((dag, stranded));
+                    (side_by_side(&parts), Some(stand_in))
+                })
             }
-            (Some(side_by_side(&parts)), stranded > 0.0)
         }
-    }
+    };
+    let entries = vec![found.as_ref().map(|_| 0)];
+    let (dag, stand_in) = found.unwrap_or_default();
+    Paths { dag, entries, stand_in }
 }
 
 fn pinned(topology: &Topology, source: RouterId, steps: &[Step]) -> Option<Dag> {
@@ -81,7 +93,7 @@ fn pinned(topology: &Topology, source: RouterId, steps: &[Step]) -> Option<Dag> 
         hops.extend(chosen().map(|edge| Hop { tail, head: tail + 1, port: edge.port, share }));
         here = step.to;
     }
-    Some(Dag::new(hops, steps.len() + 1))
+    Some(Dag::new(&hops, steps.len() + 1))
 }
 
 fn last_node(dag: &Dag) -> NodeIndex {
@@ -91,10 +103,10 @@ fn last_node(dag: &Dag) -> NodeIndex {
 fn in_series(legs: &[&Dag]) -> Dag {
     let (mut hops, mut start) = (Vec::new(), 0);
     for leg in legs {
-        hops.extend(leg.hops().iter().map(|&hop| Hop { tail: hop.tail + start, head: hop.head + start, ..hop }));
+        hops.extend(leg.hops().map(|hop| Hop { tail: hop.tail + start, head: hop.head + start, ..hop }));
         start += last_node(leg);
     }
-    Dag::new(hops, start as usize + 1)
+    Dag::new(&hops, start as usize + 1)
 }
 
 /// Joins the parts' first nodes, and their last.
@@ -107,7 +119,7 @@ fn side_by_side(parts: &[(Dag, f64)]) -> Dag {
             _ if node == last_node(dag) => end,
             _ => node + offset,
         };
-        hops.extend(dag.hops().iter().map(|hop| Hop {
+        hops.extend(dag.hops().map(|hop| Hop {
             tail: place(hop.tail),
             head: place(hop.head),
             port: hop.port,
@@ -116,5 +128,5 @@ fn side_by_side(parts: &[(Dag, f64)]) -> Dag {
         offset += last_node(dag) - 1;
     }
     hops.sort_by_key(|hop| hop.tail);
-    Dag::new(hops, end as usize + 1)
+    Dag::new(&hops, end as usize + 1)
 }

@@ -77,6 +77,12 @@ impl Series {
         self.delays.merge(&other.delays);
     }
 
+    /// Adds a series of the same time, batch by batch.
+    pub(super) fn add_beside(&mut self, other: &Series) {
+        self.closed.iter_mut().zip(&other.closed).for_each(|(ours, theirs)| *ours = ours.plus(theirs));
+        self.delays.merge(&other.delays);
+    }
+
     pub fn total(&self) -> Batch {
         self.closed.iter().fold(Batch::default(), Batch::plus)
     }

@@ -1,6 +1,7 @@
 //! From the records of a run to its result.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -47,8 +48,8 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
     let crossed =
         |flow: FlowId| routing.footprint(flow).into_iter().map(move |(port, _)| (port, network.flows[flow].class));
     let unchecked: HashSet<(PortId, ClassId)> = tcp_findings::unchecked(run).into_iter().flat_map(crossed).collect();
-    for (place, &port) in run.layout.ports.iter().enumerate() {
-        (ports[port].classes, by_port[port]) = port_findings(run, place, student, &unchecked).into_iter().unzip();
+    for (port, lines) in run.layout.lines() {
+        (ports[port].classes, by_port[port]) = port_findings(run, lines, student, &unchecked).into_iter().unzip();
     }
 
     let any_unstable = by_port.iter().flatten().any(|(_, seen)| seen.is_unstable);
@@ -58,12 +59,12 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
     };
     let within_paths =
         Deliveries::jitter_within_paths(run.replications.iter().map(|each| &each.deliveries), network.flows.len());
-    let findings = (0..network.flows.len()).into_par_iter().map(FlowId::new).map(|flow| match routing.route_of(flow) {
-        (_, None) => (FlowFigures::UNROUTED, (NO_MARGINS, vec![f64::NAN; levels.len()])),
-        (route, Some(_)) => {
+    let findings = (0..network.flows.len()).into_par_iter().map(FlowId::new).map(|flow| match routing.entry(flow) {
+        None => (FlowFigures::UNROUTED, (NO_MARGINS, vec![f64::NAN; levels.len()])),
+        Some((paths, _)) => {
             let (figures, rest) = flow_findings(run, flow, is_unstable(flow), levels, student);
             let jitter = within_paths[flow].filter(|_| figures.status == Status::Ok).unwrap_or(figures.jitter);
-            (FlowFigures { fell_back: route.fell_back, jitter, ..figures }, rest)
+            (FlowFigures { stand_in: paths.stand_in, jitter, ..figures }, rest)
         }
     });
     let (mut flows, (mut margins, mut quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
@@ -79,7 +80,6 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
     for (figures, flow) in flows.iter().zip(network.flows.iter()) {
         tally.add_flow(network, flow, figures);
     }
-    let busiest = ports.entries().map(|(id, port)| port.demand / network.capacity(id)).fold(0.0, f64::max);
     let measurable = || {
         network
             .flows
@@ -113,7 +113,7 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
     }
     Evaluation {
         network: shown.clone(),
-        summary: tally.summary(busiest),
+        summary: tally.summary(ports.entries().map(|(id, port)| port.demand / network.capacity(id))),
         run: Some(SimulationRun {
             packets: if run.layout.is_silent() { 0 } else { run.packets },
             packet_hops: run.replications.iter().map(|replication| replication.packet_hops).sum(),
@@ -143,13 +143,13 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
 /// `unchecked` are the queues of bulk TCP that nothing has held back.
 fn port_findings(
     run: &Run,
-    place: usize,
+    lines: Range<usize>,
     student: f64,
     unchecked: &HashSet<(PortId, ClassId)>,
 ) -> Vec<(ClassFigures, (ClassId, Seen))> {
-    let (network, port, seconds) = (run.network, run.layout.ports[place], run.measured_seconds());
+    let (network, port, seconds) = (run.network, run.layout.ports[lines.start], run.measured_seconds());
     let (capacity, profile) = (network.capacity(port), network.profile_of(port));
-    let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(place, class)).collect();
+    let records: Vec<ClassRecord> = network.classes.ids().map(|class| run.class_record(lines.clone(), class)).collect();
     let sent: f64 = records.iter().map(|record| record.sums.sent_bits).sum();
     let is_saturated =
         run.layout.demand[port] >= capacity * (1.0 - 1e-12) && sent > (1.0 - NEVER_EMPTY) * capacity * seconds;
@@ -271,11 +271,8 @@ fn run_warnings(run: &Run, ports: &IdVec<PortId, PortFigures>) -> Vec<String> {
     }
     let seconds_each = run.measured_seconds() / run.replications.len() as f64;
     let mut about_links = |applies: &dyn Fn(usize, PortId) -> bool, what: &str| {
-        let places = run.layout.ports.iter().enumerate();
-        let names: Vec<&str> = places
-            .filter(|&(place, &port)| applies(place, port))
-            .map(|(_, &port)| network.ports[port].name())
-            .collect();
+        let ports = run.layout.lines().filter(|(port, lines)| lines.clone().any(|place| applies(place, *port)));
+        let names: Vec<&str> = ports.map(|(port, _)| network.ports[port].name()).collect();
         if !names.is_empty() {
             warnings.push(format!("on {} ({}) {what}", count(names.len(), "link"), list_some(&names, 3)));
         }

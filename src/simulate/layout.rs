@@ -11,7 +11,7 @@ use crate::routing::Routing;
 pub(super) const DELIVERED: u32 = u32::MAX;
 
 pub(super) struct Layout {
-    /// The ports that carry traffic. The loop knows a port by its place here.
+    /// The ports that carry traffic, each once for each of its lines. The loop knows a line by its place here.
     pub ports: Vec<PortId>,
     pub demand: IdVec<PortId, f64>,
     /// For each node of each route, where its branches start.
@@ -68,32 +68,39 @@ impl Layout {
         Ok(layout)
     }
 
+    /// Each port that carries traffic, with the places of its lines.
+    pub fn lines(&self) -> impl Iterator<Item = (PortId, std::ops::Range<usize>)> {
+        self.ports.chunk_by(|a, b| a == b).scan(0, |end, lines| {
+            *end += lines.len();
+            Some((lines[0], *end - lines.len()..*end))
+        })
+    }
+
     pub fn is_silent(&self) -> bool {
         self.sources.list.is_empty() && self.tcp.is_empty()
     }
 
     fn add_route(&mut self, network: &Network, route: &crate::routing::Route, places: &mut IdVec<PortId, Option<u32>>) {
-        let (dag, offset) = (&route.dag, self.first_branch.len() as u32);
+        let (dag, offset) = (&route.original.dag, self.first_branch.len() as u32);
         let [mut bits, mut packets] = [(); 2].map(|()| vec![0.0; dag.node_count()]);
-        for (rider, entry) in route.routed() {
+        for (rider, entry) in route.originally_routed() {
             bits[entry as usize] += network.rate(&network.flows[rider.flow]);
             packets[entry as usize] += network.packet_rate(&network.flows[rider.flow]);
         }
         for node in 0..dag.node_count() as u32 {
             self.first_branch.push(self.branches.len() as u32);
             let mut cumulative_share = 0.0;
-            for hop in &dag.hops()[dag.leaving(node)] {
-                let port = *places[hop.port].get_or_insert_with(|| {
-                    self.ports.push(hop.port);
-                    self.ports.len() as u32 - 1
+            for hop in dag.leaving(node) {
+                let lines = network.interface(hop.port).members;
+                let first = *places[hop.port].get_or_insert_with(|| {
+                    self.ports.extend(std::iter::repeat_n(hop.port, lines as usize));
+                    self.ports.len() as u32 - lines
                 });
-                let is_last = hop.head as usize + 1 == dag.node_count();
-                cumulative_share += hop.share;
-                self.branches.push(Branch {
-                    port,
-                    head: if is_last { DELIVERED } else { offset + hop.head },
-                    cumulative_share,
-                });
+                let head = if hop.head as usize + 1 == dag.node_count() { DELIVERED } else { offset + hop.head };
+                for port in first..first + lines {
+                    cumulative_share += hop.share / f64::from(lines);
+                    self.branches.push(Branch { port, head, cumulative_share });
+                }
                 let (routed, count) = (bits[node as usize] * hop.share, packets[node as usize] * hop.share);
                 self.demand[hop.port] += routed + count * network.interface(hop.port).overhead;
                 bits[hop.head as usize] += routed;
@@ -104,7 +111,7 @@ impl Layout {
             }
         }
         let spans = dag.propagation_ranges(|port| network.interface(port).propagation);
-        for (rider, entry) in route.routed() {
+        for (rider, entry) in route.originally_routed() {
             let (least, most) = spans[entry as usize];
             (self.flows[rider.flow].entry, self.flows[rider.flow].floor) = (offset + entry, least);
             self.longest_path = self.longest_path.max(most);

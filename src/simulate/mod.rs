@@ -91,10 +91,12 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
     ensure!((1..=1 << 50).contains(&options.packets), "cannot simulate {} packets", options.packets; "ask for a million or so");
     ensure!(options.precision.is_none_or(|precision| precision > 0.0 && precision < 1.0), "this precision is out of range";
         "give one between 0% and 100%, such as 1%");
+    let network = &network.in_busiest_period();
     let (whole, routing, layout) = lay_out(network, options)?;
     let mut run = Run::warmed_up(&whole, &layout, options);
     run.measure();
     loop {
+        options.progress.check()?;
         let mut result = findings::conclude(&run, network, &routing, &levels);
         let reached = result.run.and_then(|run| run.precision);
         let Some(wanted) = options.precision else { return Ok(result) };
@@ -193,7 +195,7 @@ impl<'a> Run<'a> {
         self.packets += packets;
         let (total, progress) = (self.packets.max(self.options.packets) as f64, &self.options.progress);
         let run = |replication: &mut Replication, mut left: u64| {
-            while left > 0 {
+            while left > 0 && progress.check().is_ok() {
                 let step = left.min(PACKETS_PER_REPORT);
                 replication.run(step);
                 left -= step;
@@ -212,11 +214,15 @@ impl<'a> Run<'a> {
         self.replications.iter().map(|replication| replication.now - replication.measuring_since).sum()
     }
 
-    /// The record of a class at the port with this place in the layout, over all replications.
-    fn class_record(&self, place: usize, class: crate::network::ClassId) -> ClassRecord {
-        let of = |index: usize| &self.replications[index].ports[place].classes[class].record;
-        let mut record = of(0).clone();
-        (1..self.replications.len()).for_each(|index| record.merge(of(index)));
+    /// The record of a class on the lines at these places in the layout, over all replications.
+    fn class_record(&self, lines: std::ops::Range<usize>, class: crate::network::ClassId) -> ClassRecord {
+        let of_replication = |replication: &Replication| {
+            let mut record = replication.ports[lines.start].classes[class].record.clone();
+            replication.ports[lines.clone()][1..].iter().for_each(|line| record.add_line(&line.classes[class].record));
+            record
+        };
+        let mut record = of_replication(&self.replications[0]);
+        self.replications[1..].iter().for_each(|replication| record.merge(&of_replication(replication)));
         record
     }
 
@@ -250,7 +256,7 @@ pub(crate) fn records(network: &Network, options: &SimulateOptions) -> Result<Re
     run.measure();
     let run = &run;
     let classes = layout.ports.iter().enumerate().flat_map(|(place, &port)| {
-        network.classes.ids().map(move |class| (port, class, run.class_record(place, class)))
+        network.classes.ids().map(move |class| (port, class, run.class_record(place..place + 1, class)))
     });
     let pairs = network.flows.ids().flat_map(|flow| layout.ports.iter().map(move |&port| (flow, port)));
     let passages = pairs.zip(&run.replications[0].passages).map(|((flow, port), &sums)| (flow, port, sums));

@@ -89,8 +89,19 @@ impl ClassRecord {
         }
     }
 
+    /// Takes in another run.
     pub(super) fn merge(&mut self, other: &ClassRecord) {
         self.series.merge(&other.series);
+        self.add_totals(other);
+    }
+
+    /// Takes in another line of the bundle, in the same run.
+    pub(super) fn add_line(&mut self, other: &ClassRecord) {
+        self.series.add_beside(&other.series);
+        self.add_totals(other);
+    }
+
+    fn add_totals(&mut self, other: &ClassRecord) {
         self.lengths.merge(&other.lengths);
         self.hit_memory_cap |= other.hit_memory_cap;
         let (ours, theirs) = (&mut self.sums, &other.sums);
@@ -123,7 +134,7 @@ impl PortClass {
 
 impl Port {
     pub fn new(network: &Network, id: PortId, memory_cap: u64) -> Self {
-        let (capacity, profile) = (network.capacity(id), network.profile_of(id));
+        let (capacity, profile) = (network.interface(id).line_capacity(), network.profile_of(id));
         let class = |(class, treatment): (ClassId, &Treatment)| PortClass {
             policer: network.policer(id, class).map(Bucket::full),
             has_place: treatment.place.is_some(),

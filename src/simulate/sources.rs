@@ -79,7 +79,7 @@ impl Sources {
     /// `packets` are to be generated in all, in so many `batches`. TCP adds about `tcp_rate` a second.
     pub fn new(network: &Network, routing: &Routing, packets: u64, batches: u64, tcp_rate: f64) -> Result<Self> {
         let is_sent = |&id: &FlowId| {
-            routing.route_of(id).1.is_some() && network.flows[id].base_rate > 0.0 && network.flows[id].tcp().is_none()
+            routing.entry(id).is_some() && network.flows[id].base_rate > 0.0 && network.flows[id].tcp().is_none()
         };
         let sent: Vec<FlowId> = network.flows.ids().filter(is_sent).collect();
         let packet_rate: f64 = sent.iter().map(|&id| network.packet_rate(&network.flows[id])).sum();
@@ -150,7 +150,7 @@ fn periodic_crowds(network: &Network, routing: &Routing, flows: &[FlowId]) -> Id
             let (flow, interface) = (&network.flows[id], network.interface(port));
             let rate = share * network.rate(flow) * interface.expansion(network.size_laws[flow.size].mean());
             let policed = network.policer(port, flow.class).map_or(f64::INFINITY, |policer| policer.rate);
-            crowds[port].load += rate / interface.capacity().min(policed);
+            crowds[port].load += rate / (interface.lines() * interface.line_capacity().min(policed));
         }
     }
     crowds

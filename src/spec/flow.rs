@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_untagged::UntaggedEnumVisitor;
 
-use super::{Arrivals, Codec, PacketSize, Sla, Tcp};
+use super::{Arrivals, Codec, Growth, PacketSize, Sla, Tcp};
 use crate::Rate;
 use crate::units::{packet_rate, quantity_schema};
 
@@ -54,6 +55,12 @@ pub struct FlowSpec {
     pub paths: Option<Vec<PathShare>>,
     /// Routes the flow by shortest paths through these routers, in order.
     pub via: Option<Vec<String>>,
+    /// The path that stands in for a pinned one that is down.
+    pub backup: Option<Vec<String>>,
+    /// The growth of its rate in a year.
+    pub growth: Option<Growth>,
+    /// By period, a factor on its rate. In the periods that are left out it sends nothing.
+    pub periods: Option<IndexMap<String, f64>>,
 }
 
 impl FlowSpec {
@@ -77,12 +84,22 @@ impl FlowSpec {
             path: None,
             paths: None,
             via: None,
+            backup: None,
+            growth: None,
+            periods: None,
         }
     }
 
     /// The same for a flow whose rate follows from other keys, such as its class's codec.
     pub fn without_rate(from: impl Into<String>, to: impl Into<String>) -> Self {
         Self { omits_rate: true, ..Self::new(from, to, Rate::default()) }
+    }
+
+    pub(crate) fn set_rate(&mut self, rate: WrittenRate) {
+        (self.rate, self.packet_rate) = match rate {
+            WrittenRate::Bits(rate) => (rate, None),
+            WrittenRate::Packets(packets) => (Rate::default(), Some(packets)),
+        };
     }
 
     pub(crate) fn is_bulk(&self) -> bool {
@@ -121,6 +138,24 @@ pub(crate) enum WrittenRate {
     Packets(f64),
 }
 
+impl WrittenRate {
+    /// In bits or in packets a second.
+    pub fn amount(self) -> f64 {
+        match self {
+            Self::Bits(rate) => rate.bps(),
+            Self::Packets(packets) => packets,
+        }
+    }
+}
+
+impl std::str::FromStr for WrittenRate {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> crate::Result<Self> {
+        packet_rate(text).map_or_else(|| text.parse().map(Self::Bits), |packets| Ok(Self::Packets(packets)))
+    }
+}
+
 impl Serialize for WrittenRate {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
@@ -135,7 +170,7 @@ impl<'de> Deserialize<'de> for WrittenRate {
         let bits = |text: &str| text.parse().map(Self::Bits).map_err(serde::de::Error::custom);
         UntaggedEnumVisitor::new()
             .expecting("a rate such as \"100 Mbps\" or \"500 pps\"")
-            .string(|text| packet_rate(text).map_or_else(|| bits(text), |packets| Ok(Self::Packets(packets))))
+            .string(|text| text.parse().map_err(serde::de::Error::custom))
             .i64(|number| bits(&number.to_string()))
             .f64(|number| bits(&number.to_string()))
             .deserialize(deserializer)
@@ -164,8 +199,7 @@ impl<'de> Deserialize<'de> for FlowSpec {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut flow = Self::deserialize(deserializer)?;
         match flow.written_rate.take() {
-            Some(WrittenRate::Bits(rate)) => flow.rate = rate,
-            Some(WrittenRate::Packets(packets)) => flow.packet_rate = Some(packets),
+            Some(rate) => flow.set_rate(rate),
             None => flow.omits_rate = true,
         }
         Ok(flow)

@@ -17,6 +17,7 @@
 
 mod codec;
 mod flow;
+mod growth;
 mod port;
 mod qos;
 mod scenario;
@@ -27,17 +28,19 @@ mod write;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 pub use codec::{Codec, CodecFigures};
+pub(crate) use flow::WrittenRate;
 pub use flow::{FlowSpec, PathShare};
+pub use growth::Growth;
 pub use port::{Overhead, PolicedRate, Policer, Shaper};
 pub use qos::{Buffer, PerClass, QosSpec, Red, Scheduler};
 pub use scenario::{LinkChange, ScenarioSpec};
 pub use sla::Sla;
 pub use tcp::{CongestionControl, Tcp, TransferSize};
 pub use traffic::{Arrivals, PacketSize};
-pub(crate) use write::{inline_value, table_text};
+pub(crate) use write::inline_value;
 
 use crate::{Rate, Time};
 
@@ -46,8 +49,8 @@ pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// A linkwise network file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(title = "linkwise network")]
+#[serde(default, deny_unknown_fields, remote = "Self")]
+#[schemars(title = "linkwise network", !remote)]
 #[non_exhaustive]
 pub struct NetworkSpec {
     /// The version of the file format; 1 if left out.
@@ -55,7 +58,18 @@ pub struct NetworkSpec {
     /// A title for results and reports.
     pub name: Option<String>,
     /// A CSV file with more flows, relative to the network file.
+    #[serde(skip)]
     pub flows_csv: Option<String>,
+    /// In place of that, several such files, each a period under its stem. The file has them as a list in `flows_csv`.
+    #[serde(skip)]
+    pub period_csvs: Vec<String>,
+    /// A CSV file with more flows, relative to the network file; or a list of such files, each a period.
+    #[serde(rename = "flows_csv")]
+    pub(crate) written_csvs: Option<Files>,
+    /// A CSV file with more links, relative to the network file.
+    pub links_csv: Option<String>,
+    /// The growth of traffic in a year, for the classes and flows that do not give their own.
+    pub growth: Option<Growth>,
     /// What routers spread over paths of equal cost; "per-packet" by default.
     pub ecmp: Option<Ecmp>,
     /// Settings for every link that does not give its own.
@@ -74,7 +88,38 @@ pub struct NetworkSpec {
     pub scenarios: Vec<ScenarioSpec>,
 }
 
+/// The key `flows_csv`, which the fields `flows_csv` and `period_csvs` share.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "this is no file name; help: write one in quotes, or a list of them in [ ]")]
+pub(crate) enum Files {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Serialize for NetworkSpec {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(&Self { written_csvs: self.flow_files(), ..self.clone() }, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for NetworkSpec {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut spec = Self::deserialize(deserializer)?;
+        match spec.written_csvs.take() {
+            Some(Files::One(file)) => spec.flows_csv = Some(file),
+            Some(Files::Several(files)) => spec.period_csvs = files,
+            None => {}
+        }
+        Ok(spec)
+    }
+}
+
 impl NetworkSpec {
+    pub(crate) fn flow_files(&self) -> Option<Files> {
+        let several = || (!self.period_csvs.is_empty()).then(|| Files::Several(self.period_csvs.clone()));
+        self.flows_csv.clone().map(Files::One).or_else(several)
+    }
+
     /// The JSON Schema of the network file, for editors.
     pub fn json_schema() -> String {
         let settings = schemars::generate::SchemaSettings::draft07();
@@ -111,6 +156,10 @@ pub struct LinkDefaults {
     pub overhead: Option<Overhead>,
     /// A shaper, which holds the link to a rate below its capacity.
     pub shape: Option<Shaper>,
+    /// Makes the link a bundle of this many lines, each of `capacity`; 1 by default.
+    pub members: Option<u32>,
+    /// With fewer members than this the bundle is down; 1 by default.
+    pub min_members: Option<u32>,
     /// Whether links carry traffic both ways.
     pub duplex: Option<bool>,
     /// Shared-risk groups.
@@ -132,12 +181,14 @@ pub struct ClassSpec {
     pub codec: Option<Codec>,
     /// Bounds that each flow of the class should meet.
     pub sla: Option<Sla>,
+    /// The growth of its traffic in a year.
+    pub growth: Option<Growth>,
 }
 
 impl ClassSpec {
     /// A class with IMIX sizes, Poisson arrivals and no SLA.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), packet_size: None, arrivals: None, codec: None, sla: None }
+        Self { name: name.into(), packet_size: None, arrivals: None, codec: None, sla: None, growth: None }
     }
 }
 
@@ -184,6 +235,10 @@ pub struct LinkSpec {
     pub overhead: Option<Overhead>,
     /// A shaper, which holds the link to a rate below its capacity.
     pub shape: Option<Shaper>,
+    /// Makes the link a bundle of this many lines, each of `capacity`; 1 by default.
+    pub members: Option<u32>,
+    /// With fewer members than this the bundle is down; 1 by default.
+    pub min_members: Option<u32>,
     /// Whether the link carries traffic both ways; true by default.
     pub duplex: Option<bool>,
     /// The shared-risk groups with which the link fails.
@@ -239,6 +294,8 @@ impl LinkSpec {
             qos: None,
             overhead: None,
             shape: None,
+            members: None,
+            min_members: None,
             duplex: None,
             srlg: None,
             reverse: None,

@@ -31,6 +31,20 @@ impl Overhead {
     }
 }
 
+const OVERHEAD_FORMS: &str = "a size with its unit such as \"18 B\", or \"ethernet\"";
+
+impl std::str::FromStr for Overhead {
+    type Err = Error;
+
+    fn from_str(text: &str) -> crate::Result<Self> {
+        match near_miss(text, ["ethernet"]) {
+            _ if text.trim().eq_ignore_ascii_case("ethernet") => Ok(Self::Ethernet),
+            None if !text.trim().starts_with(char::is_alphabetic) => text.parse().map(Self::Size),
+            _ => Err(Error::unknown("overhead", text, ["ethernet"]).cure(format!("write {OVERHEAD_FORMS}"))),
+        }
+    }
+}
+
 impl Serialize for Overhead {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
@@ -42,15 +56,10 @@ impl Serialize for Overhead {
 
 impl<'de> Deserialize<'de> for Overhead {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FORMS: &str = "a size with its unit such as \"18 B\", or \"ethernet\"";
         deserializer.deserialize_any(TextOrTable {
-            expecting: FORMS,
-            text: |text| match near_miss(text, ["ethernet"]) {
-                _ if text.trim().eq_ignore_ascii_case("ethernet") => Ok(Self::Ethernet),
-                None if !text.trim().starts_with(char::is_alphabetic) => text.parse().map(Self::Size),
-                _ => Err(Error::unknown("overhead", text, ["ethernet"]).cure(format!("write {FORMS}"))),
-            },
-            table: |de::IgnoredAny| Err(Error::new("this is no overhead").cure(format!("write {FORMS}"))),
+            expecting: OVERHEAD_FORMS,
+            text: str::parse,
+            table: |de::IgnoredAny| Err(Error::new("this is no overhead").cure(format!("write {OVERHEAD_FORMS}"))),
         })
     }
 }

@@ -74,6 +74,10 @@ pub struct LinkChange {
     pub overhead: Option<Overhead>,
     /// Its new shaper.
     pub shape: Option<Shaper>,
+    /// Its new number of members. Below `min_members` it is down.
+    pub members: Option<u32>,
+    /// Its new least number of members.
+    pub min_members: Option<u32>,
     /// New settings for the opposite direction alone.
     pub reverse: Option<Box<Direction>>,
 }
@@ -89,6 +93,8 @@ impl LinkChange {
             qos: None,
             overhead: None,
             shape: None,
+            members: None,
+            min_members: None,
             reverse: None,
         }
     }

@@ -12,11 +12,13 @@ impl NetworkSpec {
         struct Top<'a> {
             version: Option<u32>,
             name: &'a Option<String>,
-            flows_csv: &'a Option<String>,
+            links_csv: &'a Option<String>,
+            flows_csv: Option<super::Files>,
             ecmp: Option<super::Ecmp>,
+            growth: Option<super::Growth>,
         }
-        let mut text =
-            body(&Top { version: self.version, name: &self.name, flows_csv: &self.flows_csv, ecmp: self.ecmp });
+        let Self { version, ref name, ref links_csv, ecmp, growth, .. } = *self;
+        let mut text = body(&Top { version, name, links_csv, flows_csv: self.flow_files(), ecmp, growth });
         if self.defaults != Default::default() {
             text += &table_text("[defaults]", &self.defaults);
         }
@@ -31,16 +33,16 @@ impl NetworkSpec {
 }
 
 /// A table with its header and a blank line before it.
-pub(crate) fn table_text(header: &str, item: &impl Serialize) -> String {
+fn table_text(header: &str, item: &impl Serialize) -> String {
     format!("\n{header}\n{}", body(item))
 }
 
 fn body(item: &impl Serialize) -> String {
     let value = inline_value(item);
-    // An empty `srlg` is the one empty list that means something: it overrides the default.
+    // An empty `srlg` overrides the default, and empty `periods` silence a flow.
     let is_unset = |key: &str, value: &Value| match value {
         Value::Array(items) => items.is_empty() && key != "srlg",
-        Value::InlineTable(entries) => entries.is_empty(),
+        Value::InlineTable(entries) => entries.is_empty() && key != "periods",
         _ => false,
     };
     let entries = value.as_inline_table().into_iter().flatten();

@@ -3,11 +3,11 @@
 use super::TransientPoint;
 use crate::error::{Result, ensure};
 use crate::evaluate::Solved;
-use crate::network::{ArrivalLaw, ClassId, Length, Network, PortId, RedRule, SizeMoments};
+use crate::network::{ArrivalLaw, ClassId, Length, PortId, RedRule, SizeMoments};
 use crate::queue::{FULL, auto, red_average};
 use crate::spec::Scheduler;
 use crate::text::percent;
-use crate::{Model, QueueBin, Time};
+use crate::{QueueBin, Time};
 
 /// Rates are packets a second, and lengths are packets.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,9 +53,9 @@ pub(super) struct Modelled {
 }
 
 impl Queue {
-    pub fn of_port(network: &Network, port: PortId, class: Option<ClassId>) -> Result<Modelled> {
+    pub fn of_port(solved: &Solved, port: PortId, class: Option<ClassId>) -> Result<Modelled> {
+        let network = &solved.network;
         ensure!(network.is_up(port), "link `{}` is down in this scenario", network.ports[port].name(); "follow a link that takes over its traffic");
-        let solved = Solved::new(network, Model::Auto);
         let (link, profile) = (solved.link(port).0, network.profile_of(port));
         let (is_fifo, mut warnings) = (link.scheduler == Scheduler::Fifo, Vec::new());
         if is_fifo && class.is_some() && link.classes.len() > 1 {
@@ -117,6 +117,9 @@ impl Queue {
             warnings.push(
                 "TCP is taken as Poisson traffic of its mean rate; --rtt makes the traffic react to drops".to_owned(),
             );
+        }
+        if network.interface(port).members > 1 {
+            warnings.push("this link is a bundle, and the queue of one of its lines is shown".to_owned());
         }
         if link.shaper.is_some() {
             warnings.push(

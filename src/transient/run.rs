@@ -6,7 +6,8 @@ use super::queue::{Queue, Solver};
 use super::source::ReactiveSource;
 use super::{Method, Start, Transient, TransientOptions, TransientPoint};
 use crate::error::{Result, ensure};
-use crate::{Network, Time};
+use crate::evaluate::Solved;
+use crate::{Model, Network, Time};
 
 /// How near to its goal the mean queue must stay, as a part of the way there.
 const SETTLED: f64 = 0.05;
@@ -27,6 +28,8 @@ struct Plan<'a> {
 pub fn transient(network: &Network, options: &TransientOptions) -> Result<Transient> {
     ensure!((1..=100_000).contains(&options.points), "{} points are out of range", options.points; "ask for 1 to 100000");
     ensure!(options.source.is_none() || options.steps.is_empty(), "sources that react to drops set their own rate"; "leave the steps out");
+    let network = &network.in_busiest_period();
+    let unchanged = Solved::new(network, Model::Auto);
     let changed =
         options.scenario.as_ref().map(|(name, at)| Ok((network.scenario(name)?, at.seconds()))).transpose()?;
     let (port, class) =
@@ -43,6 +46,7 @@ pub fn transient(network: &Network, options: &TransientOptions) -> Result<Transi
     times.sort_by(f64::total_cmp);
     times.dedup();
 
+    unchanged.solve_queues();
     let (mut phases, mut warnings, mut description) = (Vec::new(), Vec::new(), String::new());
     for time in times {
         let step = options
@@ -53,7 +57,8 @@ pub fn transient(network: &Network, options: &TransientOptions) -> Result<Transi
         let factor = step.map_or(1.0, |&(_, factor)| factor);
         let now = changed.as_ref().filter(|&&(_, at)| at <= time).map_or(network, |(changed, _)| changed);
         // A factor of 0 stops the traffic, and leaves the packets in the queue as they were.
-        let mut modelled = Queue::of_port(&now.scaled(if factor == 0.0 { 1.0 } else { factor })?, port, class)?;
+        let mut modelled =
+            Queue::of_port(&unchanged.vary(now.scaled(if factor == 0.0 { 1.0 } else { factor })?), port, class)?;
         modelled.queue.arrival_rate *= f64::from(factor != 0.0);
         modelled.warnings.retain(|warning| !warnings.contains(warning));
         warnings.append(&mut modelled.warnings);
@@ -61,7 +66,7 @@ pub fn transient(network: &Network, options: &TransientOptions) -> Result<Transi
         phases.push((time, modelled.queue));
     }
     let start = options.start.unwrap_or(if changed.is_some() { Start::Steady } else { Start::Empty });
-    let plan = Plan { options, unchanged: Queue::of_port(network, port, class)?.queue, phases, start };
+    let plan = Plan { options, unchanged: Queue::of_port(&unchanged, port, class)?.queue, phases, start };
     let (points, steady_queue, settling_time) = plan.follow_until_settled(&mut warnings)?;
     Ok(Transient {
         link: network.ports[port].name().to_owned(),
@@ -208,6 +213,7 @@ impl Plan<'_> {
                     .map_or(planned.arrival_rate, |source| source.packet_rate(delay(&snapshot, &planned))),
                 ..planned
             };
+            options.progress.check()?;
             solver.advance(&queue, next - now)?;
             snapshot = solver.snapshot(&queue);
             if let Some(source) = &mut source {

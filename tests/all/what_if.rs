@@ -111,7 +111,8 @@ fn a_scenario_shows_its_difference_from_the_base() {
     assert_eq!(next_year.newly_missed_flows.contains(&"paris->lyon:data".into()), next_year.name == "next year");
     assert_eq!((next_year.newly_hot_links[0].name.as_str(), next_year.newly_unrouted), ("paris->lyon", 0));
     let routers = what_if(&bundled("wan"), &failures(Failures::Routers)).unwrap();
-    assert_eq!((routers.scenarios[1].name.as_str(), routers.scenarios[1].newly_unrouted), ("paris", 7));
+    let paris = routers.scenarios.iter().find(|scenario| scenario.name == "paris").unwrap();
+    assert_eq!((paris.summary.unrouted, paris.own_flows, paris.newly_unrouted), (7, 7, 0));
     assert_eq!(
         what_if(&bundled("wan"), &failures(Failures::Srlgs)).unwrap().scenarios[1].summary,
         result.scenarios[1].summary

@@ -35,12 +35,12 @@ pub(super) fn of(measured: &Measured) -> (Vec<QueueSample>, Vec<FlowSample>) {
     if measured.classes.iter().any(|class| class.is_unstable) {
         return Default::default();
     }
-    let (posed, ..) = crate::evaluate::tcp::problem(&network, Model::Auto);
+    let (posed, ..) = crate::evaluate::tcp::problem(&network, &crate::evaluate::Solved::new(&network, Model::Auto));
     let (mut queues, flows) = crate::queue::tcp::drafts(&posed.problem);
     let mut stations = Vec::from_iter(posed.stations);
     stations.sort_by_key(|&(_, index)| index);
     let of_queue = |(station, index): (Station, usize)| {
-        let (Station::Queue(port, _) | Station::Policer(port, _)) = station;
+        let (Station::Queue((port, _), _) | Station::Policer((port, _), _)) = station;
         let (draft, seen) = (queues[index].take()?, |class| {
             measured.classes.iter().find(|seen| (seen.port, seen.class) == (port.0, class)).copied()
         });
@@ -48,7 +48,7 @@ pub(super) fn of(measured: &Measured) -> (Vec<QueueSample>, Vec<FlowSample>) {
             .into_iter()
             .chain(seen(0))
             .reduce(|video, voice| video.plus(&voice))
-            .filter(|_| station == Station::Queue(port, None));
+            .filter(|_| station == Station::Queue((port, 0), None));
         let (is_policer, segments) = (matches!(station, Station::Policer(..)), seen(DATA)?);
         let short = segments.sent_bits / segments.sent / network.capacity(port) * 0.3;
         (draft.gate > 0.01 && !draft.is_overloaded).then(|| QueueSample {

@@ -8,7 +8,7 @@ use super::{Names, Tidier, blame};
 use crate::error::{Error, Result, ensure};
 use crate::import::raw::{Edge, Way};
 use crate::input::Source;
-use crate::spec::{Direction, LinkSpec, RouterSpec};
+use crate::spec::{Direction, LinkSpec, QosSpec, RouterSpec, Scheduler};
 use crate::{Rate, Time, limits};
 
 /// Light in fibre, at two thirds of its speed in vacuum.
@@ -92,6 +92,31 @@ impl Tidier<'_> {
         Ok(links)
     }
 
+    /// A link of a sheet.
+    pub(super) fn add_link(&mut self, mut link: LinkSpec) -> Result<()> {
+        if link.capacity.is_none() {
+            link.capacity = Some(self.usual_capacity([link.from.clone(), link.to.clone()])?);
+        }
+        for name in link.qos.iter().chain(link.reverse.iter().flat_map(|reverse| &reverse.qos)) {
+            if !self.spec.qos.contains_key(name) {
+                let profile = self.options.qos.clone().unwrap_or_else(|| QosSpec::new(Scheduler::Fifo));
+                self.notes.say(format!(
+                    "wrote the profile `{name}` as `{}`, since the sheet only names it; fill it in",
+                    profile.scheduler
+                ));
+                self.spec.qos.insert(name.clone(), profile);
+            }
+        }
+        self.spec.links.push(link);
+        Ok(())
+    }
+
+    fn usual_capacity(&mut self, [from, to]: [String; 2]) -> Result<Rate> {
+        self.notes.tally("took the capacity of", "edge", " from --capacity");
+        let missing = Error::new(format!("the link from `{from}` to `{to}` has no capacity"));
+        self.options.capacity.ok_or(missing.cure("give one for all such links, as in --capacity 10Gbps"))
+    }
+
     /// None for an edge that can carry nothing.
     fn line<'e>(&mut self, edge: &'e Edge, unit: Option<Rate>) -> Result<Option<Line<'e>>> {
         let (from, to) = (self.router(&edge.from)?, self.router(&edge.to)?);
@@ -99,12 +124,7 @@ impl Tidier<'_> {
             _ if from == to => Err(" from a router to itself"),
             _ if edge.metric == Some(f64::INFINITY) => Err(" with an infinite metric"),
             Some(amount) => self.rate(amount, unit, "capacity")?.ok_or(" with a capacity of 0"),
-            None => {
-                self.notes.tally("took the capacity of", "edge", " from --capacity");
-                let [from, to] = [from, to].map(|end| &self.spec.routers[end].name);
-                let missing = Error::new(format!("the link from `{from}` to `{to}` has no capacity"));
-                Ok(self.options.capacity.ok_or(missing.cure("give one for all such links, as in --capacity 10Gbps"))?)
-            }
+            None => Ok(self.usual_capacity([from, to].map(|end| self.spec.routers[end].name.clone()))?),
         };
         let Ok(capacity) = capacity.map_err(|why| self.notes.tally("left out", "edge", why)) else { return Ok(None) };
         let mut derived = |kilometres: f64, how| {

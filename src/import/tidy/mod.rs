@@ -62,6 +62,7 @@ impl<'a> Tidier<'a> {
         tidier.add_routers(&raw.nodes, source)?;
         tidier.spec.links = tidier.links(&raw.edges, raw.capacity_unit, source)?;
 
+        raw.links.into_iter().try_for_each(|(link, place)| tidier.add_link(link).map_err(blame(source, place)))?;
         let Self { spec, notes, .. } = &mut tidier;
         let linked: HashSet<&String> = spec.links.iter().flat_map(|link| [&link.from, &link.to]).collect();
         let isolated: Vec<&String> =
@@ -172,13 +173,9 @@ impl<'a> Tidier<'a> {
                     {
                         let name =
                             demand.name.as_deref().filter(|name| !name.is_empty()).map(|name| names.unique(name));
-                        let flow = FlowSpec::new(&self.spec.routers[from].name, &self.spec.routers[to].name, rate);
-                        self.spec.flows.push(FlowSpec {
-                            name,
-                            class: demand.class.clone(),
-                            count: demand.count,
-                            ..flow
-                        });
+                        let [from, to] = [from, to].map(|end| self.spec.routers[end].name.clone());
+                        let rest = demand.row.as_deref().cloned().unwrap_or_else(|| FlowSpec::new("", "", rate));
+                        self.spec.flows.push(FlowSpec { name, from, to, rate, ..rest });
                     }
                 }
             }

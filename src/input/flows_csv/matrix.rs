@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::rates::Rates;
-use super::{FlowSheet, Routers};
+use super::{Collector, Entry};
 use crate::Rate;
 use crate::error::{Error, Result};
-use crate::input::sheet::{Row, Sheet};
-use crate::spec::FlowSpec;
+use crate::input::flow_tables::PlainFlow;
+use crate::input::sheet::rates::Rates;
+use crate::input::sheet::{Routers, Row, Sheet};
+use crate::spec::WrittenRate;
 use crate::text::{list_some, shorten};
 
 /// Whether the first of these rows has a router among its later cells, and the next starts with one.
@@ -22,13 +23,12 @@ pub(super) fn is_header(rows: &[Row], routers: &Routers) -> bool {
         || routers.find(sender).is_some() && receivers().any(|heading| routers.find(heading).is_some())
 }
 
-/// Gives the notes.
-pub(super) fn read(
-    mut sheet: Sheet,
+pub(super) fn read<'a>(
+    mut sheet: Sheet<'a>,
     routers: &Routers,
     unit: Option<Rate>,
-    flows: &mut FlowSheet,
-) -> Result<Vec<String>> {
+    flows: &mut Collector,
+) -> Result<Sheet<'a>> {
     let (source, header) = (sheet.source, &sheet.top[sheet.top.len() - 1]);
     check_corner(header.cell(0), routers).map_err(|error| header.blame(source, 0, error))?;
     let (mut receivers, mut totals) = (Vec::new(), Vec::new());
@@ -55,7 +55,7 @@ pub(super) fn read(
         sheet.check_width(&row)?;
         let sender = flows.router(routers, row.cell(0));
         if routers.find(sender).is_none() {
-            return Err(row.blame(source, 0, Error::unknown("router", sender, routers.exact.iter().copied())));
+            return Err(row.blame(source, 0, routers.unknown(sender)));
         } else if !senders.insert(sender.to_owned()) {
             return Err(row.blame(source, 0, Error::new("this router starts two rows").cure("merge them")));
         }
@@ -63,13 +63,11 @@ pub(super) fn read(
         {
             let rate = rates.read(&sheet, &row, column, "")?;
             if rate.bps() > 0.0 && routers.find(receiver).is_none() {
-                return Err(header.blame(
-                    source,
-                    column,
-                    Error::unknown("router", receiver, routers.exact.iter().copied()),
-                ));
+                return Err(header.blame(source, column, routers.unknown(receiver)));
             } else if rate.bps() > 0.0 {
-                flows.add(source, &row, FlowSpec::new(sender, receiver, rate))?;
+                let flow =
+                    PlainFlow { from: sender, to: receiver, class: None, name: None, rate: WrittenRate::Bits(rate) };
+                flows.add(source, &row, Entry { flow, count: None, growth: None, period: None })?;
             }
         }
     }
@@ -82,7 +80,7 @@ pub(super) fn read(
     sheet
         .notes
         .extend(notes.into_iter().filter(|(_, list)| !list.is_empty()).map(|(what, list)| format!("{what} {list}")));
-    Ok(sheet.notes)
+    Ok(sheet)
 }
 
 /// The top left cell can show that the sheet is not laid out as it would be read.

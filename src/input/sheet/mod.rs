@@ -1,8 +1,14 @@
 //! Delimited text as spreadsheets save it: any common separator, stray spaces, empty rows, decimal commas.
 
+pub(crate) mod columns;
 mod notation;
+mod periods;
+pub(crate) mod rates;
+mod routers;
 
 pub(crate) use self::notation::Notation;
+pub(crate) use self::periods::PeriodColumns;
+pub(crate) use self::routers::Routers;
 use super::Source;
 use crate::error::{Error, Result};
 use crate::text::{count, list_some, shorten, words_of};
@@ -52,10 +58,19 @@ impl Row {
 
 /// Also takes off quotes that a space before them hid from the CSV reader.
 fn trim(cell: &str) -> &str {
+    let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphanumeric);
+    if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) {
+        return cell;
+    }
     let is_padding = |c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}';
     let trimmed = cell.trim_matches(is_padding);
     let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     unquoted.filter(|_| cell.starts_with(is_padding)).unwrap_or(trimmed)
+}
+
+/// Without the apostrophe that keeps a spreadsheet from running text as a formula.
+pub(crate) fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell)
 }
 
 /// For finding a header. [`Sheet`] gives the rows under it.
@@ -79,6 +94,7 @@ pub(crate) struct Sheet<'a> {
     pub separator: u8,
     /// The rows before the body, of which the last is the header.
     pub top: Vec<Row>,
+    width: usize,
     /// What was left out.
     pub notes: Vec<String>,
 }
@@ -86,7 +102,8 @@ pub(crate) struct Sheet<'a> {
 impl<'a> Sheet<'a> {
     pub fn new(source: &'a Source, separator: u8, top_rows: usize) -> Result<Self> {
         let top: Vec<Row> = rows(&source.text, separator).take(top_rows).collect();
-        let mut sheet = Self { source, separator, notes: check_quotes(source, separator)?, top };
+        let width = top.last().map_or(usize::MAX, Row::width);
+        let mut sheet = Self { source, separator, width, notes: check_quotes(source, separator)?, top };
         let titles: Vec<String> =
             sheet.titles().map(|row| format!("`{}`", shorten(&row.cells().collect::<Vec<_>>().join(" ")))).collect();
         if !titles.is_empty() {
@@ -97,6 +114,45 @@ impl<'a> Sheet<'a> {
             ));
         }
         Ok(sheet)
+    }
+
+    /// The sheet under the first header that any separator shows. `is_header` gets a row, with those after it.
+    pub fn find(source: &'a Source, is_header: impl Fn(&[Row]) -> bool) -> Option<Result<Self>> {
+        SEPARATORS.into_iter().find_map(|separator| {
+            let top: Vec<Row> = rows(&source.text, separator).take(HEADER_WITHIN_ROWS).collect();
+            (0..top.len()).find(|&index| is_header(&top[index..])).map(|index| Self::new(source, separator, index + 1))
+        })
+    }
+
+    /// The `problem` of a file without a header, unless a quote is what hides it.
+    pub fn not_found(source: &Source, problem: Error) -> Error {
+        let unclosed = SEPARATORS.into_iter().find_map(|separator| check_quotes(source, separator).err());
+        unclosed.unwrap_or_else(|| source.blame_at(problem, 0..usize::MAX))
+    }
+
+    /// The one of these columns, if there is any.
+    pub fn only(&self, columns: Vec<usize>, what: &str) -> Result<Option<usize>> {
+        match (&columns[..], self.header()) {
+            (&[_, second, ..], Some(header)) => {
+                let problem = Error::new(format!("this is a second column of {what}")).cure("rename or remove one");
+                Err(header.blame(self.source, second, problem))
+            }
+            _ => Ok(columns.first().copied()),
+        }
+    }
+
+    /// Refuses a row that is empty in one of these columns.
+    pub fn check_filled(&self, row: &Row, columns: &[usize]) -> Result<()> {
+        let Some(&empty) = columns.iter().find(|&&column| row.cell(column).is_empty()) else { return Ok(()) };
+        let heading = self.header().map_or("", |header| header.cell(empty));
+        let problem = Error::new(format!("this row has nothing under `{heading}`"));
+        Err(row.blame(self.source, 0, problem.cure("fill the cell in, or remove the row")))
+    }
+
+    /// The notes, each with the file's name.
+    pub fn into_notes(self) -> Vec<String> {
+        let file = self.source.path.as_ref().map(|path| format!("{}: ", path.display())).unwrap_or_default();
+        self.notes.into_iter().map(|note| format!("{file}{note}")).collect()
     }
 
     pub fn header(&self) -> Option<&Row> {
@@ -136,7 +192,7 @@ impl<'a> Sheet<'a> {
 
     /// Refuses a row with cells under no heading.
     pub fn check_width(&self, row: &Row) -> Result<()> {
-        let width = self.header().map_or(usize::MAX, Row::width);
+        let width = self.width;
         if row.width() <= width {
             return Ok(());
         }

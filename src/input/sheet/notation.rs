@@ -63,6 +63,13 @@ impl Notation {
     /// The number that starts `cell`, and the text after it.
     pub fn read<'a>(&self, cell: &'a str) -> Result<(f64, &'a str)> {
         let (digits, rest) = split_number(cell);
+        // Most numbers are plain, and files hold millions.
+        if self.point
+            && !self.comma
+            && let Ok(number @ f64::MIN..=f64::MAX) = digits.parse()
+        {
+            return Ok((number, rest.trim()));
+        }
         let quoted = shorten(cell);
         let mark = match (own_decimal_mark(digits), self.point, self.comma) {
             (Some(mark), ..) => mark,

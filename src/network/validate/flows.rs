@@ -1,15 +1,17 @@
-//! Checks flows and their paths, and names them.
+//! Checks flows, and names them.
 
+use std::sync::Arc;
+
+use compact_str::{CompactString, format_compact};
 use foldhash::HashMap;
+use indexmap::IndexMap;
 
 use super::traffic::checked_sla;
-use super::{Builder, check_count, check_new_name, each, rate_within_limits, within};
+use super::{AddFlow, Builder, check_count, check_new_name, checked_growth, rate_within_limits, within};
 use crate::error::{Error, Result, Under, ensure};
 use crate::network::call::HEADER_BITS;
-use crate::network::{
-    ArrivalLaw, Call, ClassId, Flow, FlowId, Overrides, PinnedPath, PortId, RouterId, Steering, Step,
-};
-use crate::spec::{Arrivals, FlowSpec, PacketSize, PathShare, Sla};
+use crate::network::{ArrivalLaw, Call, ClassId, Flow, FlowId, Overrides};
+use crate::spec::{Arrivals, FlowSpec, PacketSize, Sla};
 use crate::text::list_some;
 use crate::{Rate, Size, limits};
 
@@ -47,21 +49,29 @@ fn rate_of_source(spec: &FlowSpec, call: Option<Call>, mean_bits: f64, arrivals:
 
 impl Builder {
     /// The flows, with names that differ from each other and from those of the network's flows.
-    pub(super) fn flows(&mut self, specs: &[FlowSpec]) -> Result<Vec<Flow>> {
-        let mut flows = each(specs, |spec| self.flow(spec))?;
-        self.flows.reserve(specs.len());
-        let first = self.network.flows.len();
-        for (index, name) in specs.iter().enumerate().filter_map(|(index, spec)| Some((index, spec.name.as_deref()?))) {
-            check_new_name("flow", name, self.flows.get(name).is_some()).under(index)?;
-            self.flows.insert(name.into(), FlowId::new(first + index));
-        }
-        let mut repeats: HashMap<Box<str>, usize> = HashMap::default();
-        for (index, flow) in flows.iter_mut().enumerate().filter(|&(index, _)| specs[index].name.is_none()) {
+    pub(super) fn flows(&mut self, specs: impl FnOnce(AddFlow) -> Result<()>) -> Result<Vec<Flow>> {
+        let (first, mut flows) = (self.network.flows.len(), Vec::new());
+        specs(&mut |spec| {
+            check_count(flows.len() + 1, limits::FLOWS, "flows")?;
+            let flow = self.flow(spec).under(flows.len())?;
+            if let Some(name) = spec.name.as_deref() {
+                check_new_name("flow", name, self.flows.get(name).is_some()).under(flows.len())?;
+                self.flows.insert(name.into(), FlowId::new(first + flows.len()));
+            }
+            flows.push(flow);
+            Ok(())
+        })?;
+        flows.shrink_to_fit();
+        self.flows.reserve(flows.len());
+        let (mut repeats, mut usual) = (HashMap::<CompactString, usize>::default(), String::new());
+        for (index, flow) in flows.iter_mut().enumerate().filter(|(_, flow)| flow.name.is_empty()) {
+            self.write_usual_name(flow, &mut usual);
+            flow.name = usual.as_str().into();
             if self.flows.get(&flow.name).is_some() {
                 let (stem, number) = (flow.name.clone(), repeats.entry(flow.name.clone()).or_insert(1));
                 while self.flows.get(&flow.name).is_some() {
                     *number += 1;
-                    flow.name = format!("{stem}#{number}").into();
+                    flow.name = format_compact!("{stem}#{number}");
                 }
             }
             self.flows.insert(flow.name.clone(), FlowId::new(first + index));
@@ -69,6 +79,37 @@ impl Builder {
         Ok(flows)
     }
 
+    fn write_usual_name(&self, flow: &Flow, name: &mut String) {
+        let (routers, classes) = (&self.network.routers, &self.network.classes);
+        let parts: [&str; 5] = [&routers[flow.from].name, "->", &routers[flow.to].name, ":", &classes[flow.class].name];
+        name.clear();
+        name.extend(parts.into_iter().take(if classes.len() == 1 { 3 } else { 5 }));
+    }
+
+    /// By period, in the network's order.
+    fn period_factors(&mut self, spec: &FlowSpec, periods: &IndexMap<String, f64>) -> Result<Arc<[f64]>> {
+        ensure!(!spec.is_bulk(), "connections that always have data have no rate to vary by period"; "remove `periods`");
+        let mut factors = Vec::with_capacity(periods.len());
+        for (name, &factor) in periods {
+            let known = &mut self.network.periods;
+            let index = match known.get_index_of(name) {
+                Some(index) => index,
+                None if self.accepts_new_periods => {
+                    ensure!(!name.is_empty(), "this period has an empty name"; "give it a name");
+                    check_count(known.len() + 1, limits::PERIODS, "periods")?;
+                    Arc::make_mut(known).insert_full(name.clone()).0
+                }
+                None => return Err(Error::unknown("period", name, known.iter().map(String::as_str))),
+            };
+            factors.resize(factors.len().max(index + 1), 0.0);
+            factors[index] = within(factor, 0.0..=*limits::SCALE.end(), "a factor on traffic").under(name.as_str())?;
+        }
+        self.period_rates += factors.len();
+        check_count(self.period_rates, limits::PERIOD_RATES, "rates by period")?;
+        Ok(factors.into())
+    }
+
+    /// Without a name, if it has none of its own.
     fn flow(&mut self, spec: &FlowSpec) -> Result<Flow> {
         let (from, to) = (self.router(&spec.from).under("from")?, self.router(&spec.to).under("to")?);
         ensure!(from != to, "this flow starts and ends at `{}`", spec.from; "change one end, or remove the flow");
@@ -82,6 +123,8 @@ impl Builder {
             )?,
             None => self.source(spec.codec.as_deref().copied(), spec.packet_size.as_ref(), spec.arrivals)?,
         };
+        let periods =
+            spec.periods.as_ref().map(|periods| self.period_factors(spec, periods)).transpose().under("periods")?;
         let inherited = &self.network.classes[class];
         let (size, call) =
             (source.size.unwrap_or(inherited.size), source.call.or(inherited.call).filter(|_| tcp.is_none()));
@@ -92,12 +135,9 @@ impl Builder {
             tcp,
             sla: own_sla(spec.sla, inherited.sla, call.is_some(), has_transfers)?,
             steering: self.steering(spec, from, to)?,
-        };
-        let has_overrides = overrides.arrivals.is_some() || overrides.sla.is_some() || overrides.steering.is_some();
-        let name = match (&spec.name, &self.network.classes[class].name) {
-            (Some(name), _) => name.clone(),
-            _ if self.network.classes.len() == 1 => [&spec.from, "->", &spec.to].concat(),
-            (None, class) => [&spec.from, "->", &spec.to, ":", class].concat(),
+            backup: self.backup(spec, from, to).under("backup")?,
+            growth: checked_growth(spec.growth)?,
+            periods,
         };
         let connections = spec.tcp.as_ref().and_then(|tcp| tcp.connections).unwrap_or(1);
         let sources = spec.count.unwrap_or(1).saturating_mul(connections);
@@ -109,14 +149,14 @@ impl Builder {
         let rate = Rate::from_bps(rate_of_source(spec, call, mean_bits, arrivals)? * f64::from(sources));
         let is_idle = rate.bps() == 0.0;
         Ok(Flow {
-            name: name.into(),
+            name: spec.name.as_deref().unwrap_or_default().into(),
             from,
             to,
             class,
             size,
             sources: sources.max(1),
             base_rate: if is_idle { 0.0 } else { rate_within_limits(rate, "a flow's rate").under("rate")? },
-            overrides: has_overrides.then(|| Box::new(overrides)),
+            overrides: (overrides != Overrides::default()).then(|| Box::new(overrides)),
         })
     }
 
@@ -128,77 +168,5 @@ impl Builder {
         ensure!(classes.len() == 1, "this flow has no class, and the network has several";
             "give it a `class`: one of {}", list_some(classes.iter().map(|class| &class.name), 8));
         Ok(ClassId(0))
-    }
-
-    fn steering(&self, spec: &FlowSpec, from: RouterId, to: RouterId) -> Result<Option<Steering>> {
-        Ok(match (&spec.path, &spec.paths, &spec.via) {
-            (None, None, None) => None,
-            (Some(path), None, None) => {
-                let steps = self.steps(path, from, to).under("path")?;
-                Some(Steering::Pinned(vec![PinnedPath { steps, share: 1.0 }]))
-            }
-            (None, Some(paths), None) => Some(Steering::Pinned(self.split(paths, from, to).under("paths")?)),
-            (None, None, Some(via)) => {
-                check_count(via.len(), limits::WAYPOINTS, "waypoints").under("via")?;
-                Some(Steering::Via(each(via, |name| self.router(name)).under("via")?))
-            }
-            _ => return Err(Error::new("this flow has more than one of `path`, `paths` and `via`").cure("keep one")),
-        })
-    }
-
-    fn split(&self, specs: &[PathShare], from: RouterId, to: RouterId) -> Result<Vec<PinnedPath>> {
-        let mut paths = each(specs, |spec| {
-            let share = within(spec.share, 0.0..=1.0, "a share").under("share")?;
-            Ok(PinnedPath { steps: self.steps(&spec.path, from, to).under("path")?, share })
-        })?;
-        let total: f64 = paths.iter().map(|path| path.share).sum();
-        // Three shares of 0.333 are meant as thirds.
-        ensure!((total - 1.0).abs() <= 2e-3, "the shares of these paths add up to {}", crate::text::significant(total, 6);
-            "make them add up to 1");
-        paths.retain(|path| path.share > 0.0);
-        paths.iter_mut().for_each(|path| path.share /= total);
-        Ok(paths)
-    }
-
-    fn steps(&self, names: &[String], from: RouterId, to: RouterId) -> Result<Vec<Step>> {
-        let name_of = |router: RouterId| &self.network.routers[router].name;
-        ensure!(names.first() == Some(name_of(from)), "this path does not start at the flow's source";
-            "start it with `{}`", name_of(from));
-        let (mut steps, mut here) = (Vec::<Step>::new(), from);
-        let mut after_link = false;
-        for (index, name) in names.iter().enumerate().skip(1) {
-            let step = match self.routers.get(name.as_str()) {
-                // The router after a link's name only repeats where that link ends.
-                Some(router) if std::mem::take(&mut after_link) && router == here => continue,
-                Some(router) => self.step_to(here, router),
-                None => {
-                    self.port_leaving(here, name).map(|port| Step { to: self.network.ports[port].to, port: Some(port) })
-                }
-            };
-            let step = step.under(index)?;
-            (here, after_link) = (step.to, step.port.is_some());
-            steps.push(step);
-        }
-        ensure!(here == to, "this path does not end at the flow's destination"; "end it with `{}`", name_of(to));
-        Ok(steps)
-    }
-
-    fn step_to(&self, from: RouterId, to: RouterId) -> Result<Step> {
-        let routers = &self.network.routers;
-        ensure!(self.ports_between.get(&(from, to)).is_some(), "no link leads from `{}` to `{}`", routers[from].name, routers[to].name;
-            "list every router on the way, or use `via` for a loose route");
-        Ok(Step { to, port: None })
-    }
-
-    fn port_leaving(&self, router: RouterId, name: &str) -> Result<PortId> {
-        let known = self.routers.names().chain(self.ports.names());
-        let port = self.ports.get(name).ok_or_else(|| Error::unknown("router or link", name, known))?;
-        let leaving = self.network.links[self.network.ports[port].link]
-            .ports()
-            .find(|&port| self.network.ports[port].from == router);
-        leaving.ok_or_else(|| {
-            Error::new(format!("link `{name}` does not leave `{}`", self.network.routers[router].name))
-                .cure("put a link's name between the two routers that it joins")
-        })
     }
 }

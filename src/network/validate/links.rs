@@ -11,8 +11,16 @@ use crate::spec::{self, Buffer, Direction, LinkSpec, RouterSpec, Shaper, directi
 use crate::{Size, limits};
 
 /// That of a link which sets nothing. Its capacity is always replaced.
-const PLAIN: Interface =
-    Interface { line_rate: 0.0, propagation: 0.0, metric: 1, profile: ProfileId(0), overhead: 0.0, shaper: None };
+const PLAIN: Interface = Interface {
+    line_rate: 0.0,
+    propagation: 0.0,
+    metric: 1,
+    profile: ProfileId(0),
+    overhead: 0.0,
+    shaper: None,
+    members: 1,
+    min_members: 1,
+};
 
 fn checked_shaper(spec: Shaper) -> Result<Shaping> {
     Ok(Shaping {
@@ -25,6 +33,20 @@ fn checked_shaper(spec: Shaper) -> Result<Shaping> {
 fn check_shapers(forward: Interface, backward: Option<Interface>) -> Result<()> {
     forward.check_shaper().under("shape")?;
     backward.map_or(Ok(()), |backward| backward.check_shaper()).under("reverse")
+}
+
+/// `least` is 0 for a change, which may leave a bundle with no member.
+fn with_members(settings: Settings, members: Option<u32>, min_members: Option<u32>, least: u32) -> Result<Settings> {
+    let check = |count: Option<u32>, least: u32| {
+        ensure!(count.is_none_or(|count| (least..=limits::MEMBERS).contains(&count)), "this number of members is out of range";
+            "give {least} to {}", limits::MEMBERS);
+        Ok(count)
+    };
+    Ok(Settings {
+        members: check(members, least).under("members")?,
+        min_members: check(min_members, 1).under("min_members")?,
+        ..settings
+    })
 }
 
 impl Builder {
@@ -52,6 +74,7 @@ impl Builder {
                 .map(|name| self.profiles.look_up("QoS profile", name))
                 .transpose()
                 .under("qos")?,
+            ..Settings::default()
         })
     }
 
@@ -62,14 +85,15 @@ impl Builder {
     }
 
     pub(super) fn defaults(&self) -> Result<Settings> {
-        self.settings(&direction_of!(self.network.link_defaults))
+        let defaults = &self.network.link_defaults;
+        with_members(self.settings(&direction_of!(defaults))?, defaults.members, defaults.min_members, 1)
     }
 
     pub(super) fn link_change(&self, spec: &spec::LinkChange) -> Result<LinkChange> {
         let port = self.ports.look_up("link", &spec.link).under("link")?;
         let reverse = self.reverse_settings(spec.reverse.as_deref(), self.network.opposite(port).is_some());
-        let change =
-            LinkChange { port, shared: self.settings(&direction_of!(spec))?, reverse: reverse.under("reverse")? };
+        let shared = with_members(self.settings(&direction_of!(spec))?, spec.members, spec.min_members, 0)?;
+        let change = LinkChange { port, shared, reverse: reverse.under("reverse")? };
         let interface = |port| *self.network.interface(port);
         let (forward, backward) = change.applied(interface(port), self.network.opposite(port).map(interface));
         check_shapers(forward, backward).map(|()| change)
@@ -83,7 +107,13 @@ impl Builder {
             let is_taken = self.ports.get(name.as_str()).is_some_and(|port| self.network.ports[port].name() == name);
             check_new_name("link", name, is_taken)?;
         }
-        let forward = self.settings(&direction_of!(spec))?.over(self.defaults()?.over(PLAIN));
+        let own = with_members(self.settings(&direction_of!(spec))?, spec.members, spec.min_members, 1)?;
+        let forward = own.over(self.defaults()?.over(PLAIN));
+        if !forward.has_enough_members() {
+            let problem =
+                Error::new(format!("this link needs {} members, and has {}", forward.min_members, forward.members));
+            return Err(problem.cure("lower its `min_members`, or raise its `members`").under("min_members"));
+        }
         ensure!(forward.line_rate > 0.0, "this link has no capacity"; r#"add capacity = "10 Gbps", here or under [defaults]"#);
         let is_duplex = spec.duplex.or(self.network.link_defaults.duplex).unwrap_or(true);
         let backward = self.reverse_settings(spec.reverse.as_deref(), is_duplex).under("reverse")?.over(forward);

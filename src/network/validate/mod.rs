@@ -3,6 +3,7 @@
 mod flows;
 mod links;
 mod names;
+mod paths;
 mod qos;
 mod scenarios;
 mod tcp;
@@ -18,8 +19,11 @@ use super::{
 };
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
-use crate::spec::{ClassSpec, FORMAT_VERSION, NetworkSpec, PacketSize, RouterSpec};
+use crate::spec::{ClassSpec, FORMAT_VERSION, FlowSpec, Growth, NetworkSpec, PacketSize, RouterSpec};
 use crate::text::{percent, significant};
+
+/// Checks one flow and adds it. Files hand their flows over one by one, since descriptions of millions would fill memory.
+pub(crate) type AddFlow<'a> = &'a mut dyn FnMut(&FlowSpec) -> Result<()>;
 
 /// A network under construction, with the look-ups that resolve names.
 struct Builder {
@@ -35,16 +39,19 @@ struct Builder {
     default_srlgs: Arc<[String]>,
     size_laws: Table<Vec<u64>, LawId>,
     flows: Names<FlowId>,
+    /// Whether a flow may bring in a period by naming it.
+    accepts_new_periods: bool,
+    /// The factors by period that the flows hold in all.
+    period_rates: usize,
 }
 
 impl Network {
-    /// Every check that needs no routing.
-    pub(crate) fn validate(spec: &NetworkSpec) -> Result<Network> {
+    /// Every check that needs no routing. The flows are those that `flows` adds, and not the description's.
+    pub(crate) fn validate(spec: &NetworkSpec, flows: impl FnOnce(AddFlow) -> Result<()>) -> Result<Network> {
         check_version(spec.version).under("version")?;
         check_count(spec.classes.len(), limits::CLASSES, "classes").under("classes")?;
         check_count(spec.routers.len(), limits::ROUTERS, "routers").under("routers")?;
         check_count(spec.links.len(), limits::LINKS, "links").under("links")?;
-        check_count(spec.flows.len(), limits::FLOWS, "flows").under("flows")?;
         check_count(spec.qos.len() * spec.classes.len(), limits::QUEUES, "queues in profiles").under("qos")?;
         let mut builder = Builder::over(Network {
             name: spec.name.as_deref().map(Arc::from),
@@ -60,11 +67,15 @@ impl Network {
             scenarios: Arc::default(),
             link_defaults: Arc::new(spec.defaults.clone()),
             down: IdVec::default(),
-            growth: IdVec::default(),
+            scale: IdVec::default(),
+            periods: Arc::default(),
+            chosen_period: None,
+            years: 0.0,
         });
         let default_class = [ClassSpec::new("default")];
         let classes = if spec.classes.is_empty() { &default_class[..] } else { &spec.classes };
-        each(classes, |class| builder.add_class(class)).under("classes")?;
+        let growth = checked_growth(spec.growth)?.unwrap_or_default();
+        each(classes, |class| builder.add_class(class, growth)).under("classes")?;
         Arc::make_mut(&mut builder.network.profiles).push(Profile::plain_fifo(classes.len()));
         builder.add_profiles(&spec.qos).under("qos")?;
         builder.defaults().under("defaults")?;
@@ -72,13 +83,16 @@ impl Network {
         builder.accepts_new_routers = spec.routers.is_empty();
         each(&spec.links, |link| builder.add_link(link)).under("links")?;
         builder.accepts_new_routers = false;
-        builder.network.flows = Arc::new(builder.flows(&spec.flows).under("flows")?.into());
+        builder.accepts_new_periods = true;
+        builder.network.flows = Arc::new(builder.flows(flows).under("flows")?.into());
+        builder.accepts_new_periods = false;
         builder.network.scenarios = Arc::new(builder.scenarios(&spec.scenarios).under("scenarios")?);
         Ok(builder.network)
     }
 }
 
 impl Builder {
+    /// It knows every name but those of the flows.
     fn over(network: Network) -> Self {
         let mut builder = Self {
             routers: Names::default(),
@@ -90,6 +104,8 @@ impl Builder {
             default_srlgs: network.link_defaults.srlg.as_deref().unwrap_or_default().into(),
             size_laws: Table::default(),
             flows: Names::default(),
+            accepts_new_periods: false,
+            period_rates: 0,
             network: network.clone(),
         };
         network.routers.entries().for_each(|(id, router)| builder.routers.insert(router.name.as_str().into(), id));
@@ -99,11 +115,10 @@ impl Builder {
         }
         network.ports.ids().for_each(|port| builder.register_port(port));
         network.size_laws.entries().for_each(|(id, law)| builder.size_laws.insert(traffic::law_key(law), id));
-        network.flows.entries().for_each(|(id, flow)| builder.flows.insert(flow.name.clone(), id));
         builder
     }
 
-    fn add_class(&mut self, spec: &ClassSpec) -> Result<()> {
+    fn add_class(&mut self, spec: &ClassSpec, usual_growth: f64) -> Result<()> {
         check_new_name("class", &spec.name, self.classes.get(&*spec.name).is_some())?;
         let source = self.source(spec.codec, spec.packet_size.as_ref(), spec.arrivals)?;
         let class = Class {
@@ -112,9 +127,10 @@ impl Builder {
             arrivals: source.arrivals.unwrap_or(ArrivalLaw::Poisson),
             call: source.call,
             sla: traffic::checked_sla(spec.sla.unwrap_or_default()).under("sla")?,
+            growth: checked_growth(spec.growth)?.unwrap_or(usual_growth),
         };
         self.classes.insert(spec.name.as_str().into(), Arc::make_mut(&mut self.network.classes).push(class));
-        self.network.growth.push(1.0);
+        self.network.scale.push(1.0);
         Ok(())
     }
 
@@ -171,6 +187,17 @@ fn check_count(count: usize, limit: usize, things: &str) -> Result<()> {
 
 pub(crate) fn check_scale(factor: f64) -> Result<f64> {
     within(factor, limits::SCALE, "a factor on traffic")
+}
+
+fn checked_growth(growth: Option<Growth>) -> Result<Option<f64>> {
+    growth
+        .map(|growth| within_as(growth.fraction(), limits::GROWTH, "a year's growth", percent))
+        .transpose()
+        .under("growth")
+}
+
+pub(crate) fn check_years(years: f64) -> Result<f64> {
+    within(years, limits::YEARS, "a number of years")
 }
 
 /// A utilization that the user sets. Far more than 1 is a percentage that has lost its sign.

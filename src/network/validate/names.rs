@@ -13,7 +13,7 @@ pub(super) struct Table<K, V> {
     journal: Option<Vec<(K, Option<V>)>>,
 }
 
-pub(super) type Names<V> = Table<Box<str>, V>;
+pub(super) type Names<V> = Table<compact_str::CompactString, V>;
 
 impl<K, V> Default for Table<K, V> {
     fn default() -> Self {

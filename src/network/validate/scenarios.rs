@@ -15,7 +15,9 @@ type Dependents = (IdVec<RouterId, Vec<LinkId>>, BTreeMap<String, Vec<LinkId>>);
 impl Network {
     /// The network with the changes of a scenario that is not in its file.
     pub fn changed(&self, scenario: &ScenarioSpec) -> Result<Network> {
-        Ok(Builder::over(self.clone()).scenario(scenario, self, &|| Arc::new(self.dependents()))?.apply(self))
+        let mut builder = Builder::over(self.clone());
+        self.flows.entries().for_each(|(id, flow)| builder.flows.insert(flow.name.clone(), id));
+        Ok(builder.scenario(scenario, self, &|| Arc::new(self.dependents()))?.apply(self))
     }
 
     fn dependents(&self) -> Dependents {
@@ -61,23 +63,24 @@ impl Builder {
         }
         let profiles = self.profiles(&spec.qos).under("qos")?;
         each(&spec.add_links, |link| self.add_link(link)).under("add_links")?;
-        let added_flows = self.flows(&spec.add_flows).under("add_flows")?;
+        let added_flows = self.flows(|add| spec.add_flows.iter().try_for_each(add)).under("add_flows")?;
         let link_changes = each(&spec.change_links, |change| self.link_change(change)).under("change_links")?;
 
         let mut failed = each(&spec.fail_links, |name| self.link(name)).under("fail_links")?;
         for (index, (name, link)) in spec.remove_links.iter().zip(removed_links).enumerate() {
             failed.push(link.map_or_else(|| self.link(name), Ok).under(index).under("remove_links")?);
         }
+        let failed_routers = each(&spec.fail_routers, |name| self.router(name)).under("fail_routers")?;
         if !spec.fail_routers.is_empty() || !spec.fail_srlgs.is_empty() {
-            failed.extend(self.dependent_links(spec, base.links.len(), &dependents())?);
+            failed.extend(self.dependent_links(spec, &failed_routers, base.links.len(), &dependents())?);
         }
 
         let overall = spec.scale.map(check_scale).transpose().under("scale")?;
-        let mut growth: Vec<_> =
+        let mut scale: Vec<_> =
             overall.iter().flat_map(|&factor| base.classes.ids().map(move |id| (id, factor))).collect();
         for (name, &factor) in &spec.scale_classes {
             let entry = self.class(name).and_then(|class| Ok((class, check_scale(factor)?)));
-            growth.push(entry.under(name.as_str()).under("scale_classes")?);
+            scale.push(entry.under(name.as_str()).under("scale_classes")?);
         }
         let network = &mut self.network;
         let ports = Arc::make_mut(&mut network.ports).split_off(base.ports.len());
@@ -85,7 +88,9 @@ impl Builder {
         Ok(Scenario {
             name: spec.name.clone(),
             failed,
-            growth,
+            failed_members: Vec::new(),
+            failed_routers,
+            scale,
             link_changes,
             profiles,
             added_links: Arc::make_mut(&mut network.links).split_off(base.links.len()),
@@ -111,19 +116,19 @@ impl Builder {
     fn dependent_links(
         &self,
         spec: &ScenarioSpec,
+        routers: &[RouterId],
         first_added: usize,
         (by_router, by_srlg): &Dependents,
     ) -> Result<Vec<LinkId>> {
         let network = &self.network;
         let added = || (first_added..network.links.len()).map(LinkId::new);
         let added_groups: HashSet<&String> = added().flat_map(|link| network.links[link].srlgs.iter()).collect();
-        let routers = each(&spec.fail_routers, |name| self.router(name)).under("fail_routers")?;
         let groups = each(&spec.fail_srlgs, |name| match by_srlg.contains_key(name) || added_groups.contains(name) {
             true => Ok(name),
             false => Err(Error::unknown("shared-risk group", name, by_srlg.keys().map(String::as_str))),
         });
         let (routers, groups): (HashSet<_>, HashSet<_>) =
-            (routers.into_iter().collect(), groups.under("fail_srlgs")?.into_iter().collect());
+            (routers.iter().copied().collect(), groups.under("fail_srlgs")?.into_iter().collect());
         let depends = |&id: &LinkId| {
             let (link, port) = (&network.links[id], &network.ports[network.links[id].forward]);
             routers.contains(&port.from)

@@ -4,13 +4,13 @@ use indexmap::{IndexMap, IndexSet};
 use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
-use crate::network::{FlowId, PortId};
-use crate::output::evaluation::{
-    Extra, bound_cell, extras, hottest_links, mean_delay_text, missed_bounds, worst_delay, worst_flows,
-};
+use crate::network::{ClassId, FlowId, PortId};
+use crate::output::evaluation::{Extra, bound_cell, extras, hottest_links, missed_bounds, worst_delay, worst_flows};
+use crate::output::forecast::{by_urgency, due_text};
 use crate::output::table::{Cell, fraction, row};
-use crate::output::what_if::{changes, summary_cells};
-use crate::plan::{Headroom, ScenarioResult, WhatIf};
+use crate::output::what_if::{Medium, changes, state_cell, summary_cells};
+use crate::plan::{Headroom, LinkDue, ScenarioResult, WhatIf};
+use crate::queue::FULL;
 use crate::text::{count, percent, significant};
 use crate::{Evaluation, Rate, Size, Status};
 
@@ -19,12 +19,31 @@ const MOST_LINKS: usize = 20_000;
 const MOST_HOPS: usize = 100;
 
 pub(super) struct Findings<'a> {
-    pub result: &'a Evaluation,
-    pub headroom: &'a Headroom,
-    pub scenarios: &'a WhatIf,
-    pub failures: &'a WhatIf,
-    pub links_up: usize,
+    pub result: Evaluation,
+    pub headroom: Headroom,
+    pub headroom_under_failures: Headroom,
+    pub scenarios: WhatIf,
+    pub failures: WhatIf,
+    pub links_tried: usize,
+    pub upgrades: Vec<LinkDue>,
     pub chart: String,
+    pub options: &'a ReportOptions,
+}
+
+pub(super) fn chosen_flows(result: &Evaluation, most: usize) -> IndexSet<FlowId> {
+    let network = result.network();
+    let mut largest: Vec<FlowId> = network.flows.ids().collect();
+    largest.sort_by(|&a, &b| network.rate(&network.flows[b]).total_cmp(&network.rate(&network.flows[a])));
+    let missed = missed_bounds(result).into_iter().map(|(flow, ..)| flow);
+    let mut chosen = IndexSet::new();
+    for flow in
+        missed.chain(worst_flows(result, most).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
+    {
+        if chosen.len() < most {
+            chosen.insert(flow);
+        }
+    }
+    chosen
 }
 
 fn cells(row: Vec<Cell>) -> Value {
@@ -32,7 +51,7 @@ fn cells(row: Vec<Cell>) -> Value {
         let number = match cell {
             Cell::Text(text) => return json!(text),
             Cell::Time(time) => time.seconds(),
-            Cell::Rate(rate) => rate.bps(),
+            Cell::Rate(rate) | Cell::Capacity(rate, _) => rate.bps(),
             Cell::Size(size) => size.bits(),
             Cell::Fraction(number) | Cell::Number(number) => number,
             Cell::Count(count) => count as f64,
@@ -44,10 +63,10 @@ fn cells(row: Vec<Cell>) -> Value {
 }
 
 impl Findings<'_> {
-    pub fn to_json(&self, options: &ReportOptions) -> Value {
-        let (result, network) = (self.result, self.result.network());
+    pub fn to_json(&self) -> Value {
+        let (result, network, options) = (&self.result, self.result.network(), self.options);
         let ports: IndexSet<PortId> = hottest_links(result).into_iter().take(MOST_LINKS).collect();
-        let flows = self.chosen_flows(options.flows);
+        let flows = chosen_flows(result, options.flows);
         let extras = extras(network);
         let tried = self.failures.scenarios.len() - 1;
         let limits = [
@@ -58,8 +77,8 @@ impl Findings<'_> {
             ),
             (ports.len(), network.ports.len(), "link directions are shown: the fullest"),
             (
-                tried,
-                self.links_up,
+                self.links_tried,
+                network.down.iter().filter(|&&is_down| !is_down).count(),
                 "link failures were tried: those of the links that carry most. “linkwise whatif --fail links” tries all",
             ),
             (tried.min(MOST_FAILURES_SHOWN), tried, "failures tried are listed: the worst"),
@@ -68,6 +87,10 @@ impl Findings<'_> {
             .into_iter()
             .filter(|(shown, all, _)| shown < all)
             .map(|(shown, all, what)| format!("Only {shown} of {all} {what}."));
+        let period = network
+            .chosen_period()
+            .map(|period| format!(" The map and the flows are those of period “{period}”."))
+            .unwrap_or_default();
         let (positions, is_geographic) = layout::positions(network);
         let mut warnings: IndexSet<&String> = result.warnings().iter().collect();
         warnings.extend(
@@ -76,10 +99,14 @@ impl Findings<'_> {
         json!({
             "title": network.name().unwrap_or("Network"),
             "subtitle": format!(
-                "{}, {}, {}. Figures are estimates of the “{}” queueing model of linkwise {}.",
+                "{}, {}, {}.{period} Figures are estimates of the “{}” queueing model of linkwise {}.",
                 count(network.router_count(), "router"), count(network.link_count(), "link"), count(network.flow_count(), "flow"), options.model, env!("CARGO_PKG_VERSION"),
             ),
             "verdict": self.verdict(),
+            "failureVerdict": self.failure_verdict(),
+            "classes": network.classes.ids().filter_map(|class| self.class(class)).collect::<Vec<_>>(),
+            "upgrades": by_urgency(&self.upgrades).into_iter().filter_map(upgrade).take(MOST_LINKS).collect::<Vec<_>>(),
+            "upgradeNote": self.upgrade_note(),
             "cards": self.cards(),
             "warnings": warnings,
             "leftOut": left_out.collect::<Vec<_>>(),
@@ -94,69 +121,60 @@ impl Findings<'_> {
         })
     }
 
-    fn chosen_flows(&self, most: usize) -> IndexSet<FlowId> {
-        let network = self.result.network();
-        let mut largest: Vec<FlowId> = network.flows.ids().collect();
-        largest.sort_by(|&a, &b| network.rate(&network.flows[b]).total_cmp(&network.rate(&network.flows[a])));
-        let missed = missed_bounds(self.result).into_iter().map(|(flow, ..)| flow);
-        let mut chosen = IndexSet::new();
-        for flow in
-            missed.chain(worst_flows(self.result).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
-        {
-            if chosen.len() < most {
-                chosen.insert(flow);
-            }
-        }
-        chosen
+    fn upgrade_note(&self) -> String {
+        let ReportOptions { horizon, max_utilization, max_failed_utilization, .. } = *self.options;
+        let failed = max_failed_utilization
+            .map_or(", with or without a failure".into(), |failed| format!(", or {} under a failure", percent(failed)));
+        let when = match self.result.network().grows() {
+            true => format!("within {} years", significant(horizon, 3)),
+            false => "now. The file gives no “growth”".to_owned(),
+        };
+        let which = if self.upgrades.iter().any(|link| link.due_years.is_some()) {
+            "These links pass"
+        } else {
+            "No link passes"
+        };
+        format!("{which} {}{failed}, {when}.", percent(max_utilization))
     }
 
-    fn verdict(&self) -> Value {
-        let summary = self.result.summary();
-        let problems = [
-            (summary.sla_violations > 0)
-                .then(|| format!("{} of {} missed", summary.sla_violations, count(summary.flows_with_sla, "SLA"))),
-            (summary.overloaded > 0).then(|| format!("{} overloaded", count(summary.overloaded, "flow"))),
-            (summary.unrouted > 0).then(|| format!("{} without a route", count(summary.unrouted, "flow"))),
-            (summary.overloaded == 0 && summary.max_utilization >= 1.0).then(|| "demand exceeds capacity".to_owned()),
+    /// Its worst flow is the one nearest to a bound, or without SLAs the slowest.
+    fn class(&self, class: ClassId) -> Option<Value> {
+        let (network, figures) = (self.result.network(), &self.result.flows);
+        let flows = || network.flows.entries().filter(|(_, flow)| flow.class == class).map(|(id, _)| id);
+        let tightest = |id: FlowId| figures[id].tightest(network.sla(&network.flows[id]));
+        let badness = |&id: &FlowId| {
+            (tightest(id).map(|(_, strain)| strain.to_bits()), figures[id].status, figures[id].delay.max(0.0).to_bits())
+        };
+        let worst = flows().max_by_key(badness)?;
+        let bounds = figures[worst].against(network.sla(&network.flows[worst]));
+        let bound = bounds.filter(|&(bound, ..)| tightest(worst).is_some_and(|(tightest, _)| tightest == bound));
+        let bound = bound
+            .map(|(bound, limit, figure)| {
+                format!("{bound} {} of {}", bound_cell(bound, figure).readable(), bound_cell(bound, limit).readable())
+            })
+            .next();
+        let (flow, margin) = (
+            self.result.flow_view(worst),
+            tightest(worst).map(|(_, strain)| 1.0 - strain).filter(|margin| margin.is_finite()),
+        );
+        let failing = flows()
+            .map(|id| &self.failures.worst_flows[id.index()])
+            .max_by_key(|flow| (flow.status, flow.delay.map(|delay| delay.seconds().to_bits())))?;
+        let under_failure = if failing.status == Status::Ok {
+            Cell::from(failing.delay).readable()
+        } else {
+            failing.status.to_string()
+        };
+        let name = network.classes[class].name.as_str();
+        let figures =
+            row![name, flows().count(), flow.name, flow.delay, bound.unwrap_or("no SLA".into()), fraction(margin)];
+        let rest = row![
+            format!("{under_failure} ({})", state_cell(&failing.scenario, &failing.period).readable()),
+            status_text(&flow)
         ];
-        let problems: Vec<String> = problems.into_iter().flatten().collect();
-        match (problems.is_empty(), summary.flows_with_sla) {
-            (false, _) => json!({ "state": "bad", "text": format!("Not met: {}", problems.join("; ")) }),
-            (true, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
-            (true, all) => json!({ "state": "good", "text": format!("Every SLA is met ({})", count(all, "flow")) }),
-        }
-    }
-
-    fn cards(&self) -> Value {
-        let (result, summary) = (self.result, self.result.summary());
-        let hottest = hottest_links(result).into_iter().take(3).map(|port| result.link_view(port));
-        let bottlenecks: Vec<String> =
-            hottest.map(|link| format!("{} at {}", link.label(), percent(link.utilization))).collect();
-        let headroom = match self.headroom.factor.or(self.headroom.capacity_factor) {
-            Some(factor @ 1.0..) => format!("+{}%", significant(100.0 * (factor - 1.0), 3)),
-            Some(_) => "none".to_owned(),
-            None => "-".to_owned(),
-        };
-        let sentences = self.headroom.sentences().into_iter();
-        let failures = &self.failures.scenarios[1..];
-        let harms = |failure: &&ScenarioResult| {
-            failure.newly_missed + failure.newly_unrouted > 0 || failure.summary.overloaded > summary.overloaded
-        };
-        let harmful: Vec<&ScenarioResult> = failures.iter().filter(harms).collect();
-        let worst = harmful
-            .first()
-            .map(|worst| format!("make a flow miss its SLA, overload it or cut it off. The worst is {}.", worst.name));
-        let mean_delay = mean_delay_text(summary);
-        json!([
-            ["Bottlenecks", percent(summary.max_utilization), bottlenecks],
-            ["Headroom", headroom, sentences.collect::<Vec<_>>()],
-            [
-                "Single link failures",
-                format!("{} of {}", harmful.len(), failures.len()),
-                [worst.unwrap_or("make a flow miss its SLA, overload it or cut it off.".into())]
-            ],
-            ["Mean delay", mean_delay, [format!("Loss is {}.", fraction(summary.loss).readable())]],
-        ])
+        Some(
+            json!({ "row": cells([figures, rest].concat()), "isBad": flow.status != Status::Ok || !flow.sla_missed.is_empty() }),
+        )
     }
 
     fn link(&self, id: PortId) -> Value {
@@ -175,21 +193,38 @@ impl Findings<'_> {
                 Size::from_bits(bucket.burst)
             )
         });
+        let (is_full, fills_on_failure) = (link.utilization >= FULL, worst.utilization >= FULL);
+        let status = match (link.up, is_full, fills_on_failure) {
+            (false, ..) => "down",
+            (_, true, _) => "OVERLOADED",
+            (.., true) if worst.scenario_index == 0 => "OVERLOADED in another period",
+            (.., true) => "OVERLOADED by a failure",
+            _ => "ok",
+        };
+        let figures = row![
+            link.label(),
+            Cell::Capacity(link.capacity, link.members),
+            link.demand,
+            fraction(link.utilization),
+            delay,
+            loss
+        ];
+        let rest =
+            row![link.metric as usize, fraction(worst.utilization), state_cell(&worst.scenario, &worst.period), status];
         json!({
+            "isFull": is_full,
+            "isBad": fills_on_failure,
             "ends": [port.from.0, port.to.0],
             "isUp": link.up,
             "shaping": shaping,
-            "row": cells(row![link.label(), link.capacity, link.demand, fraction(link.utilization), delay, loss, fraction(worst.utilization), worst.scenario.as_str()]),
+            "row": cells([figures, rest].concat()),
             "classes": classes.collect::<Vec<_>>(),
         })
     }
 
     fn flow(&self, id: FlowId, ports: &IndexSet<PortId>, extras: &[Extra]) -> Value {
-        let (result, flow) = (self.result, self.result.flow_view(id));
-        let status = match (flow.status, flow.sla) {
-            (Status::Ok, Some(verdict)) => format!("SLA {verdict}"),
-            (status, _) => status.to_string(),
-        };
+        let (result, flow) = (&self.result, self.result.flow_view(id));
+        let rate = Some(flow.rate).filter(|_| !result.network().flows[id].is_bulk());
         let bounds: IndexMap<String, String> = result.flows[id]
             .against(result.network().sla(&result.network().flows[id]))
             .map(|(bound, limit, figure)| {
@@ -218,8 +253,8 @@ impl Findings<'_> {
             .collect::<Vec<_>>()
         });
         let mut figures =
-            row![flow.name, flow.class, flow.rate, flow.delay, flow.jitter, flow.percentile(99.0), fraction(flow.loss)];
-        figures.extend(extras.iter().map(|extra| (extra.cell)(&flow)).chain([status.into()]));
+            row![flow.name, flow.class, rate, flow.delay, flow.jitter, flow.percentile(99.0), fraction(flow.loss)];
+        figures.extend(extras.iter().map(|extra| (extra.cell)(&flow)).chain([status_text(&flow).into()]));
         json!({
             "row": cells(figures),
             "isBad": flow.status != Status::Ok || !flow.sla_missed.is_empty(),
@@ -231,8 +266,42 @@ impl Findings<'_> {
     }
 }
 
+/// The page marks the words that are in capitals.
+fn status_text(flow: &crate::FlowResult) -> String {
+    match (flow.status, flow.sla) {
+        (Status::Ok, Some(crate::SlaVerdict::Missed)) => "SLA MISSED".to_owned(),
+        (Status::Ok, Some(verdict)) => format!("SLA {verdict}"),
+        (Status::Ok, None) => "ok".to_owned(),
+        (status, _) => status.to_string().to_uppercase(),
+    }
+}
+
+fn upgrade(link: &LinkDue) -> Option<Value> {
+    let (years, state) = (link.due_years?, state_cell(link.scenario.as_deref()?, &link.period));
+    let mut row = cells(row![
+        link.label(),
+        Cell::Missing,
+        state,
+        link.capacity,
+        fraction(link.utilization),
+        fraction(link.final_utilization)
+    ]);
+    row[1] = json!([due_text(years, None), years]);
+    Some(json!({ "row": row, "isBad": years == 0.0 }))
+}
+
 fn scenario(scenario: &ScenarioResult) -> Value {
-    let row = [row![scenario.name.as_str()], summary_cells(&scenario.summary), row![changes(scenario, 2).join("; ")]]
-        .concat();
-    json!({ "row": cells(row), "isBad": scenario.newly_missed + scenario.newly_unrouted > 0 })
+    let summary = scenario.of_others();
+    let status = match summary {
+        _ if summary.full_links + summary.overloaded > 0 => "OVERLOADED",
+        _ if summary.unrouted > 0 => "UNROUTED",
+        _ if !scenario.holds => "SLA MISSED",
+        _ => "ok",
+    };
+    let row = [
+        vec![state_cell(&scenario.name, &scenario.period)],
+        summary_cells(summary, Medium::Screen),
+        row![changes(scenario, 2).join("; "), status],
+    ];
+    json!({ "row": cells(row.concat()), "isBad": status != "ok" })
 }

@@ -4,6 +4,8 @@
 const COLOURS = ["#c5d93a", "#5ec962", "#21918c", "#3b528b", "#440154"];
 const IDLE = "#cfd5dc";
 const MOST_LABELS = 120;
+/** Of the links that are overloaded only in another state, the fullest so many are marked. */
+const MOST_LATENT_MARKS = 20;
 
 function svgElement(tag, attributes = {}, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -33,7 +35,7 @@ class NetworkMap {
       parallel.set(String(link.ends), lane + 1);
       const stroke = svgElement("path", { class: link.isUp ? "stroke" : "stroke down" });
       const target = svgElement("path", { class: "target" });
-      const group = svgElement("g", { class: "link" }, target, stroke, svgElement("title", {}, `${link.row[0]}: ${link.row[3][0]}`));
+      const group = svgElement("g", { class: link.isFull ? "link full" : "link" }, target, stroke, svgElement("title", {}, `${link.row[0]}: ${link.row[3][0]}`));
       group.onclick = () => this.hasDragged || chooseLink(link);
       return { link, lane, stroke, target, group };
     });
@@ -42,7 +44,13 @@ class NetworkMap {
     this.labelLayer = svgElement("g");
     const dotLayer = svgElement("g");
     this.dots.forEach((dot) => dotLayer.append(dot));
-    svg.append(this.linkLayer, dotLayer, this.labelLayer);
+    const latent = this.shapes.filter(({ link }) => link.isBad && !link.isFull).sort((a, b) => compareCells(b.link.row[7], a.link.row[7]));
+    const marks = [...latent.slice(0, MOST_LATENT_MARKS), ...this.shapes.filter(({ link }) => link.isFull).reverse()].map((shape) => {
+      const text = svgElement("text", { y: 4 }, `! ${textOf(shape.link.row[shape.link.isFull ? 3 : 7])}`);
+      const box = svgElement("rect", { x: -23, y: -9, width: 46, height: 18, rx: 3 });
+      return (shape.mark = svgElement("g", { class: shape.link.isFull ? "mark" : "mark latent" }, box, text));
+    });
+    svg.append(this.linkLayer, dotLayer, this.labelLayer, svgElement("g", {}, ...marks));
     this.listen();
   }
 
@@ -109,13 +117,14 @@ class NetworkMap {
   /** Everything is placed in pixels, so that lines and labels keep their size at any zoom. */
   draw() {
     const points = this.routers.map(([, x, y]) => [this.view.x + this.view.scale * x, this.view.y + this.view.scale * y]);
-    for (const { link, lane, stroke, target } of this.shapes) {
+    for (const { link, lane, stroke, target, mark } of this.shapes) {
       const [[x1, y1], [x2, y2]] = link.ends.map((end) => points[end]);
       const length = Math.hypot(x2 - x1, y2 - y1) || 1;
       const [dx, dy] = [(x2 - x1) / length, (y2 - y1) / length];
       const at = (along, aside) => `${(x1 + dx * along - dy * aside).toFixed(1)} ${(y1 + dy * along + dx * aside).toFixed(1)}`;
       const [aside, barb] = [(2.6 + 7 * lane) * this.size, Math.min(8 * this.size, length / 6)];
       stroke.setAttribute("d", `M${at(0, aside)}L${at(length, aside)}M${at(0.6 * length, aside)}L${at(0.6 * length - barb, aside + 0.6 * barb)}`);
+      mark?.setAttribute("transform", `translate(${at(0.35 * length, aside + 10)})`);
       target.setAttribute("d", `M${at(0, aside + 1)}L${at(length, aside + 1)}`);
     }
     this.dots.forEach((dot, index) => ["cx", "cy"].forEach((name, axis) => dot.setAttribute(name, points[index][axis].toFixed(1))));

@@ -8,7 +8,10 @@ function showVerdict() {
   document.title = `${data.title}: network report`;
   byId("title").textContent = data.title;
   byId("subtitle").textContent = data.subtitle;
-  Object.assign(byId("verdict"), { textContent: data.verdict.text, className: data.verdict.state });
+  for (const [id, { text, state }] of [["verdict", data.verdict], ["failure-verdict", data.failureVerdict]]) {
+    byId(id).textContent = text;
+    byId(id).parentElement.className = state;
+  }
   for (const [title, figure, lines] of data.cards) {
     byId("cards").append(element("div", { className: "card" }, paragraph(title, "quiet"), element("strong", {}, figure), ...lines.map((line) => paragraph(line))));
   }
@@ -30,7 +33,8 @@ function chooseLink(link) {
   showDetail(
     [link],
     element("h3", {}, name),
-    paragraph(link.isUp ? `${demand} of ${capacity}: ${utilization}` : "This link is down."),
+    paragraph(link.isUp ? `${demand} of ${capacity}: ${utilization}, with a metric of ${textOf(link.row[6])}` : "This link is down."),
+    element("p", {}, marked(link.row.at(-1))),
     ...(link.shaping ? [paragraph(link.shaping)] : []),
     plainTable(["Class", "Offered", "Packets", "Delay", "Jitter", "Loss", "Policed"], link.classes),
   );
@@ -51,7 +55,9 @@ function chooseFlow(flow) {
 
 function recolour() {
   const swatch = ([colour, label]) => element("span", {}, element("i", { style: `background: ${colour}` }), label);
-  byId("legend").replaceChildren(...map.colourBy(byId("colour").value).map(swatch));
+  const marks = [["", "overloaded"], [" latent", "overloaded at its worst"]];
+  const mark = ([kind, label]) => element("span", {}, element("b", { className: `alarm${kind}` }, "!"), ` ${label}`);
+  byId("legend").replaceChildren(...map.colourBy(byId("colour").value).map(swatch), ...marks.map(mark));
 }
 
 const map = new NetworkMap(byId("map"), data.routers, data.links, chooseLink);
@@ -68,9 +74,12 @@ byId("map-note").textContent =
   "Delay and loss are those of the link's worst class. Drag to pan, and scroll to zoom.";
 byId("chart").src = `data:image/svg+xml,${encodeURIComponent(data.chart)}`;
 
-const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Overloaded", "Unrouted", "Against the base"];
+const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Unbounded flows", "Unrouted", "Full links", "Against the base", "Status"];
+dataTable(byId("classes"), ["Class", "Flows", "Worst flow", "Its delay", "Its tightest bound", "SLA margin", "Slowest under a failure", "Status"], data.classes);
+byId("upgrade-note").textContent = data.upgradeNote;
+if (data.upgrades.length) dataTable(byId("upgrades"), ["Link", "Due", "First in", "Capacity", "Worst now", "Worst at the end"], data.upgrades);
 dataTable(byId("flows"), ["Flow", "Class", "Rate", "Delay", "Jitter", "p99", "Loss", ...data.flowExtras.map((heading) => heading[0].toUpperCase() + heading.slice(1)), "Status"], data.flows, chooseFlow);
-dataTable(byId("links"), ["Link", "Capacity", "Demand", "Utilization", "Delay", "Loss", "Worst utilization", "On failure of"], data.links, chooseLink);
+dataTable(byId("links"), ["Link", "Capacity", "Demand", "Utilization", "Delay", "Loss", "Metric", "Worst utilization", "On failure of", "Status"], data.links, chooseLink);
 dataTable(byId("scenarios"), ["Scenario", ...outcomes], data.scenarios);
 dataTable(byId("failures"), ["Failed link", ...outcomes], data.failures);
 byId("scenarios").hidden = data.scenarios.length < 2;

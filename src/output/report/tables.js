@@ -1,5 +1,7 @@
 // Sortable, filterable tables. A cell is text, or a pair of its text and the number by which it sorts.
 
+/** It needs no filter. */
+const SHORT_TABLE = 5;
 const ROWS_AT_FIRST = 15;
 const ROWS_AT_A_TIME = 100;
 
@@ -18,8 +20,15 @@ function compareCells(a, b) {
   return Math.sign((a[1] ?? Infinity) - (b[1] ?? Infinity)) || 0;
 }
 
-function tableRow(cells, isNumber) {
-  return element("tr", {}, ...cells.map((cell, column) => element("td", { className: isNumber(column) ? "number" : "" }, textOf(cell))));
+/** A status in capitals is an alarm. One that goes on in small letters is of a state other than the present. */
+function marked(status) {
+  if (!/^(OVERLOADED|UNROUTED|SLA MISSED)/.test(status)) return status;
+  return element("b", { className: /[a-z]/.test(status) ? "alarm latent" : "alarm" }, `! ${status}`);
+}
+
+function tableRow(cells, isNumber, isStatus = () => false) {
+  const content = (cell, column) => (isStatus(column) ? marked(cell) : textOf(cell));
+  return element("tr", {}, ...cells.map((cell, column) => element("td", { className: isNumber(column) ? "number" : "" }, content(cell, column))));
 }
 
 /** A table of figures whose first column names them. */
@@ -40,7 +49,7 @@ function dataTable(section, headings, items, choose) {
   let shown = ROWS_AT_FIRST;
 
   function rowOf(item) {
-    const row = tableRow(item.row, isNumber);
+    const row = tableRow(item.row, isNumber, (column) => headings[column] === "Status");
     row.classList.toggle("bad", Boolean(item.isBad));
     if (choose) {
       row.tabIndex = 0;
@@ -81,7 +90,8 @@ function dataTable(section, headings, items, choose) {
     draw();
   };
   const table = element("table", {}, element("thead", {}, element("tr", {}, ...head)), body);
-  section.append(element("div", { className: "bar" }, filter, status), element("div", { className: "scroll" }, table), element("p", {}, more));
+  const bar = items.length > SHORT_TABLE ? [element("div", { className: "bar" }, filter, status)] : [];
+  section.append(...bar, element("div", { className: "scroll" }, table), element("p", {}, more));
   draw();
 }
 

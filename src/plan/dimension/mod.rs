@@ -4,28 +4,26 @@
 //! links go up where they buy the most delay for their cost, then down wherever they can, and then pairs of moves are
 //! tried that together save money.
 
+mod choices;
 mod modules;
+mod problem;
 mod search;
+mod survey;
 
 use serde::Serialize;
 
+use self::choices::{Choice, ladder, largest};
 pub use self::modules::Module;
-use self::modules::ladder;
+use self::problem::Problem;
 use self::search::Search;
+use self::survey::Survey;
 use super::Failures;
-use super::what_if::port_names;
+use super::states::{States, has_slas, starting_point};
 use crate::error::{Result, ensure};
-
-use crate::evaluate::Solved;
-use crate::network::{GroupId, Network, PortId, check_utilization};
-use crate::queue::FULL;
-
+use crate::network::{GroupId, IdVec, Network};
 use crate::result::{Status, UNCHECKED_TCP, is_unchecked, json};
-use crate::text::{count, list_some, percent};
+use crate::text::{count, list_some};
 use crate::{Model, Progress, Rate, SlaBound, Summary};
-
-/// The part of a class that a policer must drop for a warning.
-const NOTABLY_POLICED: f64 = 0.05;
 
 /// Settings for [`dimension`].
 #[derive(Clone, Debug)]
@@ -34,12 +32,18 @@ pub struct DimensionOptions {
     /// The capacities on offer. By default common rates from 1 Mbps to 1.6 Tbps, where 1 Gbps costs 1 and ten times
     /// the rate costs four times as much.
     pub modules: Vec<Module>,
-    /// The most equal modules that one link may bundle; 1 by default.
+    /// The most equal modules that one link may bundle as its `members`; 1 by default, or as many as it has.
     pub bundle: usize,
     /// The utilization that no link may pass; 0.8 by default.
     pub max_utilization: f64,
+    /// The same while anything is down; `max_utilization` by default.
+    pub max_failed_utilization: Option<f64>,
+    /// Whether every link keeps at least the capacity that it has.
+    pub upgrade_only: bool,
     /// The single failures under which SLAs and the ceiling must hold too.
     pub survive: Option<Failures>,
+    /// Further kinds.
+    pub also_survive: Vec<Failures>,
     /// The evaluations to spend on looking for savings that take more than one move; 5000 by default.
     pub iterations: usize,
     /// The model that solves each link.
@@ -54,7 +58,10 @@ impl Default for DimensionOptions {
             modules: Module::standard(),
             bundle: 1,
             max_utilization: 0.8,
+            max_failed_utilization: None,
+            upgrade_only: false,
             survive: None,
+            also_survive: Vec::new(),
             iterations: 5000,
             model: Model::Auto,
             progress: Progress::default(),
@@ -71,7 +78,12 @@ pub struct Dimensioning {
     pub network: Network,
     /// The cost of all links.
     pub cost: f64,
-    /// The network as it was.
+    /// In an upgrade: what the links that change cost beyond what they did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub added_cost: Option<f64>,
+    /// Whether every SLA is met and no link passes the ceiling, in every state that had to be survived.
+    pub holds: bool,
+    /// The network as it was, without failures and in its busiest period.
     pub before: Summary,
     /// The network with its new capacities.
     pub after: Summary,
@@ -99,9 +111,16 @@ pub struct LinkCapacity {
     /// The capacity that it gets; on a shaped link, the shaped rate.
     #[serde(rename = "capacity_bps", with = "json::bps")]
     pub capacity: Rate,
+    /// The lines that it had.
+    pub old_members: u32,
+    /// The lines that share its new capacity.
+    pub members: u32,
     /// The cost of that.
     pub cost: f64,
-    /// Its highest utilization, in either direction and under any failure that it must survive.
+    /// In an upgrade: the part of that which is new.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub added_cost: Option<f64>,
+    /// Its highest utilization, in either direction and in any state that it must survive.
     pub utilization: f64,
 }
 
@@ -115,6 +134,9 @@ pub struct UnmeetableSla {
     pub bound: SlaBound,
     /// The first failure under which it cannot be met, or "base".
     pub scenario: String,
+    /// The period in which it cannot, if the network has periods.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
     /// Why not, in words.
     pub reason: String,
 }
@@ -137,91 +159,82 @@ pub struct UnmeetableSla {
 /// # Ok::<(), linkwise::Error>(())
 /// ```
 pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimensioning> {
-    let ceiling = options.max_utilization;
-    check_utilization(ceiling, 1.0)?;
-    let ladder = ladder(&options.modules, options.bundle)?;
-    let before = Solved::new(network, options.model);
+    let (problem, before) = (Problem::new(network, options)?, starting_point(network, options.model));
     for (id, flow) in
-        network.flows.entries().filter(|&(id, flow)| flow.is_bulk() && before.flows[id].status == Status::Overloaded)
+        network.flows.entries().filter(|&(id, flow)| flow.is_bulk() && before.flows()[id].status == Status::Overloaded)
     {
         ensure!(!is_unchecked(network, flow, &before.hops(id)), "no capacity bounds the delay of `{}`", flow.name; "{UNCHECKED_TCP}");
     }
-    let mut search = Search::new(network, before.clone(), ladder);
-    let survey = search.survey(options)?;
-    let has_room = |link, step| survey.peaks[link] <= search.capacity(link, step) * (ceiling * (1.0 + 1e-12)).min(FULL);
-    let lowest: Vec<Option<usize>> = search
-        .links
+    let (links, choices_of) = (&problem.links, |link| problem.choices(link, options));
+    let mut survey =
+        Survey::new(&problem, &before, &problem.with_choices(|link| largest(&choices_of(link))), &options.progress)?;
+    let mut ladders: IdVec<GroupId, Vec<Choice>> = links
         .ids()
-        .map(|link| {
-            (0..=search.highest[link]).find(|&step| has_room(link, step) && search.keeps_policers_open(link, step))
-        })
+        .map(|link| ladder(choices_of(link).into_iter().filter(|choice| survey.allows(&problem, link, choice))))
         .collect();
-    search.lowest = lowest.iter().zip(search.highest.iter()).map(|(step, &highest)| step.unwrap_or(highest)).collect();
+    let too_full: Vec<GroupId> = links.ids().filter(|&link| ladders[link].is_empty()).collect();
+    too_full.iter().for_each(|&link| ladders[link].push(largest(&choices_of(link))));
+    let steps = match has_slas(network) {
+        true => {
+            Search::new(&problem, options, &ladders, std::mem::take(&mut survey.held), survey.largest.clone()).run()?
+        }
+        false => IdVec::filled(0, links.len()),
+    };
+    let chosen = |link: GroupId| ladders[link][steps[link]];
+    let planned = problem.with_choices(chosen);
+    let after = before.vary(planned.in_busiest_period());
+    let (utilizations, breaches) = problem.check(&planned, &after, &States::new(&planned, options.kinds()), options)?;
 
-    let mut steps = search.lowest.clone();
-    if before.summary().flows_with_sla > 0 {
-        search.raise(&mut steps, None);
-        options.progress.report(0.4);
-        search.lower(&mut steps);
-        search.exchange(&mut steps, options);
+    let mut warnings = [std::mem::take(&mut survey.warnings), problem.states.warnings.clone()].concat();
+    warnings.extend(problem.warnings_of_traffic(&survey, &after, options));
+    warnings.extend(problem.listed(too_full).map(|links| {
+        format!("even the largest module, or the line under a shaper, passes the ceiling on {links}; offer larger ones, or --bundle")
+    }));
+    if options.kinds().all(|kind| kind != Failures::Scenarios) {
+        let (_, broken) = problem.check(&planned, &after, &States::new(&planned, [Failures::Scenarios]), options)?;
+        let broken: Vec<String> =
+            broken.into_iter().filter(|&(scenario, _)| scenario > 0).map(|(_, how)| how).collect();
+        warnings.extend((!broken.is_empty()).then(|| {
+            format!(
+                "this answer breaks {} of the file: {}; size for them with --survive scenarios",
+                count(broken.len(), "scenario"),
+                list_some(&broken, 3)
+            )
+        }));
     }
-    let after = search.solve(&steps, 0);
+    warnings.extend(breaches.first().map(|(_, how)| format!("the answer does not hold in {how}")));
+    warnings.extend(after.warnings());
     let link = |id: GroupId| {
-        let ([name, from, to], module) = (port_names(network, search.links.first(id)), search.ladder[steps[id]]);
-        let (old_capacity, capacity) =
-            (Rate::from_bps(network.capacity(search.links.first(id))), search.capacity(id, steps[id]));
+        let ([name, from, to], old, new) =
+            (network.port_names(links.first(id)), network.interface(links.first(id)), chosen(id));
         LinkCapacity {
             name,
             from,
             to,
-            old_capacity,
-            capacity: Rate::from_bps(capacity),
-            cost: module.cost,
-            utilization: survey.peaks[id] / capacity,
+            old_capacity: Rate::from_bps(old.capacity()),
+            capacity: Rate::from_bps(new.capacity()),
+            old_members: old.members,
+            members: new.members,
+            cost: new.cost,
+            added_cost: options.upgrade_only.then_some(new.outlay),
+            utilization: links.ports(id).map(|port| utilizations[port]).fold(0.0, f64::max),
         }
     };
-    let mut warnings = survey.warnings;
-    let idle: Vec<&str> = search
-        .links
-        .ids()
-        .filter(|&id| survey.peaks[id] == 0.0)
-        .map(|id| network.ports[search.links.first(id)].name())
-        .collect();
-    let bulk = || network.flows.iter().filter(|flow| flow.is_bulk());
-    if bulk().next().is_some() {
-        let advice =
-            "bulk TCP takes what is left, so it raises no link; give it an `sla.throughput` where it needs more";
-        warnings.extend(bulk().any(|flow| network.sla(flow).throughput.is_none()).then(|| advice.to_owned()));
-    } else if before.summary().max_utilization == 0.0 {
-        warnings.push("there is no traffic, so every link gets the smallest module; add flows first".into());
-    } else if !idle.is_empty() {
-        let links = format!("{}: {}", count(idle.len(), "link"), list_some(idle, 3));
-        warnings.push(format!("the smallest module was chosen for want of any traffic on {links}"));
-    }
-    let too_full: Vec<&str> = search
-        .links
-        .ids()
-        .filter(|id| lowest[id.index()].is_none())
-        .map(|id| network.ports[search.links.first(id)].name())
-        .collect();
-    if !too_full.is_empty() {
-        let links = format!("{}: {}", count(too_full.len(), "link"), list_some(too_full, 3));
-        warnings.push(format!(
-            "even the largest module, or the line under a shaper, passes the ceiling of {} on {links}; offer larger ones, or --bundle",
-            percent(ceiling)
-        ));
-    }
-    let polices = |port: &PortId| after.link(*port).1.streams.iter().any(|delay| delay.policed > NOTABLY_POLICED);
-    let policed = list_some(network.ports.ids().filter(polices).map(|port| network.ports[port].name()), 3);
-    warnings.extend((!policed.is_empty()).then(|| format!("the ceiling also counts the traffic that policers drop, on {policed}; lower that traffic, or raise their rates")));
-    warnings.extend(after.warnings());
     Ok(Dimensioning {
-        cost: search.cost(&steps),
+        cost: links.ids().map(|link| chosen(link).cost).sum(),
+        added_cost: options.upgrade_only.then(|| links.ids().fold(0.0, |sum, link| sum + chosen(link).outlay)),
+        holds: breaches.is_empty(),
         before: before.summary(),
         after: after.summary(),
-        links: search.links.ids().map(link).collect(),
+        links: links.ids().map(link).collect(),
         unmeetable: survey.unmeetable,
         warnings,
-        network: after.network,
+        network: planned,
     })
+}
+
+impl DimensionOptions {
+    fn kinds(&self) -> impl Iterator<Item = Failures> {
+        self.survive.into_iter().chain(self.also_survive.iter().copied())
+    }
 }

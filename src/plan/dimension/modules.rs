@@ -48,21 +48,12 @@ impl FromStr for Module {
     }
 }
 
-/// The choices for a link, from bundles of up to `bundle` equal modules: each larger and dearer than the one before.
-pub(super) fn ladder(modules: &[Module], bundle: usize) -> Result<Vec<Module>> {
+pub(super) fn check(modules: &[Module], bundle: usize) -> Result<()> {
     ensure!((1..=1000).contains(&modules.len()), "dimensioning needs 1 to 1000 modules"; "list them, as in 1Gbps=1,10Gbps=4");
     ensure!((1..=64).contains(&bundle), "a bundle of {bundle} modules is out of range"; "use 1 to 64");
     for Module { capacity, cost } in modules {
         ensure!(limits::RATE_BPS.contains(&(capacity.bps() * bundle as f64)) && (0.0..=1e15).contains(cost), "the module {capacity} at cost {cost} is out of range";
             "give a positive capacity, and a cost from 0 up");
     }
-    let bundled = |module: &Module, count: usize| {
-        Module::new(Rate::from_bps(module.capacity.bps() * count as f64), module.cost * count as f64)
-    };
-    let mut choices: Vec<Module> =
-        modules.iter().flat_map(|module| (1..=bundle).map(move |count| bundled(module, count))).collect();
-    choices.sort_by(|a, b| b.capacity.bps().total_cmp(&a.capacity.bps()).then(a.cost.total_cmp(&b.cost)));
-    choices.dedup_by(|smaller, larger| smaller.cost >= larger.cost);
-    choices.reverse();
-    Ok(choices)
+    Ok(())
 }

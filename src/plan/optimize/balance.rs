@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::framing::Framing;
-use super::paths::{Tree, pin};
+use super::paths::pin;
+use crate::Progress;
 use crate::evaluate::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId, Steering};
-use crate::routing::Topology;
+use crate::routing::{Topology, Tree};
 
 /// The gap between the peak and its bound at which the work is done.
 const GAP: f64 = 1e-3;
@@ -143,11 +144,11 @@ impl<'a> Balancer<'a> {
             sharpness: 0.0,
             peak: 0.0,
         };
-        Self { start, topology: Topology::new(network), groups, links, lower_bound: 0.0 }
+        Self { start, topology: start.routing.topology.clone(), groups, links, lower_bound: 0.0 }
     }
 
     /// `work` bounds the rounds times the size of the network.
-    pub fn balanced(mut self, potential: Potential, work: f64) -> Self {
+    pub fn balanced(mut self, potential: Potential, work: f64, progress: &Progress) -> Self {
         let network = &self.start.network;
         let mean = |of: &dyn Fn(PortId) -> f64| network.ports.ids().map(of).sum::<f64>() / network.ports.len() as f64;
         let typical = mean(&|port| network.interface(port).metric.into())
@@ -165,7 +166,7 @@ impl<'a> Balancer<'a> {
         };
         let size = network.flows.len() + self.groups.len() * network.ports.len() / 10;
         let rounds = rounds.min((work / size as f64) as i32).max(1);
-        for round in 0..rounds {
+        for round in (0..rounds).take_while(|_| progress.check().is_ok()) {
             self.links.peak = self.links.utilization.iter().copied().fold(0.0, f64::max);
             if potential == Potential::Peak && self.links.peak <= self.lower_bound * (1.0 + GAP) {
                 break;
@@ -233,9 +234,9 @@ impl<'a> Balancer<'a> {
         }
     }
 
-    /// The network with every flow that has moved pinned to its paths.
-    pub fn network(&self) -> Network {
-        let mut network = self.start.network.clone();
+    /// The `planned` network with every flow that has moved pinned to its paths.
+    pub fn pinned(&self, planned: &Network) -> Network {
+        let mut network = planned.clone();
         for Commodity { flow, columns, .. } in
             self.groups.values().flatten().filter(|commodity| commodity.columns[0].share < 1.0 - 1e-5)
         {

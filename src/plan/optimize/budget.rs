@@ -45,6 +45,7 @@ impl Budget {
         let by_clock =
             self.time.map_or(0.0, |time| self.started.elapsed().as_secs_f64() / (0.95 * time.as_secs_f64() + 1e-12));
         let used = iterations.map_or(0.0, |most| (self.spent as f64 + 0.5) / most as f64).max(by_clock);
+        let used = if self.progress.check().is_ok() { used } else { 1.0 };
         self.progress.report(used);
         self.spent += if used < 1.0 { count } else { 0 };
         used < 1.0

@@ -1,51 +1,47 @@
-//! ECMP link loads under changing metrics, without classes or queues. A change routes again only the destinations whose
-//! shortest paths it touches, and can be taken back.
+//! The link loads of one state under changing metrics, without classes or queues: a search tries hundreds of thousands.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::framing::Framing;
 use crate::evaluate::Solved;
-use crate::network::{GroupId, IdVec, Network, PortGroups, PortId, RouterId, Steering};
-use crate::routing::{Search, Topology, UNREACHABLE};
+use crate::network::{IdVec, Network, PortId, RouterId, Steering};
+use crate::routing::{MetricChange, Search, Topology, UNREACHABLE, touches};
 
 /// All traffic to one destination under some metrics.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Routed {
-    pub distance: Vec<u64>,
+    distance: Vec<u64>,
     /// The routers that reach it, nearest first.
     order: Vec<RouterId>,
-    pub loads: Vec<(PortId, f64)>,
+    loads: Vec<(PortId, f64)>,
 }
 
 #[derive(Clone)]
-pub(super) struct EcmpLoads<'a> {
-    pub network: &'a Network,
-    /// The ports that share a metric.
-    pub links: &'a PortGroups,
+pub(super) struct EcmpLoads {
+    pub network: Network,
     pub topology: Topology,
-    pub metrics: IdVec<GroupId, u32>,
-    /// Each destination, with the rate from each router.
-    demands: Arc<Vec<(RouterId, Vec<f64>)>>,
+    /// For each destination, the rate from each router.
+    demands: Arc<Vec<Vec<f64>>>,
     pub routed: Vec<Routed>,
-    pub loads: IdVec<PortId, f64>,
-    pub capacity: Arc<IdVec<PortId, f64>>,
-    /// What the last change replaced.
-    replaced: Vec<(usize, Routed)>,
-    replaced_metrics: Vec<(GroupId, u32)>,
-    replaced_loads: IdVec<PortId, f64>,
-    spare: Vec<Routed>,
-    passing: Vec<f64>,
-    next_hops: Vec<(RouterId, PortId)>,
+    loads: IdVec<PortId, f64>,
+    capacity: Arc<IdVec<PortId, f64>>,
 }
 
-impl<'a> EcmpLoads<'a> {
-    pub fn new(start: &'a Solved, links: &'a PortGroups) -> Self {
-        let network = &start.network;
+/// What some new metrics would change.
+pub(super) struct Trial {
+    topology: Topology,
+    routed: Vec<(usize, Routed)>,
+    loads: IdVec<PortId, f64>,
+}
+
+impl EcmpLoads {
+    pub fn new(start: &Solved) -> Self {
+        let (network, topology) = (&start.network, start.routing.topology.clone());
         let framing = Framing::new(network);
         let mut demands: BTreeMap<RouterId, Vec<f64>> = BTreeMap::new();
         let mut loads = IdVec::filled(0.0, network.ports.len());
-        for (id, flow) in network.flows.entries().filter(|&(id, _)| start.routing.route_of(id).1.is_some()) {
+        for (id, flow) in network.flows.entries().filter(|&(id, _)| start.routing.entry(id).is_some()) {
             let waypoints = match flow.steering() {
                 Some(Steering::Pinned(_)) => {
                     start
@@ -63,137 +59,82 @@ impl<'a> EcmpLoads<'a> {
                     framing.rate(network, flow);
             }
         }
-        let mut state = Self {
-            network,
-            topology: Topology::new(network),
-            links,
-            metrics: links.ids().map(|link| network.interface(links.first(link)).metric).collect(),
-            demands: Arc::new(demands.into_iter().collect()),
-            routed: Vec::new(),
-            replaced: Vec::new(),
-            replaced_metrics: Vec::new(),
-            replaced_loads: loads.clone(),
-            loads,
-            capacity: Arc::new(framing.capacity),
-            spare: Vec::new(),
-            passing: Vec::new(),
-            next_hops: Vec::new(),
-        };
-        let mut search = Search::default();
-        for index in 0..state.demands.len() {
-            search.run(&state.topology, state.demands[index].0, network.routers.ids());
-            let distance = search.distances().to_vec();
-            let order = network.routers.ids().filter(|router| distance[router.index()] != UNREACHABLE).collect();
-            let mut routed = Routed { distance, order, loads: Vec::new() };
-            state.spread(index, &mut routed);
-            state.routed.push(routed);
+        let (mut search, mut routed) = (Search::default(), Vec::new());
+        for (&destination, rates) in &demands {
+            search.run(&topology, destination, network.routers.ids());
+            let reaching = network.routers.ids().filter(|router| search.distances()[router.index()] != UNREACHABLE);
+            routed.push(Routed::new(&topology, search.distances(), reaching.collect(), rates, &mut loads));
         }
-        state
-    }
-
-    fn set_metric(&mut self, link: GroupId, metric: u32) {
-        self.metrics[link] = metric;
-        self.links.ports(link).for_each(|port| self.topology.set_metric(port, metric));
+        let (demands, capacity) = (Arc::new(demands.into_values().collect()), Arc::new(framing.capacity));
+        Self { network: network.clone(), topology, demands, routed, loads, capacity }
     }
 
     /// By how much a path over the port is longer than the shortest from its router; none if it leads nowhere.
     pub fn slack(&self, routed: &Routed, port: PortId) -> Option<i64> {
-        let (metric, port) = (self.metrics[self.links.of_port[port]], &self.network.ports[port]);
+        let (metric, port) = (self.topology.metric(port)?, &self.network.ports[port]);
         let (here, there) = (routed.distance[port.from.index()], routed.distance[port.to.index()]);
-        (there != UNREACHABLE && !self.network.down[port.link]).then(|| there as i64 + i64::from(metric) - here as i64)
+        (there != UNREACHABLE).then(|| there as i64 + i64::from(metric) - here as i64)
     }
 
-    pub fn change(&mut self, changes: &[(GroupId, u32)]) {
-        self.spare.extend(self.replaced.drain(..).map(|(_, routed)| routed));
-        self.replaced_loads.copy_from_slice(&self.loads);
-        self.replaced_metrics = changes.iter().map(|&(link, _)| (link, self.metrics[link])).collect();
-        let is_touched = |routed: &Routed| {
-            changes.iter().any(|&(link, metric)| {
-                let drop = (i64::from(self.metrics[link]) - i64::from(metric)).max(0);
-                self.links.ports(link).any(|port| self.slack(routed, port).is_some_and(|slack| slack <= drop))
-            })
-        };
-        let touched: Vec<usize> = (0..self.routed.len()).filter(|&index| is_touched(&self.routed[index])).collect();
-        changes.iter().for_each(|&(link, metric)| self.set_metric(link, metric));
-        for index in touched {
-            let mut routed = self.spare.pop().unwrap_or_default();
-            routed.order.clone_from(&self.routed[index].order);
-            self.mend_distances(index, &mut routed);
-            self.routed[index].loads.iter().for_each(|&(port, load)| self.loads[port] -= load);
-            self.spread(index, &mut routed);
-            self.replaced.push((index, std::mem::replace(&mut self.routed[index], routed)));
-        }
+    /// Routes again only the destinations whose shortest paths the new `metrics` touch.
+    pub fn trial(&self, metrics: &[(PortId, u32)], search: &mut Search) -> Trial {
+        let (mut topology, mut loads) = (self.topology.clone(), self.loads.clone());
+        metrics.iter().for_each(|&(port, metric)| topology.set_metric(port, metric));
+        let changes: Vec<MetricChange> =
+            metrics.iter().map(|&(port, _)| topology.change_from(&self.topology, &self.network, port)).collect();
+        let touched = self
+            .routed
+            .iter()
+            .enumerate()
+            .filter(|(_, old)| changes.iter().any(|change| touches(change, &old.distance)));
+        let routed = touched.map(|(index, old)| {
+            old.loads.iter().for_each(|&(port, load)| loads[port] -= load);
+            search.mend(&topology, &old.distance, &changes);
+            (index, Routed::new(&topology, search.distances(), old.order.clone(), &self.demands[index], &mut loads))
+        });
+        Trial { routed: routed.collect(), topology, loads }
     }
 
-    pub fn take_back(&mut self) {
-        std::mem::take(&mut self.replaced_metrics).into_iter().for_each(|(link, metric)| self.set_metric(link, metric));
-        self.loads.copy_from_slice(&self.replaced_loads);
-        for (index, routed) in self.replaced.drain(..) {
-            self.spare.push(std::mem::replace(&mut self.routed[index], routed));
-        }
+    pub fn accept(&mut self, trial: Trial) {
+        trial.routed.into_iter().for_each(|(index, routed)| self.routed[index] = routed);
+        (self.topology, self.loads) = (trial.topology, trial.loads);
     }
 
-    /// Relaxes edges in the old order of distance, which is nearly right, so that one pass and a short queue do the
-    /// work of a heap.
-    fn mend_distances(&self, index: usize, routed: &mut Routed) {
-        let Routed { distance, order, .. } = routed;
-        distance.clear();
-        distance.resize(self.network.routers.len(), UNREACHABLE);
-        distance[self.demands[index].0.index()] = 0;
-        let mut is_done = vec![false; distance.len()];
-        let mut again = std::collections::VecDeque::new();
-        for &next in &*order {
-            again.push_back(next);
-            while let Some(router) = again.pop_front() {
-                is_done[router.index()] = true;
-                for (before, edge) in self.topology.reaching(router) {
-                    let through = distance[router.index()] + u64::from(edge.metric);
-                    if through < distance[before.index()] {
-                        distance[before.index()] = through;
-                        if std::mem::take(&mut is_done[before.index()]) {
-                            again.push_back(before);
-                        }
-                    }
-                }
-            }
-        }
+    /// As they are, or as they would be after a trial.
+    pub fn utilizations<'a>(&'a self, trial: Option<&'a Trial>) -> impl Iterator<Item = f64> + Clone {
+        trial
+            .map_or(&self.loads, |trial| &trial.loads)
+            .iter()
+            .zip(self.capacity.iter())
+            .map(|(load, capacity)| load / capacity)
     }
+}
 
-    /// Sorts the routers by distance, and adds the destination's traffic to the loads.
-    fn spread(&mut self, index: usize, routed: &mut Routed) {
-        let Routed { distance, order, loads } = routed;
+impl Routed {
+    /// Adds the destination's traffic to `totals`. The `order` of other distances is nearly right, and quick to sort.
+    fn new(
+        topology: &Topology,
+        distance: &[u64],
+        mut order: Vec<RouterId>,
+        rates: &[f64],
+        totals: &mut IdVec<PortId, f64>,
+    ) -> Self {
         order.sort_by_key(|router| distance[router.index()]);
-        loads.clear();
-        self.passing.clone_from(&self.demands[index].1);
+        let (mut passing, mut loads, mut next_hops) = (rates.to_vec(), Vec::with_capacity(2 * order.len()), Vec::new());
         for &router in order.iter().skip(1).rev() {
-            self.next_hops.clear();
-            let on_path = self
-                .topology
+            next_hops.clear();
+            let on_path = topology
                 .leaving(router)
                 .filter(|(next, edge)| distance[next.index()] + u64::from(edge.metric) == distance[router.index()]);
-            self.next_hops.extend(on_path.map(|(next, edge)| (next, edge.port)));
-            let load = self.passing[router.index()] / self.next_hops.len() as f64;
-            for &(next, port) in self.next_hops.iter().filter(|_| load > 0.0) {
-                self.passing[next.index()] += load;
-                self.loads[port] += load;
+            next_hops.extend(on_path.map(|(next, edge)| (next, edge.port)));
+            let load = passing[router.index()] / next_hops.len() as f64;
+            for &(next, port) in next_hops.iter().filter(|_| load > 0.0) {
+                passing[next.index()] += load;
+                totals[port] += load;
                 loads.push((port, load));
             }
         }
-    }
-
-    /// The network with these metrics.
-    pub fn network_with(&self, metrics: &IdVec<GroupId, u32>) -> Network {
-        let mut network = self.network.clone();
-        self.links.of_port.entries().for_each(|(port, &link)| network.interface_mut(port).metric = metrics[link]);
-        network
-    }
-
-    pub fn utilizations(&self) -> impl Iterator<Item = f64> {
-        self.loads.entries().map(|(port, load)| load / self.capacity[port])
-    }
-
-    pub fn peak(&self) -> f64 {
-        self.utilizations().fold(0.0, f64::max)
+        Self { distance: distance.to_vec(), order, loads }
     }
 }
 
@@ -205,22 +146,15 @@ mod tests {
 
     #[test]
     fn loads_follow_changes_as_a_full_routing_does() {
-        let network = Network::load(concat!(env!("CARGO_MANIFEST_DIR"), "/networks/abilene.toml")).unwrap();
-        let start = Solved::new(&network, crate::Model::Auto);
-        let links = PortGroups::new(&network, |_, _| false);
-        let (mut state, mut rng) = (EcmpLoads::new(&start, &links), crate::simulate::variates::Rng::seed_from_u64(1));
+        let mut network = Network::load(concat!(env!("CARGO_MANIFEST_DIR"), "/networks/abilene.toml")).unwrap();
+        let mut state = EcmpLoads::new(&Solved::new(&network, crate::Model::Auto));
+        let mut rng = crate::simulate::variates::Rng::seed_from_u64(1);
         for _ in 0..300 {
-            state.change(&[(GroupId::new(rng.random_range(0..links.len())), rng.random_range(1..4))]);
-            if rng.random_bool(0.3) {
-                state.take_back();
-            }
-            let changed = state.network_with(&state.metrics);
-            assert!(
-                crate::evaluate::demands(&changed)
-                    .iter()
-                    .zip(state.loads.iter())
-                    .all(|(full, kept)| (full - kept).abs() < 1.0)
-            );
+            let (port, metric) = (PortId::new(rng.random_range(0..network.ports.len())), rng.random_range(1..4));
+            state.accept(state.trial(&[(port, metric)], &mut Search::default()));
+            network.interface_mut(port).metric = metric;
+            let full = Solved::new(&network, crate::Model::Auto);
+            assert!(full.utilizations().zip(state.utilizations(None)).all(|(full, kept)| (full - kept).abs() < 1e-9));
         }
     }
 }

@@ -1,177 +1,134 @@
-//! IGP metrics for low utilization, by simulated annealing with the moves of Fortz and Thorup (2000): each change is
-//! just enough to split or divert some traffic that crosses a full link.
+//! IGP metrics for low utilization. Chains of simulated annealing watch the states that have turned out to matter, and
+//! what they find is checked against all.
 
-use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use super::budget::Budget;
+use super::chain::{Chain, Metrics, Peaks};
 use super::ecmp_loads::EcmpLoads;
-use super::moves::LARGEST_METRIC;
+use super::judge::{Candidate, Judge};
+use super::score::is_lower;
 use super::{Objective, OptimizeOptions};
-use crate::evaluate::Solved;
-use crate::network::{GroupId, IdVec, Network, PortGroups, PortId};
+use crate::Result;
+use crate::network::{Network, PortGroups};
+use crate::plan::states::{State, loads_only};
 use crate::simulate::variates::Rng;
 
-/// Searches that run side by side. It is fixed, so that the result is the same on any number of threads.
-const CHAINS: u64 = 2;
+/// Independent searches. More threads than these go into trying each one's moves ahead.
+const CHAINS: usize = 2;
 /// Near enough to the bound to stop.
 const GAP: f64 = 2e-3;
+/// A check against one state costs about as much as this many moves in it.
+const MOVES_PER_CHECK: u64 = 8;
 
-/// The order of the norm of utilizations that is made small.
-const NORM: i32 = 16;
-/// The relative rise in that norm that is readily accepted, at the start and at the end of a cycle.
-const HOTTEST: f64 = 1e-2;
-const COLDEST: f64 = 3e-4;
-/// Sets the length of the first cycle, in moves for each link.
-const FIRST_CYCLE: f64 = 50.0;
-/// The least median metric that the search starts from.
-const TYPICAL_METRIC: u32 = 20;
-
-struct Chain<'a> {
-    state: EcmpLoads<'a>,
-    rng: Rng,
-    energy: f64,
-    best: (f64, IdVec<GroupId, u32>),
-    moves: u64,
+struct Annealing<'a> {
+    start: &'a Candidate,
+    judge: &'a Judge,
+    links: &'a PortGroups,
+    /// Those whose scenario leaves the metrics and the links as they are.
+    states: Vec<State>,
+    watched: Vec<State>,
+    best: (Peaks, Metrics),
 }
 
-/// The network with the best metrics found. The search ends early once it is as good as `enough`.
+/// Networks with the best metrics found, the one with the fewest changes first. The search ends early once it is as good
+/// as `enough`.
 pub(super) fn search(
-    start: &Solved,
-    links: &PortGroups,
+    start: &Candidate,
+    (judge, links): (&Judge, &PortGroups),
     options: &OptimizeOptions,
     enough: f64,
     budget: &mut Budget,
-) -> Network {
+) -> Result<[Network; 2]> {
     let network = &start.network;
+    let keeps_metrics = |state: &&State| {
+        let scenario = judge.states.scenario(state.scenario);
+        scenario.added_links.is_empty()
+            && scenario.link_changes.iter().all(|change| change.shared.metric.or(change.reverse.metric).is_none())
+    };
+    let states: Vec<State> = judge.all.iter().filter(keeps_metrics).copied().collect();
+    let watched = judge.worth_watching(start, &states, Objective::Utilization)?;
+    let metrics: Metrics = links.ids().map(|link| network.interface(links.first(link)).metric).collect();
+    let mut search = Annealing { start, judge, links, states, watched, best: (Peaks::default(), metrics.clone()) };
+    let first = search.chain(&metrics);
+    search.best = first.best.clone();
+
     let size = (network.routers.len() * network.ports.len()) as f64;
     // Some seconds for a network of up to 60 routers, and half a minute for a larger one.
     let work = if network.routers.len() <= 60 { 4e8 } else { 2e9 };
-    let (usual, stretch) = ((work / size).clamp(2e3, 2e5) as u64, (4e6 / size).clamp(4.0, 200.0) as u64);
+    let usual = ((work / size).clamp(2e3, 2e5) / (search.watched.len() as f64).powf(0.75)) as u64;
+    let stretch = (4e6 / size).clamp(4.0, 200.0) as u64;
     // Other objectives only want the congestion gone before their own search begins.
     let most = if options.objective == Objective::Utilization { u64::MAX } else { usual / 10 };
-    let (state, mut rng) = (EcmpLoads::new(start, links), Rng::seed_from_u64(options.seed));
-    let chain = |_| {
-        rng.jump();
-        Chain::new(state.clone(), rng.clone())
-    };
-    let mut chains: Vec<Chain> = (0..CHAINS).map(chain).collect();
-    let best_of = |chains: &[Chain]| {
-        chains.iter().map(|chain| &chain.best).min_by(|a, b| a.0.total_cmp(&b.0)).cloned().unwrap_or_default()
-    };
-    while best_of(&chains).0 > enough * (1.0 + GAP) && budget.spent < most && budget.take(CHAINS * stretch, usual) {
-        chains.par_iter_mut().for_each(|chain| (0..stretch).for_each(|_| chain.step()));
+    let mut rng = Rng::seed_from_u64(options.seed);
+    let mut chains: Vec<Chain> = (0..CHAINS).map(|_| first.clone().started(rng.random())).collect();
+    let (width, mut unchecked_moves) = ((rayon::current_num_threads() / CHAINS).max(1) as u64, 0);
+    while search.best.0[0] > enough * (1.0 + GAP) && budget.spent < most && budget.take(CHAINS as u64 * stretch, usual)
+    {
+        chains.par_iter_mut().for_each(|chain| chain.run(stretch, width));
+        unchecked_moves += stretch * search.watched.len() as u64;
+        if unchecked_moves >= MOVES_PER_CHECK * (search.states.len() - search.watched.len()) as u64 {
+            search.check(&mut chains)?;
+            unchecked_moves = 0;
+        }
     }
-    with_fewest_changes(state, &best_of(&chains).1)
+    search.check(&mut chains)?;
+    let fewest = search.chain(&metrics).with_fewest_changes(&search.best.1);
+    Ok([&fewest, &search.best.1].map(|metrics| search.network_with(metrics)))
 }
 
-/// Puts back each metric whose change does no good.
-fn with_fewest_changes(mut state: EcmpLoads, best: &IdVec<GroupId, u32>) -> Network {
-    let original = state.metrics.clone();
-    state.change(&best.entries().map(|(link, &metric)| (link, metric)).collect::<Vec<_>>());
-    let peak = state.peak();
-    for (link, &metric) in original.entries().filter(|&(link, &metric)| best[link] != metric) {
-        state.change(&[(link, metric)]);
-        if state.peak() > peak * (1.0 + 1e-9) {
-            state.take_back();
+impl<'a> Annealing<'a> {
+    fn network_with(&self, metrics: &Metrics) -> Network {
+        let mut network = self.start.network.clone();
+        self.links.of_port.entries().for_each(|(port, &link)| network.interface_mut(port).metric = metrics[link]);
+        network
+    }
+
+    fn loads(&self, metrics: &Metrics, state: State) -> (EcmpLoads, bool) {
+        let solved = self.start.intact.vary(self.judge.states.network(&self.network_with(metrics), state));
+        (EcmpLoads::new(&solved), state.scenario == 0)
+    }
+
+    fn chain(&self, metrics: &Metrics) -> Chain<'a> {
+        Chain::new(self.links, metrics.clone(), self.watched.iter().map(|&state| self.loads(metrics, state)).collect())
+    }
+
+    /// Keeps what the chains have found, if no state that they do not watch is worse. Otherwise they watch that too.
+    fn check(&mut self, chains: &mut [Chain]) -> Result<()> {
+        for index in 0..chains.len() {
+            while is_lower(chains[index].best.0, self.best.0) {
+                let Some(state) = self.overlooked(&chains[index].best.1)? else {
+                    self.best = chains[index].best.clone();
+                    break;
+                };
+                self.watched.push(state);
+                chains.iter_mut().for_each(|chain| chain.watch(self.loads(&chain.metrics, state)));
+            }
         }
-    }
-    state.network_with(&state.metrics)
-}
-
-/// The logarithm of a high norm of the utilizations: like that of their peak, but it also falls when a runner-up does.
-fn energy(state: &EcmpLoads) -> f64 {
-    let peak = state.peak();
-    peak.ln()
-        + state.utilizations().map(|utilization| (utilization / peak).powi(NORM)).sum::<f64>().ln() / f64::from(NORM)
-}
-
-impl<'a> Chain<'a> {
-    fn new(mut state: EcmpLoads<'a>, rng: Rng) -> Self {
-        let best = (state.peak(), state.metrics.clone());
-        // Small metrics leave no room to break a tie; multiplying them all changes no route.
-        let mut sorted = state.metrics.to_vec();
-        sorted.sort_unstable();
-        let factor = (TYPICAL_METRIC / sorted[sorted.len() / 2]).min(LARGEST_METRIC / sorted[sorted.len() - 1]).max(1);
-        state.change(&state.metrics.entries().map(|(link, metric)| (link, metric * factor)).collect::<Vec<_>>());
-        Self { energy: energy(&state), state, rng, best, moves: 0 }
+        Ok(())
     }
 
-    /// It falls over a cycle and then jumps back up, and each cycle is longer than the last.
-    fn temperature(&self) -> f64 {
-        let cycles = (1.0 + self.moves as f64 / (FIRST_CYCLE * self.state.metrics.len() as f64)).log(1.5);
-        HOTTEST * (COLDEST / HOTTEST).powf(cycles.fract())
-    }
-
-    fn step(&mut self) {
-        self.moves += 1;
-        let changes = if self.rng.random_bool(0.15) { self.random_move() } else { self.diverting_move() };
-        let Some(changes) = changes.filter(|changes| !changes.is_empty()) else { return };
-        self.state.change(&changes);
-        let energy = energy(&self.state);
-        if self.state.peak() < self.best.0 * (1.0 - 1e-9) {
-            self.best = (self.state.peak(), self.state.metrics.clone());
+    /// The worst state under these metrics, or the worst without failures, if it is worse than those that are watched.
+    fn overlooked(&self, metrics: &Metrics) -> Result<Option<State>> {
+        if self.watched.len() == self.states.len() {
+            return Ok(None);
         }
-        if energy <= self.energy - self.temperature() * self.rng.random::<f64>().ln() {
-            self.energy = energy
-        } else {
-            self.state.take_back()
-        }
-    }
-
-    fn shifted(&self, port: PortId, by: i64) -> Option<(GroupId, u32)> {
-        let link = self.state.links.of_port[port];
-        let old = self.state.metrics[link];
-        let new = (i64::from(old) + by).clamp(1, old.max(LARGEST_METRIC).into()) as u32;
-        (new != old).then_some((link, new))
-    }
-
-    fn random_move(&mut self) -> Option<Vec<(GroupId, u32)>> {
-        let port = PortId::new(self.rng.random_range(0..self.state.loads.len()));
-        let metric = f64::from(self.state.metrics[self.state.links.of_port[port]]);
-        let by = (metric + 2.0) * self.rng.random_range(-0.5..0.5_f64);
-        Some(vec![self.shifted(port, by.round() as i64)?])
-    }
-
-    /// Picks a full port, a destination that loads it and a router on the way there, and opens another way from it.
-    fn diverting_move(&mut self) -> Option<Vec<(GroupId, u32)>> {
-        let (state, rng) = (&self.state, &mut self.rng);
-        let peak = state.peak();
-        let heat: Vec<(PortId, f64)> = state
-            .loads
-            .ids()
-            .zip(state.utilizations().map(|utilization| (utilization.max(0.0) / peak).powi(NORM)))
-            .collect();
-        let hot = heat.choose_weighted(rng, |&(_, heat)| heat).ok()?.0;
-        let users: Vec<_> = state.routed.iter().filter(|routed| state.slack(routed, hot) == Some(0)).collect();
-        let routed = *users.choose(rng)?;
-        let mut used = hot;
-        while rng.random_bool(0.5) {
-            let before: Vec<PortId> = state
-                .topology
-                .reaching(state.network.ports[used].from)
-                .map(|(_, edge)| edge.port)
-                .filter(|&port| state.slack(routed, port) == Some(0))
-                .collect();
-            used = before.choose(rng).copied().unwrap_or(used);
-        }
-        let others = state
-            .topology
-            .leaving(state.network.ports[used].from)
-            .map(|(_, edge)| edge.port)
-            .filter(|&port| port != used);
-        let others: Vec<(PortId, i64)> = others.filter_map(|port| Some((port, state.slack(routed, port)?))).collect();
-        let &(other, slack) = others.choose_weighted(rng, |&(_, slack)| 1.0 / (1.0 + slack as f64).sqrt()).ok()?;
-        // Enough to tie, or one more to divert it all.
-        let by = if slack == 0 { 1 } else { slack + rng.random_range(0..2) };
-        let part = rng.random_range(0..=by);
-        let changes = match rng.random_range(0..4) {
-            0 => [self.shifted(hot, by), None],
-            1 => [self.shifted(used, by), None],
-            2 => [self.shifted(other, -by), None],
-            _ => [self.shifted(used, part), self.shifted(other, part - by)],
+        let network = self.network_with(metrics);
+        let near = self.start.intact.vary(self.judge.states.network(&network, self.states[0])).as_base();
+        let peaks = self.judge.states.map(
+            (&network, &near),
+            &self.states,
+            &self.judge.progress,
+            loads_only,
+            |state, (), solved| {
+                (solved.max_utilization() * if self.watched.contains(&state) { 1.0 + 1e-12 } else { 1.0 }, state)
+            },
+        )?;
+        let worst = |is_among: fn(&State) -> bool| {
+            peaks.iter().filter(|(_, state)| is_among(state)).max_by(|a, b| a.0.total_cmp(&b.0))
         };
-        Some(changes.into_iter().flatten().collect())
+        let worst = [worst(|_| true), worst(|state| state.scenario == 0)];
+        Ok(worst.into_iter().flatten().map(|&(_, state)| state).find(|state| !self.watched.contains(state)))
     }
 }

@@ -5,8 +5,10 @@
 
 mod balance;
 mod budget;
+mod chain;
 mod ecmp_loads;
 mod framing;
+mod judge;
 mod metrics;
 mod moves;
 mod paths;
@@ -17,14 +19,17 @@ use serde::Serialize;
 
 use self::balance::{Balancer, Potential};
 use self::budget::Budget;
-use self::score::Score;
+use self::judge::{Candidate, Judge};
+use super::Failures;
+use super::states::{has_slas, starting_point};
 use crate::error::ensure;
-use crate::evaluate::Solved;
 use crate::network::PortGroups;
 use crate::{Model, Network, Progress, Result, Summary, Time};
 
 /// The utilization below which queues add too little delay to be worth a search on loads alone.
 const UNCONGESTED: f64 = 0.6;
+/// From this utilization on, such a search comes first whatever the objective.
+const CONGESTED: f64 = 0.8;
 
 /// What [`optimize`] may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -60,6 +65,9 @@ pub struct OptimizeOptions {
     pub change: Change,
     /// What to make small.
     pub objective: Objective,
+    /// The failures under which the objective counts too: it is that of the worst state. For delay and SLAs, an answer
+    /// fills no link and misses no SLA in them if the start did not.
+    pub survive: Vec<Failures>,
     /// Whether each direction of every link may get a metric of its own.
     pub asymmetric: bool,
     /// The seed of the search; 1 by default.
@@ -80,6 +88,7 @@ impl OptimizeOptions {
         Self {
             change,
             objective,
+            survive: Vec::new(),
             asymmetric: false,
             seed: 1,
             iterations: None,
@@ -101,10 +110,16 @@ pub struct Optimization {
     pub change: Change,
     /// What was made small.
     pub objective: Objective,
-    /// The network as it was.
+    /// The network as it was, without failures and in its busiest period.
     pub before: Summary,
     /// The best network found.
     pub after: Summary,
+    /// With failures or periods: the state that was worst for the objective.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_before: Option<WorstState>,
+    /// The same in the best network found.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_after: Option<WorstState>,
     /// For utilization: a value that no routing of any kind can beat.
     pub lower_bound: Option<f64>,
     /// The number of links, flows or profiles that changed.
@@ -115,6 +130,18 @@ pub struct Optimization {
     pub iterations: u64,
     /// What could not be done, and what the models had to say.
     pub warnings: Vec<String>,
+}
+
+/// The failure and the period in which a network fares worst.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct WorstState {
+    /// The failure's name, or "base".
+    pub scenario: String,
+    /// The period, if the network has periods.
+    pub period: Option<String>,
+    /// The network then, without a failed router's own flows.
+    pub summary: Summary,
 }
 
 /// Searches for better metrics, paths or weights.
@@ -136,54 +163,69 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     ensure!(!options.asymmetric || options.change == Change::Metrics, "only metrics can be asymmetric"; "use --change metrics");
     let mut budget = Budget::new(options)?;
     let links = PortGroups::new(network, |one, other| one.metric == other.metric && !options.asymmetric);
-    let start = Solved::new(network, options.model);
-    let (change, objective, before) = (options.change, options.objective, start.summary());
-    let mut warnings = Vec::from_iter(why_futile(&start, options).map(String::from));
-
+    let (judge, before) = (Judge::new(network, options)?, starting_point(network, options.model));
+    let (change, objective, progress, unchanged) =
+        (options.change, options.objective, &options.progress, before.summary());
+    let start = judge.candidate(network.clone(), &before, &judge.all)?;
+    let futility = why_futile(network, &unchanged, options);
     let mut best = start.clone();
-    let mut consider = |candidate: Network| {
-        // A candidate that sends a class where it has no place is no candidate.
-        let better = Some(start.vary(candidate))
-            .filter(|solved| solved.has_places() || !start.has_places())
-            .filter(|solved| Score::new(solved, objective).beats(&Score::new(&best, objective), &before));
-        if let Some(better) = better {
-            best = better;
+    let mut consider = |network: Network| {
+        let candidate = judge.candidate(network, &start.intact, &judge.all)?;
+        if judge.prefers(&candidate.score, &best.score, &start.score) {
+            best = candidate;
         }
+        Result::Ok(())
     };
-    let needs_balance = objective == Objective::Utilization || change == Change::Paths;
     // For other changes it only gives a bound, and must leave the search its time.
     let work = if change == Change::Paths { f64::INFINITY } else { budget.work_for_bound() };
-    let balanced = needs_balance.then(|| Balancer::new(&start).balanced(Potential::Peak, work));
-    let lower_bound = balanced.as_ref().map(|balanced| balanced.lower_bound.min(before.max_utilization));
+    let balance = |solved| Balancer::new(solved).balanced(Potential::Peak, work, progress);
+    let balanced = (objective == Objective::Utilization || change == Change::Paths).then(|| balance(&start.guide));
+    let peak = start.guide.max_utilization();
+    let lower_bound = balanced.as_ref().map(|balanced| balanced.lower_bound.min(peak));
     let has_places_everywhere = network.carries_every_class();
-    if warnings.is_empty() {
+    if futility.is_none() {
         match (change, balanced) {
-            (Change::Paths, Some(balanced)) => {
-                consider(balanced.network());
-                if objective != Objective::Utilization {
-                    consider(balanced.balanced(Potential::Delay, f64::INFINITY).network());
+            (Change::Paths, Some(of_worst)) => {
+                for balanced in [of_worst].into_iter().chain((start.worst.scenario > 0).then(|| balance(&start.intact)))
+                {
+                    consider(balanced.pinned(network))?;
+                    if objective != Objective::Utilization {
+                        consider(balanced.balanced(Potential::Delay, f64::INFINITY, progress).pinned(network))?;
+                    }
                 }
             }
             (Change::Metrics, _)
-                if has_places_everywhere && (objective == Objective::Utilization || before.max_utilization > 0.8) =>
+                if has_places_everywhere && (objective == Objective::Utilization || peak > CONGESTED) =>
             {
                 // The bound depends on the time given, so it must not cut short a search that is to repeat another.
-                let enough =
-                    lower_bound.map_or(UNCONGESTED, |bound| if options.iterations.is_some() { 0.0 } else { bound });
-                consider(metrics::search(&start, &links, options, enough, &mut budget));
+                let is_cut_short = options.iterations.is_none() && judge.all.len() == 1;
+                let enough = lower_bound.map_or(UNCONGESTED, |bound| if is_cut_short { bound } else { 0.0 });
+                metrics::search(&start, (&judge, &links), options, enough, &mut budget)?
+                    .into_iter()
+                    .try_for_each(&mut consider)?;
             }
             _ => {}
         }
-        if objective != Objective::Utilization || change == Change::Metrics && !has_places_everywhere {
-            best = refine::refine(best, &links, &before, options, &mut budget);
+        let is_unfinished = if change == Change::Metrics { !has_places_everywhere } else { judge.all.len() > 1 };
+        if objective != Objective::Utilization || is_unfinished {
+            best = refine::refine(best, &start.score, (&judge, &links), options, &mut budget)?;
         }
     }
-    warnings.extend(best.warnings());
+    progress.check()?;
+    let after = best.intact.vary(best.network.in_busiest_period());
+    let mut warnings: Vec<String> =
+        futility.map(String::from).into_iter().chain(judge.states.warnings.iter().cloned()).collect();
+    if objective == Objective::Utilization && !options.survive.is_empty() && has_slas(network) {
+        warnings.extend(undone_slas(&judge, &start, &best)?);
+    }
+    warnings.extend(after.warnings());
     Ok(Optimization {
         change,
         objective,
-        before,
-        after: best.summary(),
+        before: unchanged,
+        after: after.summary(),
+        worst_before: judge.worst_state(&start),
+        worst_after: judge.worst_state(&best),
         lower_bound: lower_bound.filter(|_| objective == Objective::Utilization),
         changed: changes(network, &best.network),
         seed: options.seed,
@@ -193,15 +235,32 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     })
 }
 
-fn why_futile(start: &Solved, options: &OptimizeOptions) -> Option<&'static str> {
-    let summary = start.summary();
+/// Says so if lower utilization has cost an SLA in some state.
+fn undone_slas(judge: &Judge, start: &Candidate, best: &Candidate) -> Result<Option<String>> {
+    let scores =
+        |candidate: &Candidate| judge.scores(&candidate.network, &candidate.intact, &judge.all, Objective::Sla);
+    let undone = judge
+        .all
+        .iter()
+        .zip(scores(start)?.into_iter().zip(scores(best)?))
+        .find(|(_, (old, new))| new.missed > old.missed);
+    Ok(undone.map(|(&state, _)| {
+        let (scenario, period) = judge.states.names(state);
+        format!(
+            "more SLAs are missed than before in {}; --objective sla keeps them",
+            super::states::state_text(&scenario, period.as_deref())
+        )
+    }))
+}
+
+fn why_futile(network: &Network, summary: &Summary, options: &OptimizeOptions) -> Option<&'static str> {
     match (options.change, options.objective) {
         _ if summary.max_utilization == 0.0 => Some("there is no traffic, so nothing was changed"),
         (_, Objective::Sla) if summary.flows_with_sla == 0 => Some("no flow has an SLA, so nothing was changed"),
         (Change::Weights, Objective::Utilization) => {
             Some("weights have no effect on utilization, so nothing was changed")
         }
-        (Change::Weights, _) if moves::tunable_weights(&start.network).is_empty() => {
+        (Change::Weights, _) if moves::tunable_weights(network).is_empty() => {
             Some("no link has two weighted classes, so nothing was changed")
         }
         _ => None,

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 
-use super::paths::{Tree, pin};
+use super::judge::Candidate;
+use super::paths::pin;
 use super::{Change, Objective, OptimizeOptions};
 use crate::evaluate::Solved;
 use crate::network::{ClassId, FlowId, Network, PortGroups, PortId, ProfileId, Steering};
-use crate::routing::Topology;
+use crate::routing::{Topology, Tree};
 use crate::simulate::variates::Rng;
 use crate::text::rounded;
 
@@ -17,16 +18,18 @@ use crate::text::rounded;
 const MOST_PATHS: usize = 4;
 pub(super) const LARGEST_METRIC: u32 = 65_535;
 
+/// A change to the candidate's network, aimed at its worst state.
 pub(super) fn propose(
-    current: &Solved,
+    current: &Candidate,
     links: &PortGroups,
     options: &OptimizeOptions,
     rng: &mut Rng,
 ) -> Option<Network> {
+    let Candidate { network, guide, .. } = current;
     match options.change {
-        Change::Weights => new_weight(&current.network, rng),
-        Change::Metrics => new_metrics(current, links, options.objective, rng),
-        Change::Paths => new_path(current, options.objective, rng),
+        Change::Weights => new_weight(network, rng),
+        Change::Metrics => new_metrics(network, guide, links, options.objective, rng),
+        Change::Paths => new_path(network, guide, options.objective, rng),
     }
 }
 
@@ -57,14 +60,19 @@ fn new_weight(network: &Network, rng: &mut Rng) -> Option<Network> {
 fn troubled_flow(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<FlowId> {
     let network = &current.network;
     if objective == Objective::Sla {
-        let missing = current.flows.entries().filter(|&(id, figures)| {
+        let missing = current.flows().entries().filter(|&(id, figures)| {
             figures.status != crate::Status::Unrouted && figures.misses(network.sla(&network.flows[id]))
         });
         if let Some((id, _)) = missing.choose(rng) {
             return Some(id);
         }
     }
-    let burden = |&id: &FlowId| network.packet_rate(&network.flows[id]) * current.flows[id].delay.min(1e9);
+    let burden = |&id: &FlowId| match objective {
+        Objective::Utilization => {
+            current.routing.footprint(id).iter().map(|&(port, _)| current.utilization(port)).fold(0.0, f64::max)
+        }
+        _ => network.packet_rate(&network.flows[id]) * current.flows()[id].delay.min(1e9),
+    };
     (0..3).map(|_| FlowId::new(rng.random_range(0..network.flows.len()))).max_by(|a, b| burden(a).total_cmp(&burden(b)))
 }
 
@@ -90,12 +98,18 @@ fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut
         if has_place { delay * if Some(port) == shunned { 1e3 } else { 1.0 } } else { f64::INFINITY }
     };
     let lengths: Vec<f64> = network.ports.ids().map(length).collect();
-    Tree::new(&Topology::new(network), flow.to, |port| lengths[port.index()]).path(network, flow.from)
+    Tree::new(&current.routing.topology, flow.to, |port| lengths[port.index()]).path(network, flow.from)
 }
 
-fn new_metrics(current: &Solved, links: &PortGroups, objective: Objective, rng: &mut Rng) -> Option<Network> {
+fn new_metrics(
+    planned: &Network,
+    current: &Solved,
+    links: &PortGroups,
+    objective: Objective,
+    rng: &mut Rng,
+) -> Option<Network> {
     let (network, flow) = (&current.network, troubled_flow(current, objective, rng)?);
-    let mut changed = network.clone();
+    let mut changed = planned.clone();
     let metric_of = |port: PortId| network.interface(port).metric;
     let mut set = |port: PortId, metric: f64| {
         let metric = metric.round().clamp(1.0, metric_of(port).max(LARGEST_METRIC).into()) as u32;
@@ -123,7 +137,7 @@ fn new_metrics(current: &Solved, links: &PortGroups, objective: Objective, rng: 
     Some(changed)
 }
 
-fn new_path(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Network> {
+fn new_path(planned: &Network, current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Network> {
     let network = &current.network;
     let mut flow = troubled_flow(current, objective, rng)?;
     let port = troubled_port(current, flow, rng)?;
@@ -148,7 +162,7 @@ fn new_path(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Net
     let kept: f64 = paths.iter().map(|(_, share)| share).sum();
     paths.iter_mut().for_each(|(_, share)| *share *= (1.0 - moved) / kept);
     paths.push((path, moved));
-    let mut changed = network.clone();
-    pin(&mut changed, &Topology::new(network), flow, paths);
+    let mut changed = planned.clone();
+    pin(&mut changed, &Topology::new(planned), flow, paths);
     Some(changed)
 }

@@ -4,10 +4,10 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 
 use super::budget::Budget;
+use super::judge::{Candidate, Judge, watch};
 use super::score::Score;
 use super::{OptimizeOptions, moves};
-use crate::Summary;
-use crate::evaluate::Solved;
+use crate::Result;
 use crate::network::PortGroups;
 use crate::simulate::variates::Rng;
 
@@ -17,44 +17,46 @@ const BATCH: u64 = 4;
 const KICK: u64 = 12;
 const RETURN: u64 = 100;
 
+/// Candidates are tried in the states that are watched, and in all only once they seem to be the best.
 pub(super) fn refine(
-    start: Solved,
-    links: &PortGroups,
-    before: &Summary,
+    mut best: Candidate,
+    start: &Score,
+    (judge, links): (&Judge, &PortGroups),
     options: &OptimizeOptions,
     budget: &mut Budget,
-) -> Solved {
-    let network = &start.network;
-    let usual = budget.spent + (2e7 / network.evaluation_work() as f64).clamp(200.0, 6000.0) as u64;
-    let score = |solved: &Solved| Score::new(solved, options.objective);
-    let mut rng = Rng::seed_from_u64(options.seed);
-    let (mut current_guide, mut best_score) = (score(&start).guide, score(&start));
-    let (mut current, mut best) = (start.clone(), start);
+) -> Result<Candidate> {
+    let mut watched = judge.worth_watching(&best, &judge.all, options.objective)?;
+    let usual = budget.spent
+        + (2e7 / (best.network.evaluation_work() * watched.len()) as f64).clamp(200.0, 6000.0 / watched.len() as f64)
+            as u64;
+    let (mut rng, mut current) = (Rng::seed_from_u64(options.seed), best.clone());
     let (mut since_gain, mut since_best) = (0, 0);
-    while !best_score.is_perfect() && budget.take(BATCH, usual) {
-        let candidates: Vec<_> =
-            (0..BATCH).filter_map(|_| moves::propose(&current, links, options, &mut rng)).collect();
-        let solved = candidates
-            .into_par_iter()
-            .map(|candidate| current.vary(candidate))
-            .filter(|solved| solved.has_places() || !current.has_places())
-            .map(|solved| (score(&solved), solved));
-        let mut solved: Vec<(Score, Solved)> = solved.collect();
+    while !best.score.is_perfect() && budget.take(BATCH, usual) {
+        current.intact = current.intact.as_base();
+        let proposed: Vec<_> = (0..BATCH).filter_map(|_| moves::propose(&current, links, options, &mut rng)).collect();
+        let tried: Result<Vec<_>> =
+            proposed.into_par_iter().map(|network| judge.candidate(network, &current.intact, &watched)).collect();
+        let mut tried: Vec<Candidate> =
+            tried?.into_iter().filter(|candidate| candidate.score.is_valid(start)).collect();
         (since_gain, since_best) = (since_gain + 1, since_best + 1);
-        for (score, candidate) in &solved {
-            if score.beats(&best_score, before) {
-                (best, best_score, since_best) = (candidate.clone(), *score, 0);
+        for candidate in &mut tried {
+            if watched.len() < judge.all.len() && judge.prefers(&candidate.score, &best.score, start) {
+                *candidate = judge.candidate(candidate.network.clone(), &candidate.intact, &judge.all)?;
+                watch(&mut watched, candidate.worst);
+            }
+            if judge.prefers(&candidate.score, &best.score, start) {
+                (best, since_best) = (candidate.clone(), 0);
             }
         }
-        solved.sort_by(|(a, _), (b, _)| b.guide.partial_cmp(&a.guide).unwrap_or(std::cmp::Ordering::Equal));
-        if let Some((score, candidate)) =
-            solved.pop().filter(|(score, _)| score.guide < current_guide || since_gain > KICK)
+        tried.sort_by(|a, b| b.score.guide.partial_cmp(&a.score.guide).unwrap_or(std::cmp::Ordering::Equal));
+        if let Some(candidate) =
+            tried.pop().filter(|candidate| candidate.score.guide < current.score.guide || since_gain > KICK)
         {
-            (current, current_guide, since_gain) = (candidate, score.guide, 0);
+            (current, since_gain) = (candidate, 0);
         }
         if since_best > RETURN {
-            (current, current_guide, since_best) = (best.clone(), best_score.guide, 0);
+            (current, since_best) = (best.clone(), 0);
         }
     }
-    best
+    Ok(best)
 }

@@ -1,7 +1,7 @@
 //! From the figures of a queue to those of each stream in it.
 
 use super::analysis::Analysis;
-use super::correction::{Correction, StreamContext};
+use super::correction::{Correction, StreamContext, StreamCorrection};
 use super::estimate::Estimate;
 use super::finite_buffer;
 use super::queue::Queue;
@@ -34,7 +34,7 @@ pub(super) fn share_out(
     let types = Types { analysis, queue, estimate, whole };
     let context = correction
         .filter(|_| queue.streams.len() > 1 && !link.inputs.is_empty())
-        .map(|_| StreamContext::new(analysis, index));
+        .and_then(|_| StreamCorrection::new(StreamContext::new(analysis, index)));
     let (by_size, is_alone) = (finite_buffer::hazard_by_size(queue, link.capacity), queue.streams.len() == 1);
     let (mut packets, mut waiting) = (0.0, 0.0);
     for (place, (class, traffic)) in queue
@@ -51,10 +51,7 @@ pub(super) fn share_out(
                 by_size(traffic)
             };
         for stream in traffic.streams.clone() {
-            let fitted = context
-                .as_ref()
-                .and_then(|context| context.situation(stream))
-                .map_or([1.0; 2], |situation| situation.fitted());
+            let fitted = context.as_ref().map_or([1.0; 2], |context| context.factors(stream, hazard));
             let factor = if is_alone { 1.0 } else { types.input_factor(stream, own.waiting.mean) * fitted[0] };
             let delivered = link.streams[stream].rate / traffic.sizes.moments.mean() * (1.0 - own.bit_loss);
             (packets, waiting) = (packets + delivered, waiting + delivered * factor * own.waiting.mean);

@@ -131,7 +131,8 @@ pub(super) trait Server: Send + Sync {
 /// None for FIFO without a shaper, which needs no events of its own: see [`Fifo`].
 pub(super) fn for_port(network: &Network, port: PortId) -> Option<Box<dyn Server>> {
     use priority::Transmitter;
-    let (profile, interface, capacity) = (network.profile_of(port), network.interface(port), network.capacity(port));
+    let (profile, interface, capacity) =
+        (network.profile_of(port), network.interface(port), network.interface(port).line_capacity());
     Some(match network.scheduler(port) {
         Scheduler::Fifo if interface.shaper.is_none() => return None,
         Scheduler::Fifo => Box::new(Transmitter::new(profile, interface, fifo::InOrder::default())),

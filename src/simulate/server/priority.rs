@@ -52,7 +52,7 @@ impl<S: Sharing> Transmitter<S> {
     pub fn new(profile: &Profile, interface: &Interface, sharing: S) -> Self {
         Self {
             line_rate: interface.line_rate,
-            capacity: interface.capacity(),
+            capacity: interface.line_capacity(),
             shaper: interface.bucket().map(Bucket::full),
             queues: IdVec::filled(Queue::default(), profile.classes.len()),
             ranking: ranking(profile),

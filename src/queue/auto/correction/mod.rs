@@ -11,7 +11,8 @@ use std::sync::LazyLock;
 
 pub(crate) use self::draft::Draft;
 pub(crate) use self::features::{Features, KINDS, Situation};
-use self::perceptron::{OUTPUTS, Perceptron, bounded};
+use self::perceptron::{OUTPUTS, Perceptron, bounded, weigh, weigh_onto};
+use self::stream_features::OWN_FEATURES;
 pub(super) use self::stream_features::StreamContext;
 pub(crate) use self::stream_features::{StreamFeatures, StreamSituation};
 use crate::numeric::blend;
@@ -112,11 +113,30 @@ impl Situation {
     }
 }
 
-impl StreamSituation {
-    /// The factors on waiting and on the hazard of loss.
-    pub fn fitted(&self) -> [f64; 2] {
-        let sums = STREAM.as_ref().map(|perceptron| perceptron.sums(&self.features.values())).unwrap_or_default();
-        [0, 1].map(|output| (self.gate * bounded(sums[output], STREAM_BOUNDS[output])).exp())
+/// The correction of the streams of one queue.
+pub(super) struct StreamCorrection<'a> {
+    context: StreamContext<'a>,
+    perceptron: &'static StreamPerceptron,
+    /// The part of the first layer's sums that they have in common.
+    common: [f64; OUTPUTS],
+}
+
+impl<'a> StreamCorrection<'a> {
+    pub fn new(context: StreamContext<'a>) -> Option<Self> {
+        let perceptron = STREAM.as_ref()?;
+        Some(Self { common: weigh(&perceptron.first, &context.common.values()), context, perceptron })
+    }
+
+    /// The factors on a stream's waiting and on its `hazard` of loss.
+    pub fn factors(&self, stream: usize, hazard: f64) -> [f64; 2] {
+        let Some(StreamSituation { features, gate }) = self.context.situation(stream) else { return [1.0; 2] };
+        let sums = self.perceptron.sums_after(weigh_onto(
+            self.common,
+            &self.perceptron.first,
+            &features.values()[..OWN_FEATURES],
+        ));
+        let factor = |output: usize| (gate * bounded(sums[output], STREAM_BOUNDS[output])).exp();
+        [factor(0), if hazard > 0.0 { factor(1) } else { 1.0 }]
     }
 }
 

@@ -1,6 +1,6 @@
 //! A perceptron with two hidden layers and bounded outputs, and the text in which its weights are kept.
 
-/// So few sums stay in registers. Every layer's width is a multiple of it.
+/// Twice as many sums stay in registers. Every layer's width is a multiple of it.
 pub(crate) const OUTPUTS: usize = 8;
 
 /// A layer's weights by input, with the biases in the last row.
@@ -15,10 +15,21 @@ pub(crate) struct Perceptron<const HIDDEN: usize> {
 
 #[inline]
 pub(crate) fn weigh<const OUT: usize>(layer: &Layer<OUT>, inputs: &[f64]) -> [f64; OUT] {
+    weigh_onto(layer[inputs.len()], layer, inputs)
+}
+
+/// Adds the `rows` times their `inputs` to `sums`.
+#[inline]
+pub(crate) fn weigh_onto<const OUT: usize>(mut sums: [f64; OUT], rows: &[[f64; OUT]], inputs: &[f64]) -> [f64; OUT] {
     const { assert!(OUT.is_multiple_of(OUTPUTS)) };
-    let mut sums = layer[inputs.len()];
-    for (row, input) in layer.iter().zip(inputs).filter(|&(_, &input)| input != 0.0) {
-        sums.iter_mut().zip(row).for_each(|(sum, weight)| *sum += weight * input);
+    let width = if OUT.is_multiple_of(2 * OUTPUTS) { 2 * OUTPUTS } else { OUTPUTS };
+    for (block, sums) in sums.chunks_exact_mut(width).enumerate() {
+        let mut held = [0.0; 2 * OUTPUTS];
+        held[..width].copy_from_slice(sums);
+        for (row, &input) in rows.iter().zip(inputs).filter(|&(_, &input)| OUT == OUTPUTS || input != 0.0) {
+            held.iter_mut().zip(&row[block * width..][..width]).for_each(|(sum, weight)| *sum += weight * input);
+        }
+        sums.copy_from_slice(&held[..width]);
     }
     sums
 }
@@ -66,7 +77,15 @@ impl<const HIDDEN: usize> Perceptron<HIDDEN> {
     /// Before they are bounded.
     #[inline]
     pub fn sums(&self, features: &[f64]) -> [f64; OUTPUTS] {
-        let first = weigh(&self.first, features).map(activate);
-        weigh(&self.last, &weigh(&self.second, &first).map(activate))
+        self.sums_after(weigh(&self.first, features))
+    }
+
+    /// The same, from the sums of the first layer.
+    #[inline]
+    pub fn sums_after(&self, mut hidden: [f64; HIDDEN]) -> [f64; OUTPUTS] {
+        hidden.iter_mut().for_each(|sum| *sum = activate(*sum));
+        hidden = weigh(&self.second, &hidden);
+        hidden.iter_mut().for_each(|sum| *sum = activate(*sum));
+        weigh(&self.last, &hidden)
     }
 }

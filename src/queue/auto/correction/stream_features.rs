@@ -9,6 +9,9 @@ use crate::numeric::ramp;
 /// An input with less of the link's traffic than the first of these is as random as traffic that starts here.
 const NOTICEABLE_SHARE: (f64, f64) = (0.03, 0.12);
 
+/// So many features come first that differ between the streams of a queue.
+pub(super) const OWN_FEATURES: usize = 7;
+
 named_features! {
     StreamFeatures {
         input_share,
@@ -41,7 +44,8 @@ pub(crate) struct StreamSituation {
 /// What the streams of one queue have in common.
 pub(in crate::queue::auto) struct StreamContext<'a> {
     analysis: &'a Analysis<'a>,
-    common: StreamFeatures,
+    /// With 0 for the features that are each stream's own.
+    pub(super) common: StreamFeatures,
     /// By input, its part of the queue's traffic.
     shares: Vec<f64>,
 }

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 ///
 /// Each job runs on one thread. Left to rayon, a thread that waits inside one evaluation would start others, and
 /// memory would grow with their number.
-pub(super) fn for_each_index(count: usize, job: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
+pub(crate) fn for_each_index(count: usize, job: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
     let threads = rayon::current_num_threads();
     if threads == 1 || count < 2 * threads {
         return (0..count).try_for_each(job);
@@ -40,7 +40,7 @@ pub(super) fn for_each_index(count: usize, job: impl Fn(usize) -> Result<()> + S
 }
 
 /// The results of [`for_each_index`], in order.
-pub(super) fn map_indices<T: Send>(count: usize, job: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+pub(crate) fn map_indices<T: Send>(count: usize, job: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
     let results = Mutex::new(Vec::with_capacity(count));
     for_each_index(count, |index| job(index).map(|result| locked(&results).push((index, result))))?;
     let mut results = std::mem::take(&mut *locked(&results));
@@ -49,6 +49,6 @@ pub(super) fn map_indices<T: Send>(count: usize, job: impl Fn(usize) -> Result<T
 }
 
 /// A panic in another job is passed on when its thread is joined, so a poisoned lock needs no handling here.
-pub(super) fn locked<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

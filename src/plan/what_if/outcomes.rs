@@ -1,17 +1,18 @@
 //! The result of a what-if, and the merging of its shards.
 
-use std::cmp::{Ordering, Reverse};
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Shard;
+use super::worst::Fate;
 use crate::error::{Error, Result, ensure};
+use crate::plan::Shard;
 use crate::result::json;
 use crate::text::{count, list_some};
 use crate::{Status, Summary, Time};
 
-/// The result of [`what_if`](super::what_if()). It serializes as the JSON of `linkwise whatif`, and reads back from it.
+/// The result of [`what_if`](crate::plan::what_if()). It serializes as the JSON of `linkwise whatif`, and reads back from it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct WhatIf {
@@ -33,7 +34,7 @@ pub struct WhatIf {
     pub(super) fingerprint: Option<String>,
 }
 
-/// One scenario, as its difference from the base.
+/// One scenario in its worst period, as its difference from the base in that period.
 ///
 /// In a sweep of failures each list holds at most 20 names; the counts are always whole.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,8 +44,23 @@ pub struct ScenarioResult {
     pub name: String,
     /// Its place in the file or the sweep; the base has 0.
     pub index: usize,
+    /// The period in which it does most harm, if the network has periods.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
+    /// Whether, in every period, every SLA is met and no link passes the ceiling. A failed router's own flows do not count.
+    #[serde(default)]
+    pub holds: bool,
     /// The network in this scenario.
     pub summary: Summary,
+    /// The number of flows that start or end at a failed router. They count in `summary`, and in nothing below.
+    #[serde(default)]
+    pub own_flows: usize,
+    /// Where a router has failed: the summary without its own flows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub others: Option<Summary>,
+    /// The routers that still work, and are cut off from the larger part of the network.
+    #[serde(default)]
+    pub cut_off_routers: Vec<String>,
     /// The number of flows that miss their SLA here and not in the base.
     pub newly_missed: usize,
     /// Their names.
@@ -59,8 +75,11 @@ pub struct ScenarioResult {
     pub newly_hot: usize,
     /// Those links, the hottest first.
     pub newly_hot_links: Vec<HotLink>,
-    /// The number of flows that have left a failed pinned path.
+    /// The number of flows that have left a failed pinned path for the shortest paths.
     pub fell_back: usize,
+    /// The number of those that have left one for their backup.
+    #[serde(default)]
+    pub on_backup: usize,
     /// What the models had to say here and not of the base.
     pub warnings: Vec<String>,
 }
@@ -91,7 +110,7 @@ pub struct WorstLink {
     pub from: String,
     /// The router that receives.
     pub to: String,
-    /// Its utilization in the base.
+    /// Its utilization in the base, in its busiest period.
     pub base_utilization: f64,
     /// Its highest utilization.
     pub utilization: f64,
@@ -99,6 +118,9 @@ pub struct WorstLink {
     pub scenario: String,
     /// That scenario's [`ScenarioResult::index`].
     pub scenario_index: usize,
+    /// The period in which that is, if the network has periods.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
     /// Whether only scenarios have this link. Its utilization in the base is then 0.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub added: bool,
@@ -110,7 +132,7 @@ pub struct WorstLink {
 pub struct WorstFlow {
     /// The flow's name.
     pub name: String,
-    /// Its mean delay in the base.
+    /// Its mean delay in the base, in its worst period.
     #[serde(rename = "base_delay_s", with = "json::optional_seconds")]
     pub base_delay: Option<Time>,
     /// Its worst status: unrouted is worse than overloaded.
@@ -122,6 +144,9 @@ pub struct WorstFlow {
     pub scenario: String,
     /// That scenario's [`ScenarioResult::index`].
     pub scenario_index: usize,
+    /// The period in which that is, if the network has periods.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
     /// Whether only scenarios have this flow.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub added: bool,
@@ -164,7 +189,8 @@ impl WorstCase for WorstFlow {
     }
 
     fn keep_worse(&mut self, other: Self) {
-        let severity = |flow: &Self| severity(flow.status, flow.delay.map_or(0.0, Time::seconds), flow.scenario_index);
+        let severity =
+            |flow: &Self| (Fate::new(flow.status, flow.delay.map_or(0.0, Time::seconds)), Reverse(flow.scenario_index));
         if severity(&other) > severity(self) {
             *self = Self { base_delay: self.base_delay, added: self.added, ..other };
         }
@@ -190,27 +216,25 @@ fn take_in<T: WorstCase>(cases: &mut Vec<T>, others: Vec<T>) {
     }
 }
 
-/// Orders what can happen to a flow; of two equal fates, the earlier scenario's is the one that is reported.
-pub(super) fn severity(status: Status, delay: f64, scenario_index: usize) -> (Status, u64, Reverse<usize>) {
-    (status, delay.max(0.0).to_bits(), Reverse(scenario_index))
+/// Flows that are cut off count first, then those that miss an SLA or are overloaded, then utilization.
+pub(in crate::plan) fn harm(summary: &Summary) -> impl Ord + use<> {
+    let Summary { unrouted, sla_violations, overloaded, max_utilization, mean_delay, .. } = *summary;
+    (unrouted, sla_violations, overloaded, max_utilization.to_bits(), mean_delay.map(|delay| delay.seconds().to_bits()))
 }
 
-/// Flows that are cut off count first, then those that miss an SLA or are overloaded, then utilization.
-fn worse_first(a: &ScenarioResult, b: &ScenarioResult) -> Ordering {
-    let harm = |scenario: &ScenarioResult| {
-        let Summary { unrouted, sla_violations, overloaded, max_utilization, mean_delay, .. } = scenario.summary;
-        (
-            unrouted,
-            sla_violations,
-            overloaded,
-            max_utilization.to_bits(),
-            mean_delay.map(|delay| delay.seconds().to_bits()),
-        )
-    };
-    harm(b).cmp(&harm(a)).then(a.index.cmp(&b.index))
+impl ScenarioResult {
+    /// The summary by which it is judged.
+    pub(crate) fn of_others(&self) -> &Summary {
+        self.others.as_ref().unwrap_or(&self.summary)
+    }
 }
 
 impl WhatIf {
+    /// Whether the base and every scenario [hold](ScenarioResult::holds).
+    pub fn holds(&self) -> bool {
+        self.scenarios.iter().all(|scenario| scenario.holds)
+    }
+
     pub(super) fn take_in(&mut self, links: Vec<WorstLink>, flows: Vec<WorstFlow>) {
         take_in(&mut self.worst_links, links);
         take_in(&mut self.worst_flows, flows);
@@ -221,7 +245,7 @@ impl WhatIf {
         self.scenarios.sort_by_key(|scenario| scenario.index);
         let Some((base, others)) = self.scenarios.split_first_mut() else { return self };
         if self.ranked {
-            others.sort_by(worse_first);
+            others.sort_by_key(|scenario| Reverse(harm(scenario.of_others())));
         }
         self.warnings = base.warnings.clone();
         let warned: Vec<&ScenarioResult> = others.iter().filter(|scenario| !scenario.warnings.is_empty()).collect();

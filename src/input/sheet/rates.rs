@@ -5,7 +5,7 @@ use crate::error::{Error, Result, ensure};
 use crate::input::sheet::{Notation, Row, Sheet};
 use crate::text::shorten;
 
-pub(super) struct Rates {
+pub(crate) struct Rates {
     notation: Notation,
     /// An error matters only once a cell needs the unit.
     unit: Result<Option<Rate>>,
@@ -13,7 +13,7 @@ pub(super) struct Rates {
 }
 
 /// The units that a text names. "10 Gbps ring" names a rate, and no unit.
-pub(super) fn units_in(text: &str) -> impl Iterator<Item = Rate> {
+pub(crate) fn units_in(text: &str) -> impl Iterator<Item = Rate> {
     let words: Vec<&str> =
         text.split([' ', '(', ')', '[', ']', ',', ';', ':', '_', '=']).filter(|word| !word.is_empty()).collect();
     // A year may come before a unit.
@@ -64,6 +64,9 @@ impl Rates {
 
     /// The packets a second, if the cell's own unit, or else the `stated` one, counts packets.
     pub fn in_packets(&self, sheet: &Sheet, row: &Row, column: usize, stated: Option<&str>) -> Result<Option<f64>> {
+        if stated.is_none() && row.cell(column).ends_with(|last: char| last.is_ascii_digit()) {
+            return Ok(None);
+        }
         let (number, after) =
             self.notation.read(row.cell(column)).map_err(|error| row.blame(sheet.source, column, error))?;
         let unit = Some(after).filter(|unit| !unit.is_empty()).or(stated);

@@ -1,0 +1,90 @@
+//! What the page leads with.
+
+use serde_json::{Value, json};
+
+use super::data::Findings;
+use crate::Summary;
+use crate::output::evaluation::{hottest_links, mean_delay_text};
+use crate::output::table::fraction;
+use crate::plan::states::state_text;
+use crate::plan::{Headroom, ScenarioResult};
+use crate::text::{count, percent, significant};
+
+/// Empty if all is well.
+fn problems(summary: &Summary) -> String {
+    let problems = [
+        (
+            summary.sla_violations,
+            format!("{} of {} missed", summary.sla_violations, count(summary.flows_with_sla, "SLA")),
+        ),
+        (
+            summary.full_links,
+            format!("{} overloaded, at up to {}", count(summary.full_links, "link"), percent(summary.max_utilization)),
+        ),
+        (summary.overloaded, format!("{} without a bound on delay", count(summary.overloaded, "flow"))),
+        (summary.unrouted, format!("{} without a route", count(summary.unrouted, "flow"))),
+    ];
+    Vec::from_iter(problems.into_iter().filter(|&(number, _)| number > 0).map(|(_, text)| text)).join("; ")
+}
+
+fn card(title: &str, headroom: &Headroom) -> Value {
+    // Buffers can keep SLAs met on a link that is past its capacity.
+    let figure = match headroom.factor.into_iter().chain(headroom.capacity_factor).reduce(f64::min) {
+        Some(factor @ 1.0..) => format!("+{}%", significant(100.0 * (factor - 1.0), 3)),
+        Some(_) => "none".to_owned(),
+        None => "-".to_owned(),
+    };
+    json!([title, figure, headroom.sentences()])
+}
+
+impl Findings<'_> {
+    /// In the worst period.
+    pub fn verdict(&self) -> Value {
+        let base = &self.failures.scenarios[0];
+        let period = base.period.as_ref().map(|period| format!(" in period `{period}`")).unwrap_or_default();
+        match (problems(&base.summary), base.summary.flows_with_sla) {
+            (problems, _) if !problems.is_empty() => {
+                json!({ "state": "bad", "text": format!("Not met{period}: {problems}") })
+            }
+            (_, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
+            (_, all) => json!({ "state": "good", "text": format!("Every SLA is met ({})", count(all, "flow")) }),
+        }
+    }
+
+    pub fn failure_verdict(&self) -> Value {
+        let failures = &self.failures.scenarios[1..];
+        let harmful: Vec<&ScenarioResult> =
+            failures.iter().filter(|failure| !failure.holds || !problems(&failure.summary).is_empty()).collect();
+        let peak = self.failures.worst_links.iter().max_by(|a, b| a.utilization.total_cmp(&b.utilization));
+        let peak =
+            peak.map(|link| format!(" The fullest link reaches {}.", percent(link.utilization))).unwrap_or_default();
+        match harmful.first() {
+            _ if failures.is_empty() => json!({ "state": "neutral", "text": "No failure was tried" }),
+            None => {
+                json!({ "state": "good", "text": format!("Survives each of {}.{peak}", count(failures.len(), "failure")) })
+            }
+            Some(worst) => {
+                let (name, harm) = (state_text(&worst.name, worst.period.as_deref()), problems(&worst.summary));
+                let text = format!(
+                    "Not met in {} of {}. The worst is {name}: {harm}.{peak}",
+                    harmful.len(),
+                    count(failures.len(), "failure")
+                );
+                json!({ "state": "bad", "text": text })
+            }
+        }
+    }
+
+    pub fn cards(&self) -> Value {
+        let (result, summary) = (&self.result, self.result.summary());
+        let hottest = hottest_links(result).into_iter().take(3).map(|port| result.link_view(port));
+        let bottlenecks: Vec<String> =
+            hottest.map(|link| format!("{} at {}", link.label(), percent(link.utilization))).collect();
+        json!([
+            ["Bottlenecks", percent(summary.max_utilization), bottlenecks],
+            card("Headroom under single failures", &self.headroom_under_failures),
+            card("Headroom without failures", &self.headroom),
+            ["Mean delay", mean_delay_text(summary), [format!("Loss is {}.", fraction(summary.loss).readable())]],
+        ])
+    }
+}

@@ -1,0 +1,139 @@
+//! What is to be sized, and the check of an answer.
+
+use super::choices::{Choice, choices};
+use super::survey::Survey;
+use super::{DimensionOptions, modules};
+use crate::Result;
+use crate::evaluate::Solved;
+use crate::network::{GroupId, IdVec, Interface, Network, PortGroups, PortId, check_utilization};
+use crate::plan::states::{Ceilings, State, States, has_slas, share_queues, state_text, summary_of_others};
+use crate::text::{count, list_some, percent};
+use crate::workers::locked;
+
+/// The part of a class that a policer must drop for a warning.
+const NOTABLY_POLICED: f64 = 0.05;
+
+pub(super) struct Problem<'a> {
+    pub network: &'a Network,
+    /// What is sized: a link, or each of its directions if their capacities differ.
+    pub links: PortGroups,
+    /// With the loss of a member for each link that could become a bundle.
+    pub states: States,
+    pub ceilings: Ceilings,
+    pub has_policers: bool,
+}
+
+/// A scenario's index, and in words how it fails to hold.
+type Breach = (usize, String);
+
+impl<'a> Problem<'a> {
+    pub fn new(network: &'a Network, options: &DimensionOptions) -> Result<Self> {
+        options
+            .max_failed_utilization
+            .into_iter()
+            .chain([options.max_utilization])
+            .try_for_each(|ceiling| check_utilization(ceiling, 1.0))?;
+        modules::check(&options.modules, options.bundle)?;
+        let size = |interface: &Interface| (interface.line_capacity(), interface.shaper.map(|_| interface.line_rate));
+        let mut problem = Self {
+            network,
+            links: PortGroups::new(network, |one, other| size(one) == size(other)),
+            states: States::new(network, []),
+            ceilings: Ceilings::new(Some(options.max_utilization), options.max_failed_utilization)?,
+            has_policers: network.has_policers(),
+        };
+        let widest = problem.with_choices(|link| {
+            let choices = problem.choices(link, options);
+            choices.iter().fold(choices[0], |widest, &next| if next.members > widest.members { next } else { widest })
+        });
+        problem.states = States::new(&widest, options.kinds());
+        Ok(problem)
+    }
+
+    pub fn choices(&self, link: GroupId, options: &DimensionOptions) -> Vec<Choice> {
+        let port = self.links.first(link);
+        let one_direction = self.network.opposite(port).is_some() && self.links.ports(link).count() == 1;
+        choices(self.network.interface(port), one_direction, options)
+    }
+
+    pub fn with_choices(&self, chosen: impl Fn(GroupId) -> Choice) -> Network {
+        let mut network = self.network.clone();
+        for (link, choice) in self.links.ids().map(|link| (link, chosen(link))) {
+            self.links
+                .ports(link)
+                .for_each(|port| *network.interface_mut(port) = choice.on(*self.network.interface(port)));
+        }
+        network
+    }
+
+    /// Each port's highest utilization in the `states`, and the first breach in each scenario that has one.
+    pub fn check(
+        &self,
+        planned: &Network,
+        near: &Solved,
+        states: &States,
+        options: &DimensionOptions,
+    ) -> Result<(IdVec<PortId, f64>, Vec<Breach>)> {
+        let (highest, has_slas) =
+            (std::sync::Mutex::new(IdVec::<PortId, f64>::filled(0.0, planned.ports.len())), has_slas(planned));
+        let breach = |state: State, (): &(), solved: &Solved| {
+            locked(&highest)
+                .iter_mut()
+                .zip(solved.utilizations())
+                .for_each(|(highest, utilization)| *highest = highest.max(utilization));
+            let scenario = states.scenario(state.scenario);
+            let missed = if has_slas { summary_of_others(solved, &scenario).sla_violations } else { 0 };
+            let fullest =
+                solved.network.ports.ids().max_by(|&a, &b| solved.utilization(a).total_cmp(&solved.utilization(b)))?;
+            let how = match solved.utilization(fullest) {
+                _ if missed > 0 => format!("{} missed", count(missed, "SLA")),
+                utilization if utilization <= self.ceilings.of(&scenario, planned) => return None,
+                utilization => format!("{} at {}", solved.network.ports[fullest].name(), percent(utilization)),
+            };
+            Some((
+                state.scenario,
+                format!("{} ({how})", state_text(&scenario.name, states.period_name(state.period).as_deref())),
+            ))
+        };
+        let prepare = |intact: &Solved, count| {
+            if has_slas {
+                share_queues(intact, count)
+            }
+        };
+        let found = states.map((planned, near), &states.all()?, &options.progress.silent(), prepare, breach)?;
+        let mut breaches: Vec<Breach> = found.into_iter().flatten().collect();
+        breaches.sort_by_key(|&(scenario, _)| scenario);
+        breaches.dedup_by_key(|&mut (scenario, _)| scenario);
+        Ok((std::mem::take(&mut *locked(&highest)), breaches))
+    }
+
+    /// "2 links: a->b, c->d"; none if there are none.
+    pub fn listed(&self, links: Vec<GroupId>) -> Option<String> {
+        let names = links.iter().map(|&link| self.network.ports[self.links.first(link)].name());
+        (!links.is_empty()).then(|| format!("{}: {}", count(links.len(), "link"), list_some(names, 3)))
+    }
+
+    /// Where the ceiling goes by other traffic than a user might think.
+    pub fn warnings_of_traffic(&self, survey: &Survey, after: &Solved, options: &DimensionOptions) -> Vec<String> {
+        let (network, mut warnings) = (self.network, Vec::new());
+        let idle: Vec<GroupId> = self.links.ids().filter(|&link| survey.demands[link].is_idle()).collect();
+        let bulk = || network.flows.iter().filter(|flow| flow.is_bulk());
+        if bulk().next().is_some() {
+            let advice =
+                "bulk TCP takes what is left, so it raises no link; give it an `sla.throughput` where it needs more";
+            warnings.extend(bulk().any(|flow| network.sla(flow).throughput.is_none()).then(|| advice.to_owned()));
+        } else if idle.len() == self.links.len() {
+            let outcome = if options.upgrade_only { "no link changes" } else { "every link gets the smallest module" };
+            warnings.push(format!("there is no traffic, so {outcome}; add flows first"));
+        } else if !options.upgrade_only {
+            warnings.extend(
+                self.listed(idle)
+                    .map(|links| format!("the smallest module was chosen for want of any traffic on {links}")),
+            );
+        }
+        let polices = |port: &PortId| after.link(*port).1.streams.iter().any(|delay| delay.policed > NOTABLY_POLICED);
+        let policed = list_some(network.ports.ids().filter(polices).map(|port| network.ports[port].name()), 3);
+        warnings.extend((!policed.is_empty()).then(|| format!("the ceiling also counts the traffic that policers drop, on {policed}; lower that traffic, or raise their rates")));
+        warnings
+    }
+}
