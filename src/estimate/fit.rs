@@ -17,19 +17,21 @@ const FIRST_NOISE: f64 = 0.1;
 const LEAST_NOISE: f64 = 0.005;
 /// The fit absorbs most of the noise, so that is this many times the median error that is left.
 const NOISE_PER_ERROR: f64 = 4.0;
-/// An error of more standard deviations than this is a faulty counter, which gets less weight.
+/// An error of more standard deviations than this counts only in proportion, as in Huber's loss.
 const OUTLIER: f64 = 1.5;
 /// A counter below this part of the mean is no more accurate than one of that size.
 pub(super) const SMALL_COUNTER: f64 = 0.02;
 /// The masses of routers without a total settle slowly.
 const ROUNDS_WITH_TOTALS: usize = 10;
-const ROUNDS_WITHOUT: usize = 40;
+const ROUNDS_WITHOUT: usize = 25;
 const MOST_LAST_STEPS: usize = 25;
-/// Conjugate gradients stop at this part of the first residual, or after so many steps.
+/// Conjugate gradients stop at this part of the first residual, or after so many steps: fewer in a large network, so
+/// as to visit no more than about so many pairs.
 const STEP_TOLERANCE: f64 = 0.03;
-const MOST_CONJUGATE_STEPS: usize = 60;
+const CONJUGATE_STEPS: (usize, usize) = (60, 400);
+const PAIR_VISITS: usize = 5_000_000;
 /// No step changes a rate by more than e to this power.
-const LONGEST_STEP: f64 = 3.0;
+const LONGEST_STEP: f64 = 10.0;
 /// The mean relative residual at which the fit has converged.
 const TOLERANCE: f64 = 1e-5;
 
@@ -142,7 +144,7 @@ impl Fit<'_> {
     fn set_slack(&mut self, noise: f64, spots_outliers: bool) {
         let typical = self.prior.iter().map(|rate| rate * rate).sum::<f64>() / self.prior.iter().sum::<f64>();
         let variance = |(size, error): (f64, f64)| {
-            (size * if spots_outliers { noise.max(error / OUTLIER) } else { noise }).powi(2)
+            (size * if spots_outliers { noise.max((noise * error / OUTLIER).sqrt()) } else { noise }).powi(2)
         };
         self.slack = DVector::from_iterator(self.counters.len(), self.errors().map(|error| variance(error) / typical));
     }
@@ -207,7 +209,7 @@ impl Fit<'_> {
         let (mut solution, mut residual) = (DVector::zeros(gradient.len()), gradient.clone());
         let mut direction = residual.component_div(diagonal);
         let (first, mut size) = (residual.dot(&direction), residual.dot(&direction));
-        for _ in 0..MOST_CONJUGATE_STEPS {
+        for _ in 0..(PAIR_VISITS / self.rates.len()).clamp(CONJUGATE_STEPS.0, CONJUGATE_STEPS.1) {
             if size <= STEP_TOLERANCE * STEP_TOLERANCE * first || size == 0.0 {
                 break;
             }

@@ -17,7 +17,7 @@ impl Estimate {
             texts.map(Cell::from).chain([flow.rate.into()]).collect()
         });
         let (headings, mut bytes) =
-            (["from", "to"].into_iter().chain(present().map(|(heading, _)| heading)).chain(["rate (bps)"]), Vec::new());
+            (["from", "to"].into_iter().chain(present().map(|(heading, _)| heading)).chain(["rate_bps"]), Vec::new());
         Table::new(headings, rows).write_csv(&mut bytes).expect("writing to memory cannot fail");
         String::from_utf8_lossy(&bytes).into_owned()
     }

@@ -10,9 +10,9 @@ impl Headroom {
         let failure = self
             .scenario
             .as_ref()
-            .map(|name| if name == "base" { " without failures".into() } else { format!(" under `{name}`") });
+            .map(|name| if name == "base" { " without failures".into() } else { format!(" under “{name}”") });
         let state = failure.unwrap_or_default()
-            + &self.period.as_ref().map(|period| format!(" in period `{period}`")).unwrap_or_default();
+            + &self.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
         let first = match (&self.flow, self.bound, &self.link) {
             (Some(flow), ..) if self.cut_off => format!("{flow} has no route{state}"),
             (Some(flow), Some(bound), _) => format!("{flow} misses its {bound} bound{state}"),

@@ -183,7 +183,7 @@ pub(crate) fn summary_of_others(solved: &Solved, scenario: &Scenario) -> Summary
 
 /// "`a->b` in period `noon`".
 pub(crate) fn state_text(scenario: &str, period: Option<&str>) -> String {
-    format!("`{scenario}`{}", period.map(|period| format!(" in period `{period}`")).unwrap_or_default())
+    format!("“{scenario}”{}", period.map(|period| format!(" in period “{period}”")).unwrap_or_default())
 }
 
 /// The utilizations that no link may pass.

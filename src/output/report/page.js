@@ -8,6 +8,7 @@ function showVerdict() {
   document.title = `${data.title}: network report`;
   byId("title").textContent = data.title;
   byId("subtitle").textContent = data.subtitle;
+  byId("failure-detail").textContent = data.failureVerdict.detail ?? "";
   for (const [id, { text, state }] of [["verdict", data.verdict], ["failure-verdict", data.failureVerdict]]) {
     byId(id).textContent = text;
     byId(id).parentElement.className = state;

@@ -41,7 +41,7 @@ impl Findings<'_> {
     /// In the worst period.
     pub fn verdict(&self) -> Value {
         let base = &self.failures.scenarios[0];
-        let period = base.period.as_ref().map(|period| format!(" in period `{period}`")).unwrap_or_default();
+        let period = base.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
         match (problems(&base.summary), base.summary.flows_with_sla) {
             (problems, _) if !problems.is_empty() => {
                 json!({ "state": "bad", "text": format!("Not met{period}: {problems}") })
@@ -57,20 +57,16 @@ impl Findings<'_> {
             failures.iter().filter(|failure| !failure.holds || !problems(&failure.summary).is_empty()).collect();
         let peak = self.failures.worst_links.iter().max_by(|a, b| a.utilization.total_cmp(&b.utilization));
         let peak =
-            peak.map(|link| format!(" The fullest link reaches {}.", percent(link.utilization))).unwrap_or_default();
+            peak.map(|link| format!("The fullest link reaches {}.", percent(link.utilization))).unwrap_or_default();
         match harmful.first() {
             _ if failures.is_empty() => json!({ "state": "neutral", "text": "No failure was tried" }),
             None => {
-                json!({ "state": "good", "text": format!("Survives each of {}.{peak}", count(failures.len(), "failure")) })
+                json!({ "state": "good", "text": format!("Survives each of {}", count(failures.len(), "failure")), "detail": peak })
             }
             Some(worst) => {
                 let (name, harm) = (state_text(&worst.name, worst.period.as_deref()), problems(&worst.summary));
-                let text = format!(
-                    "Not met in {} of {}. The worst is {name}: {harm}.{peak}",
-                    harmful.len(),
-                    count(failures.len(), "failure")
-                );
-                json!({ "state": "bad", "text": text })
+                let text = format!("Not met in {} of {}", harmful.len(), count(failures.len(), "failure"));
+                json!({ "state": "bad", "text": text, "detail": format!("The worst is {name}: {harm}. {peak}") })
             }
         }
     }
