@@ -170,6 +170,9 @@ impl Dimension {
 
     fn missing_unit(&self, number: impl fmt::Display) -> Error {
         let unit = self.example.rsplit(' ').next().unwrap_or_default();
+        // Whoever writes so large a number counts in the smallest unit.
+        let is_large = number.to_string().parse().is_ok_and(|number: f64| number >= 1e5);
+        let unit = if is_large { self.base } else { unit };
         Error::new(format!("the {} {number} has no unit", self.noun))
             .cure(format!("write it in quotes with its unit, as in \"{number} {unit}\""))
     }

@@ -116,7 +116,7 @@ impl Network {
         self.derived(py, move |network| network.failing(&name))
     }
 
-    fn rewritten(&self, py: Python<'_>, destination: PathBuf) -> PyResult<String> {
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         let document = match &self.origin {
             Origin::Text(document) => Arc::clone(document),
             Origin::Spec(spec) => {
@@ -124,6 +124,6 @@ impl Network {
                 Arc::new(worker::run(py, move |_| Document::from_toml(&text))?)
             }
         };
-        self.run(py, move |network, _| document.rewritten(network, destination))
+        self.run(py, move |network, _| document.save(network, path))
     }
 }

@@ -74,20 +74,21 @@ impl Input {
         situation: &Situation,
         job: impl FnOnce(&Network, &Inputs) -> Result<T>,
     ) -> Result<T> {
-        self.with_network(situation, |network, inputs| {
-            let busiest = network.in_busiest_period();
-            if let Some(period) = busiest.chosen_period().filter(|_| self.period.is_none()) {
-                let periods = count(network.periods.len(), "period");
-                tell(
-                    "note",
-                    &format!(
-                        "took `{period}`, which has the highest utilization of {periods}; --period chooses another"
-                    ),
-                );
-            }
-            job(&busiest, inputs)
-        })
+        self.with_network(situation, |network, inputs| job(&one_period(network), inputs))
     }
+}
+
+/// The busiest, with a note.
+pub(super) fn one_period(network: &Network) -> Network {
+    let busiest = network.in_busiest_period();
+    if let Some(period) = busiest.chosen_period().filter(|_| !network.periods.is_empty()) {
+        let periods = count(network.periods.len(), "period");
+        tell(
+            "note",
+            &format!("took `{period}`, which has the highest utilization of {periods}; --period chooses another"),
+        );
+    }
+    busiest
 }
 
 #[derive(Args, Default)]

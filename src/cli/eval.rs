@@ -3,11 +3,13 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Format, Input, ModelChoice, Output, Situation};
+use super::common::{Format, Input, ModelChoice, Output, Situation, one_period, tell};
 use crate::evaluate::Solved;
 use crate::output::evaluation::{Focus, View, worst_flows};
+use crate::plan::states::{State, States, loads_only};
 use crate::result::checked_levels;
-use crate::{Evaluation, Network, Result, SlaVerdict};
+use crate::text::{count, list_some};
+use crate::{Evaluation, Network, Progress, Result, SlaVerdict};
 
 /// Give every flow its end-to-end delay, jitter and loss
 #[derive(Args)]
@@ -32,7 +34,7 @@ pub(super) struct Show {
     pub percentiles: Vec<f64>,
     /// Exit with status 1 if an SLA is missed, or could not be measured
     #[arg(long)]
-    check: bool,
+    pub check: bool,
     #[command(flatten)]
     output: Output,
     /// Show one flow, hop by hop
@@ -69,7 +71,8 @@ impl Show {
 
 impl Eval {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_one_period(&self.show.situation, |network, _| {
+        self.input.with_network(&self.show.situation, |every_period, _| {
+            let network = &one_period(every_period);
             let (focus, levels) = (self.show.focus(network)?, checked_levels(&self.show.percentiles)?);
             let (solved, output) = (Solved::new(network, self.choice.model), &self.show.output);
             // Jitter and percentiles are worked out only for the flows that are shown.
@@ -81,7 +84,22 @@ impl Eval {
                 (_, Focus::Overview) | (Format::Json, Focus::Links | Focus::Classes) => solved.evaluation(levels),
                 _ => solved.evaluation_of(levels, |_| Vec::new()),
             };
-            self.show.print(&result, focus)
+            let outcome = self.show.print(&result, focus)?;
+            let missed = if self.show.check { periods_with_misses(every_period, &solved)? } else { Vec::new() };
+            if missed.is_empty() {
+                return Ok(outcome);
+            }
+            tell("check", &format!("SLAs are missed in {}: {}", count(missed.len(), "period"), list_some(&missed, 5)));
+            Ok(Outcome::checked(true, false))
         })
     }
+}
+
+fn periods_with_misses(network: &Network, near: &Solved) -> Result<Vec<String>> {
+    let states = States::new(network, []);
+    let missed = |state: State, _: &(), solved: &Solved| {
+        states.period_name(state.period).filter(|_| solved.summary().sla_violations > 0)
+    };
+    let periods = states.map((network, near), &states.all()?, &Progress::default(), loads_only, missed)?;
+    Ok(periods.into_iter().flatten().collect())
 }

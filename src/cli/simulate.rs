@@ -79,6 +79,9 @@ impl Simulate {
         self.input.with_one_period(&self.show.situation, |network, inputs| {
             let canvas = self.plot.claim(inputs)?;
             let focus = self.show.focus(network)?;
+            if self.show.check && self.input.period.is_none() && network.chosen_period().is_some() {
+                super::common::tell("warning", "--check holds for this period alone; `eval --check` tries all");
+            }
             let result = with_progress("simulating", |progress| {
                 simulate(network, &self.length.options(&self.show.percentiles, progress))
             })?;

@@ -105,6 +105,14 @@ impl Show {
         if self.check && !broken.is_empty() {
             tell("check", &format!("an SLA or the ceiling is missed in {}", crate::text::list_some(&broken, 5)));
         }
+        let cuts_off = |scenario: &&plan::ScenarioResult| {
+            scenario.holds && scenario.others.unwrap_or(scenario.summary).unrouted > 0
+        };
+        let cutting =
+            crate::text::list_some(result.scenarios.iter().filter(cuts_off).map(|scenario| &scenario.name), 5);
+        if self.check && !cutting.is_empty() {
+            tell("warning", &format!("flows have no route in {cutting}; give them an `sla` for --check to count that"));
+        }
         Ok(Outcome::checked(self.check, result.holds()))
     }
 }

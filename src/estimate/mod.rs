@@ -27,6 +27,8 @@ const KNOWN_PAIR: f64 = 1e-3;
 const NEGLIGIBLE: f64 = 1e-5;
 /// An error above this earns a warning.
 const NOTABLE_ERROR: f64 = 0.1;
+/// A link that carries more of its capacity is full.
+const FULL_LINK: f64 = 0.99;
 /// Counters are no more accurate than this many digits.
 const DIGITS: usize = 7;
 
@@ -257,14 +259,37 @@ impl Job<'_> {
         });
         let unsettled = (!has_converged)
             .then(|| "the fit did not converge, so it may explain the counters less well than it could".to_owned());
-        let warnings = unsettled.into_iter().chain(self.unseen(&counters, &rates)).collect();
-        Ok(Estimate {
-            flows: flows.collect(),
-            mean_error: 0.0,
-            counters: counters.iter().map(counter).collect(),
-            notes: Vec::new(),
-            warnings,
-        })
+        let fits: Vec<CounterFit> = counters.iter().map(counter).collect();
+        let warnings =
+            unsettled.into_iter().chain(self.unseen(&counters, &rates)).chain(self.doubts(&counters, &fits)).collect();
+        Ok(Estimate { flows: flows.collect(), mean_error: 0.0, counters: fits, notes: Vec::new(), warnings })
+    }
+
+    /// Names the counters that are suspect however well they can be explained.
+    fn doubts(&self, counters: &[Counter], fits: &[CounterFit]) -> impl Iterator<Item = String> {
+        let routed = self.pairs.loads(&vec![1.0; self.pairs.ends.len()]);
+        let is_past_capacity = |counter: &Counter| {
+            let capacity = |ports: &[_]| ports.iter().map(|&port| self.network.interface(port).capacity()).sum::<f64>();
+            matches!(counter.place, Place::Ports(ports) if counter.measured > FULL_LINK * capacity(ports))
+        };
+        let is_silent = |counter: &Counter| {
+            matches!(counter.place, Place::Ports(_)) && counter.measured == 0.0 && routed.at(counter.place) > 0.0
+        };
+        let doubt = |applies: &dyn Fn(&Counter) -> bool, what: &str, cure: &str| {
+            let names = counters.iter().zip(fits).filter(|(counter, _)| applies(counter)).map(|(_, fit)| &fit.name);
+            Some(list_some(names, 3))
+                .filter(|names| !names.is_empty())
+                .map(|names| format!("{what} on {names}; {cure}"))
+        };
+        let doubts = [
+            doubt(
+                &is_past_capacity,
+                "the counter is at or above capacity",
+                "check its unit; a full link hides the traffic that it drops",
+            ),
+            doubt(&is_silent, "routes lead over a counter of 0", "if the counter has failed, leave its rate empty"),
+        ];
+        doubts.into_iter().flatten()
     }
 
     /// Says so if some pairs pass no counter.

@@ -7,7 +7,7 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::Solved;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::network::{Flow, FlowId, IdVec, Interface, Network, PortId, Profile, ProfileId, Scenario};
 use crate::result::checked_levels;
 use crate::spec::PathShare;
@@ -19,7 +19,8 @@ const MOST_REMEMBERED: usize = 2_000_000;
 /// Changes a network, and works out again only what each change touches.
 ///
 /// Its answers are those of [`evaluate`](crate::evaluate()) on [`Evaluator::network`], to nine digits. A change that
-/// fails leaves the network as it was. A network with periods is taken in its busiest.
+/// fails leaves the network as it was. Of several periods, each evaluation takes the one that is then the busiest;
+/// choose one with [`Network::period`] to spare it that work.
 ///
 /// ```
 /// use linkwise::{Evaluator, Network};
@@ -110,10 +111,9 @@ impl Evaluator {
 
     /// With this model for each link.
     pub fn with_model(network: &Network, model: Model) -> Self {
-        let intact = network.in_busiest_period();
-        let start = Solved::new(&intact, model);
+        let start = Solved::new(&network.in_busiest_period(), model);
         Self {
-            intact,
+            intact: network.clone(),
             failures: Vec::new(),
             version: 0,
             versions_made: 0,
@@ -159,7 +159,7 @@ impl Evaluator {
         self.conclude(undo, changed)
     }
 
-    /// Sets the rates of the named flows, each of all its sources together. Calls change in number.
+    /// Sets the rates of the named flows, each of all its sources together and in every period. Calls change in number.
     pub fn set_rates(&mut self, rates: &[(&str, Rate)]) -> Result<()> {
         let rates = rates.iter().map(|&(name, rate)| Ok((self.find_flow(name)?, rate))).collect::<Result<Vec<_>>>()?;
         self.change_rates(rates)
@@ -172,15 +172,17 @@ impl Evaluator {
         self.change_rates(flows.zip(rates.iter().copied()).collect())
     }
 
-    /// Pins a flow to these paths. With none it takes the shortest paths.
+    /// Pins a flow to these paths. With none it takes the shortest paths, and loses any `backup`.
     pub fn set_paths(&mut self, flow: &str, paths: &[PathShare]) -> Result<()> {
         let id = self.find_flow(flow)?;
         let steering =
             (!paths.is_empty()).then(|| self.intact.checked_paths(&self.intact.flows[id], paths)).transpose();
-        let steering = steering.map_err(crate::Error::without_key)?;
+        let steering = steering.map_err(Error::without_key)?;
         let flow = &mut Arc::make_mut(&mut self.intact.flows)[id];
         let undo = Undo::Flows(vec![(id, flow.clone())]);
-        flow.overrides.get_or_insert_default().steering = steering;
+        let overrides = flow.overrides.get_or_insert_default();
+        overrides.backup.take_if(|_| steering.is_none());
+        overrides.steering = steering;
         self.conclude(undo, Ok(()))
     }
 
@@ -196,9 +198,10 @@ impl Evaluator {
     /// Ends a failure that [`Self::fail`] began. A link stays down while any other failure holds it so.
     pub fn restore(&mut self, name: &str) -> Result<()> {
         let (failure, undo) = (self.intact.find_failure(name)?, Undo::Failures(self.failures.clone()));
-        if let Some(place) = self.failures.iter().position(|other| is_same_failure(other, &failure)) {
-            self.failures.remove(place);
-        }
+        let place = self.failures.iter().position(|other| is_same_failure(other, &failure));
+        let unknown =
+            || Error::new(format!("`{name}` has not failed here")).cure("restore only what `fail` has taken down");
+        self.failures.remove(place.ok_or_else(unknown)?);
         self.conclude(undo, Ok(()))
     }
 
@@ -223,7 +226,7 @@ impl Evaluator {
     pub fn evaluate(&mut self) -> Solution {
         if self.latest.0 != self.version {
             let base = self.latest.1.as_base();
-            let varied = (self.version, base.vary(self.network()));
+            let varied = (self.version, base.vary(self.network().in_busiest_period_by(|first| base.vary(first))));
             self.base = Some((std::mem::replace(&mut self.latest, varied).0, base));
         }
         Solution(self.latest.1.clone())
@@ -249,11 +252,16 @@ impl Evaluator {
     fn change_rates(&mut self, rates: Vec<(FlowId, Rate)>) -> Result<()> {
         for &(id, rate) in &rates {
             let (flow, bps) = (&self.intact.flows[id], rate.bps());
-            ensure!(bps == 0.0 || limits::RATE_BPS.contains(&bps), "a rate of {bps} bps is out of range for `{}`", flow.name; "give one from 0 up");
+            ensure!(bps == 0.0 || limits::RATE_BPS.contains(&bps), "a rate of {bps:e} bps is out of range for `{}`", flow.name; "give one from 0 to {:e} bps", limits::RATE_BPS.end());
             ensure!(bps == 0.0 || !flow.is_bulk(), "the connections of `{}` take the rate that they can get", flow.name; "give it a rate of 0, or none");
         }
         let undo = Undo::Flows(rates.iter().map(|&(id, _)| (id, self.intact.flows[id].clone())).collect());
-        rates.into_iter().for_each(|(id, rate)| self.intact.set_rate(id, rate.bps()));
+        for (id, rate) in rates {
+            self.intact.set_rate(id, rate.bps());
+            if let Some(overrides) = &mut Arc::make_mut(&mut self.intact.flows)[id].overrides {
+                overrides.periods = None;
+            }
+        }
         self.conclude(undo, Ok(()))
     }
 

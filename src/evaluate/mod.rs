@@ -66,11 +66,16 @@ pub fn evaluate(network: &Network, options: &EvalOptions) -> Result<Evaluation> 
 impl Network {
     /// The network with the traffic of the first period that has the highest utilization; itself if it has no periods.
     pub fn in_busiest_period(&self) -> Network {
+        self.in_busiest_period_by(|first| Solved::new(&first, Model::Auto))
+    }
+
+    /// `route` gets the first period, from which the others are varied.
+    fn in_busiest_period_by(&self, route: impl FnOnce(Network) -> Solved) -> Network {
         if self.periods.is_empty() {
             return self.clone();
         }
         let in_period = |index: usize| self.with_traffic(Some(PeriodId::new(index)), 0.0);
-        let first = Solved::new(&in_period(0), Model::Auto);
+        let first = route(in_period(0));
         let peaks: Vec<f64> = (0..self.periods.len())
             .into_par_iter()
             .map(|index| first.vary(in_period(index)).max_utilization())

@@ -19,7 +19,7 @@ use std::path::Path;
 use self::raw::Raw;
 use self::tidy::Tidier;
 pub use self::traffic::TrafficPattern;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Key, Result, ensure};
 use crate::input::flows_csv::FlowSheets;
 use crate::input::{Source, links_csv};
 use crate::spec::{ClassSpec, FlowSpec, NetworkSpec, QosSpec};
@@ -83,6 +83,7 @@ pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &Impo
             raw.notes.say(format!("found no attribute `{key}` to ignore"));
         }
     }
+    let link_rows: Vec<usize> = raw.links.iter().map(|&(_, start)| start).collect();
     let (own_demands, unit) = (std::mem::take(&mut raw.demands), raw.demand_unit);
     let mut tidier = Tidier::new(raw, &source, options).map_err(|error| source.blame(error))?;
     source.assumption.iter().for_each(|note| tidier.notes.say(note));
@@ -102,7 +103,12 @@ pub fn import(topology: impl AsRef<Path>, demands: Option<&Path>, options: &Impo
         (None, Some(_)) => {}
     }
     let (mut spec, mut notes) = (tidier.spec, tidier.notes.into_sentences());
-    let blame = |error: Error| source.blame(error.without_key());
+    let blame = |error: Error| match *error.key() {
+        [Key::Name(ref table), Key::Index(link), ..] if table == "links" && link < link_rows.len() => {
+            source.blame_at(error.without_key(), link_rows[link]..usize::MAX)
+        }
+        _ => source.blame(error.without_key()),
+    };
     traffic::shape(&mut spec, options, &mut notes).map_err(blame)?;
     Network::new(&spec).map_err(blame)?;
     let sizes = [(spec.routers.len(), "router"), (spec.links.len(), "link"), (spec.flows.len(), "flow")];
@@ -176,7 +182,7 @@ fn unknown_format(source: &Source) -> Error {
     let cure = if source.text.contains("[[links]]") {
         "it looks like a linkwise network already: pass it to `linkwise eval`"
     } else {
-        "give a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file, or a CSV of links; a CSV of demands goes second"
+        "give a REPETITA, SNDlib, GML, GraphML, node-link JSON or pyNTM file, or a CSV of links headed from, to and capacity; a CSV of demands goes second"
     };
     Error::new("this file is in no format that can be imported").cure(cure)
 }

@@ -6,15 +6,16 @@ use indexmap::IndexMap;
 use super::Source;
 use super::sheet::columns::{FROM, TO, candidates, columns_headed, heads_rate_units, rate_candidates};
 use super::sheet::rates::Rates;
-use super::sheet::{PeriodColumns, Routers, Row, Sheet, unguarded};
+use super::sheet::{Notation, PeriodColumns, Routers, Row, Sheet, is_missing, unguarded};
 use crate::Rate;
 use crate::error::{Error, Result, ensure};
 use crate::network::{Network, PortId, RouterId};
 use crate::text::count;
 
 const LINK: &[&str] = &["link", "link name", "name", "circuit", "circuit id"];
-/// What monitoring systems write for a sample that they lack.
-const MISSING: [&str; 10] = ["", "-", "–", "n/a", "#n/a", "na", "nan", "null", "none", "u"];
+const UTILIZATION: &[&str] = &["utilization", "utilisation", "util"];
+/// Words in the heading of a port's own rate.
+const CAPACITY: [&str; 2] = ["speed", "capacity"];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Place {
@@ -32,7 +33,24 @@ pub(crate) struct Counters {
 
 fn is_header(row: &Row) -> bool {
     let has = |words| !candidates(row, words).is_empty();
-    (has(FROM) && has(TO) || has(LINK)) && !rate_candidates(row).is_empty()
+    (has(FROM) && has(TO) || has(LINK)) && (has(UTILIZATION) || !rate_columns(row).is_empty())
+}
+
+/// Beside a utilization, a bandwidth is the port's too.
+fn rate_columns(header: &Row) -> Vec<usize> {
+    let has_utilization = !candidates(header, UTILIZATION).is_empty();
+    let is_of_port = |heading: String| {
+        CAPACITY.iter().any(|word| heading.contains(word))
+            || has_utilization && (heading.starts_with("bandwidth") || heading.starts_with("bw"))
+    };
+    rate_candidates(header).into_iter().filter(|&column| !is_of_port(header.cell(column).to_lowercase())).collect()
+}
+
+/// A percentage, by its cell or its heading, as a fraction.
+fn utilization(cell: &str, heading: &str, notation: Notation) -> Result<f64> {
+    let (number, unit) = notation.read(cell)?;
+    ensure!(unit == "%" || unit.is_empty() && heading.contains('%'), "this utilization is no percentage"; "put % in each cell, or in the header");
+    Ok(number / 100.0)
 }
 
 struct Names<'a> {
@@ -110,11 +128,13 @@ pub(crate) fn read(source: &Source, network: &Network, unit: Option<Rate>) -> Re
     let (header, names) = (&sheet.top[sheet.top.len() - 1], Names::new(network));
     let column = |words, what| sheet.only(candidates(header, words), what);
     let columns = [column(FROM, "senders")?, column(TO, "receivers")?, column(LINK, "links")?];
-    let rate = sheet.only(rate_candidates(header), "rates")?.unwrap_or_default();
+    let in_bits = sheet.only(rate_columns(header), "rates")?;
+    let rate = in_bits.map_or_else(|| column(UTILIZATION, "utilizations").map(Option::unwrap_or_default), Ok)?;
+    let notation = sheet.notation(rate..rate + 1);
     let units = sheet.only(columns_headed(header, heads_rate_units), "units")?;
     let times = PeriodColumns::find(&sheet, &Vec::from_iter(columns.into_iter().flatten()));
-    let rates = Rates::new(&sheet, rate, &[], sheet.notation(rate..rate + 1), unit);
-    let (mut periods, mut missing, mut remarks) = (IndexMap::<_, IndexMap<Place, (f64, u32)>>::new(), 0, 0);
+    let rates = Rates::new(&sheet, rate, &[], notation, unit);
+    let (mut periods, mut missing, mut remarks) = (IndexMap::<_, IndexMap<Place, (f64, u32)>>::new(), Vec::new(), 0);
     for row in sheet.body() {
         let cells = columns.map(|column| column.map_or("", |column| unguarded(row.cell(column))));
         let is_total = |cell: &&str| names.spellings.is_total(cell) && !names.ports.contains_key(cell);
@@ -128,16 +148,28 @@ pub(crate) fn read(source: &Source, network: &Network, unit: Option<Rate>) -> Re
         }
         sheet.check_width(&row)?;
         let place = names.place(cells).map_err(|error| source.blame_at(error, row.start..usize::MAX))?;
-        if MISSING.contains(&row.cell(rate).to_lowercase().as_str()) {
-            missing += 1;
+        // RRDtool writes U.
+        if is_missing(row.cell(rate)) || row.cell(rate) == "U" {
+            missing.push((times.of(&row), place));
             continue;
         }
-        let bps = rates.read(&sheet, &row, rate, units.map_or("", |column| row.cell(column)))?.bps();
-        let lines = names.lines(&place);
+        let bps = match (in_bits, &place) {
+            (Some(_), _) => Ok(rates.read(&sheet, &row, rate, units.map_or("", |column| row.cell(column)))?.bps()),
+            (None, Place::Ports(ports)) => utilization(row.cell(rate), header.cell(rate), notation)
+                .map(|fraction| fraction * ports.iter().map(|&port| network.interface(port).capacity()).sum::<f64>()),
+            (None, _) => Err(Error::new("a router's total has no utilization").cure("give all counters as rates")),
+        };
+        let bps = bps.map_err(|error| row.blame(source, rate, error))?;
+        let lines = if in_bits.is_some() { names.lines(&place) } else { 1 };
         let (sum, rows) = periods.entry(times.of(&row)).or_default().entry(place).or_default();
         (*sum, *rows) = (*sum + bps, *rows + 1);
         check_row(*rows <= lines, bps).map_err(|error| source.blame_at(error, row.start..usize::MAX))?;
     }
+    // The other lines' rows are only a part of such a link's traffic.
+    for (period, place) in missing.iter().filter(|(_, place)| names.lines(place) > 1) {
+        periods.get_mut(period).map(|places| places.swap_remove(place));
+    }
+    periods.retain(|_, places| !places.is_empty());
     if periods.is_empty() || periods.len() > 1 && periods.contains_key(&None) {
         let problem = if periods.is_empty() {
             "this sheet holds no counter"
@@ -151,7 +183,7 @@ pub(crate) fn read(source: &Source, network: &Network, unit: Option<Rate>) -> Re
         columns.contains(&Some(column)) || [Some(rate), units].contains(&Some(column)) || times.contains(column)
     });
     let tallies = [
-        (missing, "left out", "counter", "without a rate"),
+        (missing.len(), "left out", "counter", "without a rate"),
         (remarks, "left out", "row", "of remarks or totals"),
         (summed, "added up the rows of", "link", "with several lines"),
     ];

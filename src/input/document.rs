@@ -23,6 +23,8 @@ pub struct Document {
     notes: Vec<String>,
     /// The spreadsheets that were read with it.
     pub(crate) sheets: Vec<PathBuf>,
+    /// When it was read. Its paths may be relative to that.
+    pub(crate) working_directory: PathBuf,
 }
 
 impl Document {
@@ -59,7 +61,8 @@ impl Document {
         let mut sheets = Sheets { notes: Vec::from_iter(source.assumption.clone()), ..Sheets::new(folder_of(&source)) };
         let network = sheets.build(spec, flows).map_err(|error| locate(&source, error))?;
         let Sheets { paths, notes, .. } = sheets;
-        Ok(Self { notes, network, sheets: paths, source })
+        let working_directory = std::env::current_dir().unwrap_or_default();
+        Ok(Self { notes, network, sheets: paths, working_directory, source })
     }
 
     /// The network that the file describes.
@@ -77,13 +80,14 @@ impl Document {
         if error.key().is_empty() { error } else { locate(&self.source, error) }
     }
 
-    pub(crate) fn folder(&self) -> &Path {
-        folder_of(&self.source)
+    pub(super) fn folder(&self) -> PathBuf {
+        self.working_directory.join(folder_of(&self.source))
     }
 
     /// The links and the flows of its spreadsheets.
     pub(super) fn sheet_contents(&self) -> Result<(Vec<LinkSpec>, Vec<FlowSpec>)> {
-        let (mut sheets, (mut spec, _)) = (Sheets::new(self.folder()), parse::parse(&self.source.text)?);
+        let folder = self.folder();
+        let (mut sheets, (mut spec, _)) = (Sheets::new(&folder), parse::parse(&self.source.text)?);
         let (own_links, mut flows) = (spec.links.len(), Vec::new());
         sheets.add_links(&mut spec)?;
         let sources = sheets.open_flows(&spec)?;

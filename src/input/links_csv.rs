@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::Source;
 use super::sheet::columns::{FROM, TO, columns_headed, rate_candidates, whole_number};
 use super::sheet::rates::Rates;
-use super::sheet::{Notation, Routers, Row, Sheet, label_and_unit, unguarded};
+use super::sheet::{Notation, Routers, Row, Sheet, is_missing, label_and_unit, unguarded};
 use crate::error::{Error, Result, ensure};
 use crate::spec::{Direction, LinkSpec, Shaper};
 use crate::text::{count, list_some, shorten, words_of};
@@ -44,7 +44,24 @@ enum Setting {
 
 /// The headings of each column, its key first. The ends also take those of a flow's.
 const KEYS: [(Key, &[&str]); 7] = [
-    (Key::From, &["from", "a end", "end a", "node a", "router a", "site a", "device a", "from router", "from node"]),
+    (
+        Key::From,
+        &[
+            "from",
+            "a end",
+            "end a",
+            "node a",
+            "router a",
+            "site a",
+            "device a",
+            "a device",
+            "a router",
+            "a node",
+            "a site",
+            "from router",
+            "from node",
+        ],
+    ),
     (
         Key::To,
         &[
@@ -59,6 +76,15 @@ const KEYS: [(Key, &[&str]); 7] = [
             "site b",
             "site z",
             "device b",
+            "device z",
+            "b device",
+            "z device",
+            "b router",
+            "z router",
+            "b node",
+            "z node",
+            "b site",
+            "z site",
             "to router",
             "to node",
         ],
@@ -167,6 +193,17 @@ pub(crate) fn read<'a>(source: &Source, known: impl Iterator<Item = &'a str>, un
             });
         }
     }
+    let is_of_capacity = |heading: &str| heading.to_lowercase().contains("capacity");
+    if !found.iter().any(|column| matches!(column.key, Key::Setting(Setting::Capacity, _)))
+        && let Some(&column) = columns_headed(header, is_of_capacity).first()
+    {
+        let problem = Error::new("this column may or may not be the capacity of one line");
+        return Err(header.blame(
+            source,
+            column,
+            problem.cure("head it `capacity` if it is, and otherwise without that word"),
+        ));
+    }
     let ends = [found[0].place, found[1].place];
     let (mut links, mut row_starts, mut skipped, mut respelled) = (Vec::new(), Vec::new(), 0, 0);
     let mut spellings: HashMap<String, String> = HashMap::default();
@@ -226,7 +263,7 @@ impl Column<'_> {
             Key::Duplex => link.duplex = Some(truth(cell)?),
             Key::Srlg => {
                 let groups = cell.split([',', ';', '|']).map(|group| group.trim_matches([' ', '[', ']', '"', '\'']));
-                link.srlg = Some(groups.filter(|group| !group.is_empty()).map(String::from).collect());
+                link.srlg = Some(groups.filter(|group| !is_missing(group)).map(String::from).collect());
             }
             Key::Setting(setting, true) => {
                 self.set_setting(setting, link.reverse.get_or_insert_default(), sheet, row)?
@@ -268,6 +305,9 @@ impl Column<'_> {
     /// Inventories write 10G or 10GE for 10 Gbps.
     fn rate(&self, sheet: &Sheet, row: &Row) -> Result<Rate> {
         let factors = [("M", 1e6), ("G", 1e9), ("GE", 1e9), ("GbE", 1e9), ("T", 1e12)];
+        let is_multiple = |(count, _): (&str, &str)| count.trim().parse::<u32>().is_ok();
+        ensure!(!row.cell(self.place).split_once(['x', 'X', '×', '*']).is_some_and(is_multiple), "`{}` is no rate", shorten(row.cell(self.place));
+            "give the rate of one line, and their number in a column `members`");
         let short = self.notation.read(row.cell(self.place)).ok().and_then(|(number, unit)| {
             factors.into_iter().find(|&(known, _)| known == unit).map(|(_, factor)| Rate::from_bps(number * factor))
         });

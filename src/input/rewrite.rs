@@ -17,10 +17,10 @@ impl Document {
     /// [`dimension`](crate::plan::dimension()) or [`optimize`](crate::plan::optimize()) on its network.
     ///
     /// `destination` is where the text will be saved, so that `flows_csv` and `links_csv` can be kept pointing at their
-    /// files. If a link of a sheet changes, or a flow of one gets a path, that sheet's rows move into the text. The
-    /// text has been loaded again, and found equal to `planned`.
+    /// files. If a link of a sheet changes, or a flow of one gets a path, that sheet's rows move into the text. Rates
+    /// and failures are not written. The text has been loaded again, and found equal to `planned`.
     pub fn rewritten(&self, planned: &Network, destination: impl AsRef<Path>) -> Result<String> {
-        let before = self.network();
+        let (before, planned) = (self.network(), &planned.with_all_members());
         let shape = |network: &Network| {
             [network.links.len(), network.flows.len(), network.profiles.len(), network.classes.len()]
         };
@@ -73,7 +73,7 @@ impl Document {
 
     fn point_at_sheets(&self, file: &mut DocumentMut, destination: &Path) {
         let real = |folder: &Path| Path::new(".").join(folder).canonicalize().ok();
-        let (Some(old), Some(new)) = (real(self.folder()), destination.parent().and_then(real)) else { return };
+        let (Some(old), Some(new)) = (real(&self.folder()), destination.parent().and_then(real)) else { return };
         let point = |value: &mut Value| {
             if let Some(name) =
                 value.as_str().filter(|name| old != new && sheet_path(Path::new(""), name).is_relative())

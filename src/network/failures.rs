@@ -23,6 +23,15 @@ impl Network {
         Network { scenarios: self.scenarios.clone(), ..failure.apply(self) }
     }
 
+    /// With every line of every bundle.
+    pub(crate) fn with_all_members(&self) -> Network {
+        let mut network = Network { failed_members: Vec::new(), ..self.clone() };
+        for port in self.failed_members.iter().flat_map(|&link| self.links[link].ports()) {
+            network.interface_mut(port).members += 1;
+        }
+        network
+    }
+
     pub(crate) fn find_failure(&self, name: &str) -> Result<Scenario> {
         let link = |name: &str| self.port_named(name).map(|port| self.ports[port].link);
         let of_kind = |kind: &str, name: &str| match kind {

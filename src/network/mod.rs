@@ -52,6 +52,8 @@ pub struct Network {
     pub(crate) link_defaults: Arc<crate::spec::LinkDefaults>,
     /// A failure is a mask over the unchanged links.
     pub(crate) down: IdVec<LinkId, bool>,
+    /// For each line that has failed, its link. The `members` are those that are left.
+    pub(crate) failed_members: Vec<LinkId>,
     /// A factor by class over the unchanged flows.
     pub(crate) scale: IdVec<ClassId, f64>,
     /// The names of the periods; empty if there are none, or if one has been chosen.

@@ -160,8 +160,11 @@ impl Scenario {
                 *network.interface_mut(port) = interface;
             }
         }
-        for port in self.failed_members.iter().flat_map(|&link| base.links[link].ports()) {
-            network.interface_mut(port).members = network.interface(port).members.saturating_sub(1);
+        for &link in &self.failed_members {
+            if network.interface(base.links[link].forward).members > 0 {
+                base.links[link].ports().for_each(|port| network.interface_mut(port).members -= 1);
+                network.failed_members.push(link);
+            }
         }
         for link in self.changed_links(&network) {
             network.down[link] |= !network.interface(network.links[link].forward).has_enough_members();

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::{Document, Network};
 
 /// As many links as Linux follows.
 const MOST_SYMLINKS: usize = 40;
@@ -18,6 +19,15 @@ pub(crate) enum Content {
 
 /// The files that a command has read.
 pub(crate) type Inputs = Vec<(PathBuf, Content)>;
+
+impl Document {
+    /// Writes [`Self::rewritten`] to a file: whole or not at all, and not over one of this document's spreadsheets.
+    pub fn save(&self, planned: &Network, path: impl AsRef<Path>) -> Result<()> {
+        let sheets = self.sheets.iter().map(|sheet| (self.working_directory.join(sheet), Content::Other));
+        let file = OutputFile::claim(path.as_ref(), Content::Network, &sheets.collect())?;
+        file.write(&self.rewritten(planned, file.path())?)
+    }
+}
 
 /// A place that has been found fit for an output. Claim it before a long job, and not after it.
 pub(crate) struct OutputFile(PathBuf);

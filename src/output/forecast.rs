@@ -163,7 +163,10 @@ impl Plot for Forecast {
             so_far("link directions", links.iter().filter_map(|link| link.due_years).collect()),
             so_far("SLAs", self.flows_due().into_iter().map(|(years, _)| years).collect()),
         ];
-        let years = Axis::linear("years from now", Unit::Number);
+        let years = Axis::linear(
+            format!("years from {}", self.start.map_or("now".into(), |month| month.to_string())),
+            Unit::Number,
+        );
         render(&[
             Panel::lines(
                 "The links that fall due first, each in its worst state",

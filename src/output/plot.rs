@@ -25,6 +25,8 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 const WIDTH: u32 = 820;
+/// About that of a legend's.
+const LETTER_WIDTH: u32 = 7;
 const PANEL_HEIGHT: u32 = 320;
 
 #[derive(Clone, Copy)]
@@ -121,7 +123,9 @@ impl Panel {
         } else {
             String::new()
         };
-        let (area, legend) = area.split_horizontally(if self.series.len() > 1 { WIDTH - 150 } else { WIDTH - 20 });
+        let longest = self.series.iter().map(|series| series.name.chars().count() as u32).max().unwrap_or_default();
+        let legend_width = if self.series.len() > 1 { (40 + LETTER_WIDTH * longest).clamp(150, WIDTH / 2) } else { 20 };
+        let (area, legend) = area.split_horizontally(WIDTH - legend_width);
         let mut builder = ChartBuilder::on(&area);
         builder
             .caption(printable(&self.title) + cut.as_str(), ("sans-serif", 20))

@@ -181,7 +181,7 @@ pub(crate) fn summary_of_others(solved: &Solved, scenario: &Scenario) -> Summary
     tallies.iter().fold(Tally::default(), Tally::plus).summary(solved.utilizations())
 }
 
-/// "`a->b` in period `noon`".
+/// For a sentence, in the terminal or on a page.
 pub(crate) fn state_text(scenario: &str, period: Option<&str>) -> String {
     format!("“{scenario}”{}", period.map(|period| format!(" in period “{period}”")).unwrap_or_default())
 }

@@ -1,16 +1,20 @@
 //! Tests through the public API and the command. They are one program, so that it is linked only once.
 
 mod accuracy;
+mod bundles;
 mod calls;
 mod circuits;
 mod closed_forms;
 mod command;
 mod common;
 mod docs;
+mod estimate;
+mod evaluator;
 mod file_format;
 mod files;
 mod import;
 mod import_forms;
+mod installed;
 mod mutation;
 mod optimization;
 mod ports;
@@ -20,6 +24,7 @@ mod routing;
 mod simulation;
 mod sources;
 mod spreadsheets;
+mod states;
 mod tcp;
 mod traces;
 mod transient;

@@ -58,6 +58,27 @@ test("the verdict comes first", async () => {
   });
 });
 
+test("a failure that overloads a link leads the page, and is marked in words", async () => {
+  const network = written("ring.toml", `growth = "25%"
+    defaults = { capacity = "1 Gbps" }
+    classes = [{ name = "data", sla = { delay = "10 ms" } }]
+    links = [{ from = "a", to = "b", delay = "4 ms" }, { from = "a", to = "c", metric = 7 }, { from = "c", to = "b" }]
+    flows = [{ from = "a", to = "b", rate = "700 Mbps" }, { from = "c", to = "b", rate = "560 Mbps" }]`);
+  await withReport(network, [], async (page) => {
+    assert.equal(await page.textContent("#verdict"), "Every SLA is met (2 flows)");
+    assert.equal(await page.textContent("#failure-verdict"), "Not met in 2 of 3 failures");
+    assert.match(await page.textContent("#failure-detail"), /126%/);
+    assert.match(await page.textContent("#cards"), /Headroom under single failuresnone/);
+    assert.match(await page.textContent("#classes tbody"), /^data2a->b4\.0\d+ ms.*59\.\d%/);
+    assert.deepEqual((await firstCells(page, "#upgrades")).slice(0, 2).sort(), ["a->b", "c->b"]);
+    assert.match(await page.textContent("#map"), /! 126%/);
+  });
+  await withReport(network, ["--scale", "1.5"], async (page) => {
+    assert.match(await page.textContent("#links tbody tr"), /^a->b.*105%.*OVERLOADED/);
+    assert.match(await page.textContent("#map"), /! 105%/);
+  });
+});
+
 test("tables sort and filter, and a flow shows its path and hops", () =>
   withReport(inRepo("networks/wan.toml"), [], async (page) => {
     await page.click("#flows th >> text=Rate");

@@ -5,10 +5,8 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
-from uuid import uuid4
 
 from . import _description, _native
 
@@ -44,7 +42,7 @@ class Network:
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Network:
         """Takes the keys and values of a network file, units included. A list of tables may be a pandas frame."""
-        return cls(_native.Network.from_json(json.dumps(_description.plain(description), allow_nan=False)))
+        return cls(_native.Network.from_json(json.dumps(_description.plain(description))))
 
     @classmethod
     def from_networkx(
@@ -52,18 +50,21 @@ class Network:
         graph: nx.Graph[Any],
         flows: _description.Flows = (),
         *,
-        capacity: str = "capacity",
-        delay: str = "delay",
-        metric: str = "metric",
+        capacity: str | None = None,
+        delay: str | None = None,
+        metric: str | None = None,
         **keys: Any,
     ) -> Network:
         """Makes a router of each node, named `str(node)`, and a link of each edge; one-way if the graph is directed.
 
-        `flows` maps (from, to) to a rate, or lists flows as the network file does. `capacity`, `delay` and `metric`
-        name the edges' attributes; attributes named as the other keys of a link count too. Those two and a flow's
-        rate may be numbers, of bits a second and seconds. `keys` are further keys of the file, such as `defaults`.
+        `flows` maps (from, to) to a rate, or lists flows as the network file does. Edges' attributes count that are
+        named as keys of a link, but for `duplex` and `reverse`; `capacity`, `delay` and `metric` name others in their
+        place. Capacities, delays and rates may be numbers, of bits a second and seconds. `keys` are further keys of the
+        file, such as `defaults`.
         """
-        return cls.from_dict(_description.of_graph(graph, flows, capacity, delay, metric) | keys)
+        renamed = {"capacity": capacity, "delay": delay, "metric": metric}
+        attributes = {key: name for key, name in renamed.items() if name is not None}
+        return cls.from_dict(_description.of_graph(graph, flows, attributes) | keys)
 
     @property
     def name(self) -> str | None:
@@ -96,22 +97,16 @@ class Network:
         """With the traffic after this much `growth`."""
         return Network(self._native.after_years(years))
 
-    def failing(self, name: str) -> Network:
+    def failing(self, name: Hashable) -> Network:
         """With a link, a router or a shared-risk group down, or with "LINK (one member)"."""
-        return Network(self._native.failing(name))
+        return Network(self._native.failing(str(name)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the description that it came from, with this network's capacities, metrics, weights and paths.
 
         Rates stay as they were described, and failures are not written. The file is written whole or not at all.
         """
-        text, target = self._native.rewritten(path), Path(path).resolve()
-        draft = target.with_name(f".{uuid4().hex}.toml")
-        try:
-            draft.write_bytes(text.encode())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        self._native.save(path)
 
     def __repr__(self) -> str:
         routers, links, flows = self._native.counts()

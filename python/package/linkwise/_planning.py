@@ -1,7 +1,7 @@
 """The planning jobs. Each holds over all of a network's periods.
 
-Each gives its command's JSON as a dictionary, in which lists of records have become tables of numpy arrays. Failures
-are "links", "routers", "srlgs" or "scenarios", or a list of those. An option left at None has the command's default.
+Each gives its command's JSON as a dictionary, in which lists of records have become tables of numpy arrays. A table without rows has no
+columns. Failures are "links", "routers", "srlgs" or "scenarios", or a list of those. An option left at None has the command's default.
 """
 
 import json
@@ -38,7 +38,7 @@ def what_if(
 ) -> Outcome:
     """Evaluates the file's scenarios, or each failure of the kinds in `fail`, or with `pairs` each two of them.
 
-    `scenarios` has the base first and then the worst; `links` and `flows` have the worst case of each.
+    `scenarios` has the base first and then the worst; `worst_links` and `worst_flows` have the worst case of each.
     """
     return _outcome(_native.what_if(native(network), locals()))
 

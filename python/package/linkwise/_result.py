@@ -1,12 +1,11 @@
 """Every flow's and every link's figures, by model or by simulation."""
 
 import json
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._network import Network, native
@@ -76,7 +75,7 @@ class Result:
         return f"<linkwise.Result: {self.summary}>"
 
 
-def evaluate(network: Network, *, percentiles: Sequence[float] = (), model: str = "auto") -> Result:
+def evaluate(network: Network, *, percentiles: ArrayLike = (), model: str = "auto") -> Result:
     """Solves each link with a queueing model. `percentiles` of delay are in percent.
 
     A network with periods is taken in its busiest.
@@ -87,12 +86,12 @@ def evaluate(network: Network, *, percentiles: Sequence[float] = (), model: str 
 def simulate(
     network: Network,
     *,
-    packets: int | None = None,
+    packets: float | None = None,
     seed: int | None = None,
     replications: int | None = None,
     precision: float | None = None,
-    max_packets: int | None = None,
-    percentiles: Sequence[float] = (),
+    max_packets: float | None = None,
+    percentiles: ArrayLike = (),
 ) -> Result:
     """Simulates `packets` packets, a million by default. The same `seed` gives the same result.
 

@@ -2,7 +2,7 @@
 
 use super::{Collector, Entry};
 use crate::Rate;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::flow_tables::PlainFlow;
 use crate::input::sheet::columns::{
     FROM, TO, candidates, columns_headed, heads_rate_units, rate_candidates, whole_number,
@@ -43,6 +43,17 @@ pub(super) fn read<'a>(
             .all(|row| row.cell(column).is_empty() || growth_in(row.cell(column), header.cell(column)).is_some())
     };
     let growth = candidates(header, &["growth"]).into_iter().find(holds_growth);
+    let is_not_yearly = |&column: &usize| {
+        let heading = header.cell(column).to_lowercase();
+        ["month", "week", "day", "quarter", "/mo"].iter().any(|span| heading.contains(span))
+    };
+    if let Some(column) = growth.filter(is_not_yearly) {
+        return Err(header.blame(
+            source,
+            column,
+            Error::new("growth is by the year").cure("compound this column over a year"),
+        ));
+    }
     let periods = PeriodColumns::find(&sheet, &Vec::from_iter([from, to].into_iter().chain(class).chain(name)));
     // What stands in brackets must be the unit, and not a multiple of it or something else.
     let bracketed =

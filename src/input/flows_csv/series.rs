@@ -65,6 +65,8 @@ impl Series {
         gathered.totals.resize(gathered.totals.len().max(period + 1), 0.0);
         gathered.totals[period] = total(flow);
         let growth = gathered.busiest.growth.or(flow.growth);
+        ensure!(flow.growth.is_none() || flow.growth == growth, "this flow has another growth in another period";
+            "give it one, or give each period's flow a `name` of its own");
         if total(flow) > total(&gathered.busiest) {
             gathered.busiest = flow.clone();
         }

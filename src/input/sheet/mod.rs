@@ -257,3 +257,8 @@ pub(crate) fn label_and_unit(heading: &str) -> (String, Option<&str>) {
     };
     (label.trim().trim_start_matches('#').trim().to_lowercase().replace(['_', '-'], " "), unit)
 }
+
+/// Whether a cell holds what spreadsheets and monitoring systems write for a value that they lack.
+pub(crate) fn is_missing(cell: &str) -> bool {
+    ["", "-", "–", "n/a", "#n/a", "na", "nan", "null", "none"].iter().any(|word| word.eq_ignore_ascii_case(cell))
+}

@@ -6,7 +6,22 @@ use super::columns::candidates;
 use super::{Row, Sheet, unguarded};
 
 /// In the order in which their cells make up a period's name.
-const TIME_HEADINGS: [&str; 6] = ["date", "day", "datetime", "timestamp", "time", "hour"];
+const TIME_HEADINGS: [&str; 14] = [
+    "year",
+    "month",
+    "week",
+    "date",
+    "day",
+    "weekday",
+    "datetime",
+    "timestamp",
+    "time",
+    "hour",
+    "busy hour",
+    "hour of day",
+    "interval",
+    "slot",
+];
 
 pub(crate) struct PeriodColumns(Vec<usize>);
 

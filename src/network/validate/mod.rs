@@ -70,6 +70,7 @@ impl Network {
             scale: IdVec::default(),
             periods: Arc::default(),
             chosen_period: None,
+            failed_members: Vec::new(),
             years: 0.0,
         });
         let default_class = [ClassSpec::new("default")];

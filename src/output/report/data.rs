@@ -89,7 +89,9 @@ impl Findings<'_> {
             .map(|(shown, all, what)| format!("Only {shown} of {all} {what}."));
         let period = network
             .chosen_period()
-            .map(|period| format!(" The map and the flows are those of period “{period}”."))
+            .map(|period| {
+                format!(" The map and the tables of classes, flows and links are those of period “{period}”.")
+            })
             .unwrap_or_default();
         let (positions, is_geographic) = layout::positions(network);
         let mut warnings: IndexSet<&String> = result.warnings().iter().collect();

@@ -27,24 +27,40 @@ fn problems(summary: &Summary) -> String {
     Vec::from_iter(problems.into_iter().filter(|&(number, _)| number > 0).map(|(_, text)| text)).join("; ")
 }
 
-fn card(title: &str, headroom: &Headroom) -> Value {
+/// `to_ceiling` is the factor on the traffic at which the first link passes its ceiling.
+fn card(title: &str, headroom: &Headroom, to_ceiling: Option<f64>) -> Value {
     // Buffers can keep SLAs met on a link that is past its capacity.
-    let figure = match headroom.factor.into_iter().chain(headroom.capacity_factor).reduce(f64::min) {
+    let figure = match headroom.factor.into_iter().chain(headroom.capacity_factor).chain(to_ceiling).reduce(f64::min) {
         Some(factor @ 1.0..) => format!("+{}%", significant(100.0 * (factor - 1.0), 3)),
         Some(_) => "none".to_owned(),
         None => "-".to_owned(),
     };
-    json!([title, figure, headroom.sentences()])
+    let ceiling = to_ceiling
+        .map(|factor| format!("The first link reaches its ceiling at {} times the traffic.", significant(factor, 4)));
+    json!([title, figure, Vec::from_iter(ceiling.into_iter().chain(headroom.sentences()))])
 }
 
 impl Findings<'_> {
+    /// Without failures, and with them.
+    fn ceilings(&self) -> [f64; 2] {
+        let intact = self.options.max_utilization;
+        [intact, self.options.max_failed_utilization.unwrap_or(intact)]
+    }
+
     /// In the worst period.
     pub fn verdict(&self) -> Value {
         let base = &self.failures.scenarios[0];
+        let (peak, [ceiling, _]) = (self.result.summary().max_utilization, self.ceilings());
         let period = base.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
         match (problems(&base.summary), base.summary.flows_with_sla) {
             (problems, _) if !problems.is_empty() => {
                 json!({ "state": "bad", "text": format!("Not met{period}: {problems}") })
+            }
+            (_, slas) if peak > ceiling => {
+                let well = if slas == 0 { "No link is overloaded" } else { "Every SLA is met" };
+                let text =
+                    format!("{well}, but a link at {} is past the ceiling of {}", percent(peak), percent(ceiling));
+                json!({ "state": "neutral", "text": text })
             }
             (_, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
             (_, all) => json!({ "state": "good", "text": format!("Every SLA is met ({})", count(all, "flow")) }),
@@ -55,13 +71,15 @@ impl Findings<'_> {
         let failures = &self.failures.scenarios[1..];
         let harmful: Vec<&ScenarioResult> =
             failures.iter().filter(|failure| !failure.holds || !problems(&failure.summary).is_empty()).collect();
-        let peak = self.failures.worst_links.iter().max_by(|a, b| a.utilization.total_cmp(&b.utilization));
-        let peak =
-            peak.map(|link| format!("The fullest link reaches {}.", percent(link.utilization))).unwrap_or_default();
+        let fullest = self.failures.worst_links.iter().fold(0.0, |most, link| link.utilization.max(most));
+        let [_, ceiling] = self.ceilings();
+        let past =
+            if fullest > ceiling { format!(", past the ceiling of {}", percent(ceiling)) } else { String::new() };
+        let peak = format!("The fullest link reaches {}{past}.", percent(fullest));
         match harmful.first() {
             _ if failures.is_empty() => json!({ "state": "neutral", "text": "No failure was tried" }),
             None => {
-                json!({ "state": "good", "text": format!("Survives each of {}", count(failures.len(), "failure")), "detail": peak })
+                json!({ "state": if past.is_empty() { "good" } else { "neutral" }, "text": format!("Survives each of {}", count(failures.len(), "failure")), "detail": peak })
             }
             Some(worst) => {
                 let (name, harm) = (state_text(&worst.name, worst.period.as_deref()), problems(&worst.summary));
@@ -76,10 +94,17 @@ impl Findings<'_> {
         let hottest = hottest_links(result).into_iter().take(3).map(|port| result.link_view(port));
         let bottlenecks: Vec<String> =
             hottest.map(|link| format!("{} at {}", link.label(), percent(link.utilization))).collect();
+        let [ceiling, when_failed] = self.ceilings();
+        let intact = self.headroom.capacity_factor.map(|full| full * ceiling);
+        let failing = self.headroom_under_failures.capacity_factor.map(|full| full * when_failed);
         json!([
             ["Bottlenecks", percent(summary.max_utilization), bottlenecks],
-            card("Headroom under single failures", &self.headroom_under_failures),
-            card("Headroom without failures", &self.headroom),
+            card(
+                "Headroom under single failures",
+                &self.headroom_under_failures,
+                failing.into_iter().chain(intact).reduce(f64::min)
+            ),
+            card("Headroom without failures", &self.headroom, intact),
             ["Mean delay", mean_delay_text(summary), [format!("Loss is {}.", fraction(summary.loss).readable())]],
         ])
     }

@@ -202,6 +202,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
             )
         }));
     }
+    warnings.extend(problem.warnings_of_links(&planned, options));
     warnings.extend(breaches.first().map(|(_, how)| format!("the answer does not hold in {how}")));
     warnings.extend(after.warnings());
     let link = |id: GroupId| {

@@ -1,5 +1,7 @@
 //! What is to be sized, and the check of an answer.
 
+use std::collections::BTreeSet;
+
 use super::choices::{Choice, choices};
 use super::survey::Survey;
 use super::{DimensionOptions, modules};
@@ -114,6 +116,26 @@ impl<'a> Problem<'a> {
     }
 
     /// Where the ceiling goes by other traffic than a user might think.
+    /// Where the answer may not be what it seems.
+    pub fn warnings_of_links(&self, planned: &Network, options: &DimensionOptions) -> impl Iterator<Item = String> {
+        let network = self.network;
+        let is_resized = |&port: &PortId| network.interface(port) != planned.interface(port);
+        let changes = network.scenarios.iter().flat_map(|scenario| &scenario.link_changes);
+        let fixed = changes.filter(|change| change.shared.members.is_some() || change.shared.line_rate.is_some());
+        let fixed = BTreeSet::from_iter(
+            fixed.map(|change| change.port).filter(is_resized).map(|port| network.ports[port].name()),
+        );
+        let fixed = (!fixed.is_empty()).then(|| {
+            format!("scenarios set the capacity or members of {}, which this answer changes; see that they still mean what they did", list_some(fixed, 3))
+        });
+        let is_one_direction =
+            |&link: &GroupId| self.links.ports(link).count() == 1 && network.opposite(self.links.first(link)).is_some();
+        let apart = self.listed(self.links.ids().filter(is_one_direction).filter(|_| options.bundle > 1).collect());
+        fixed
+            .into_iter()
+            .chain(apart.map(|links| format!("directions that differ in capacity keep their members, on {links}")))
+    }
+
     pub fn warnings_of_traffic(&self, survey: &Survey, after: &Solved, options: &DimensionOptions) -> Vec<String> {
         let (network, mut warnings) = (self.network, Vec::new());
         let idle: Vec<GroupId> = self.links.ids().filter(|&link| survey.demands[link].is_idle()).collect();

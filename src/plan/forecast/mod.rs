@@ -58,6 +58,9 @@ pub struct Forecast {
     pub max_utilization: f64,
     /// The same while anything is down.
     pub max_failed_utilization: f64,
+    /// The month from which the years count, if one was given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start: Option<Month>,
     /// Each direction of each link, in file order.
     pub links: Vec<LinkDue>,
     /// The flows, in file order.
@@ -159,5 +162,5 @@ pub fn forecast(network: &Network, options: &ForecastOptions) -> Result<Forecast
     warnings.extend(states.warnings);
     let ForecastOptions { years, max_utilization, .. } = *options;
     let max_failed_utilization = options.max_failed_utilization.unwrap_or(max_utilization);
-    Ok(Forecast { years, max_utilization, max_failed_utilization, links, flows, warnings })
+    Ok(Forecast { years, max_utilization, max_failed_utilization, start: options.start, links, flows, warnings })
 }
