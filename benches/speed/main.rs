@@ -1,4 +1,4 @@
-//! Timings: `cargo bench` for single links and the simulator, `cargo bench --bench speed -- NET SCALE` for a network.
+//! Timings: `cargo bench` for single links and the simulator, `cargo bench --bench speed -- NET SCALE [week]` for a network.
 //!
 //! Each line is a name and a number, so that `peers.sh` can read it.
 
@@ -6,6 +6,8 @@ mod large_inputs;
 
 use std::time::Instant;
 
+use linkwise::plan::{Failures, WhatIfOptions, what_if};
+use linkwise::spec::NetworkSpec;
 use linkwise::{EvalOptions, Network, Result, SimulateOptions, evaluate, simulate};
 
 /// The median of several runs, in seconds.
@@ -114,10 +116,25 @@ fn network(path: &str, scale: f64) -> Result<()> {
     Ok(())
 }
 
+/// Every link failure in each hour of a week, in which each flow has its own daily cycle.
+fn week(path: &str, scale: f64) -> Result<()> {
+    const HOURS: usize = 7 * 24;
+    let mut spec = NetworkSpec::from_toml(&std::fs::read_to_string(path).expect("the network can be read"))?;
+    for (phase, flow) in spec.flows.iter_mut().enumerate() {
+        let factor = |hour: usize| 0.7 + 0.3 * (std::f64::consts::TAU * (hour + phase % 5) as f64 / 24.1).sin();
+        flow.periods = Some((0..HOURS).map(|hour| (hour.to_string(), factor(hour))).collect());
+    }
+    let (network, mut options) = (Network::new(&spec)?.scaled(scale)?, WhatIfOptions::default());
+    options.failures = Some(Failures::Links);
+    println!("week_of_failures_seconds {:.2}", timed(0, 3, || what_if(&network, &options))?);
+    Ok(())
+}
+
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     if let Some(path) = arguments.first() {
-        return network(path, arguments.get(1).map_or(1.0, |scale| scale.parse().expect("the scale is a number")));
+        let job = if arguments.get(2).is_some_and(|word| word == "week") { week } else { network };
+        return job(path, arguments.get(1).map_or(1.0, |scale| scale.parse().expect("the scale is a number")));
     }
     links("link", 2000, 3, "", [0.1, 0.95])?;
     links("link_with_buffers", 2000, 3, "buffer = '64 packets'", [0.5, 1.4])?;

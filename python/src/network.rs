@@ -9,6 +9,9 @@ use pyo3::prelude::*;
 
 use crate::{Error, OrRaise, worker};
 
+const NOT_AS_IN_A_FILE: &str =
+    "this is no description of a network; help: give a dictionary of a file's keys, with no None in its lists";
+
 #[derive(Clone)]
 enum Origin {
     Text(Arc<Document>),
@@ -63,12 +66,12 @@ impl Network {
 
     #[staticmethod]
     fn from_json(py: Python<'_>, text: String) -> PyResult<Self> {
-        let read = py.detach(|| serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(&text)));
-        let spec: NetworkSpec = read.map_err(|error| {
-            // The caller has never seen the text that the position is in.
-            let position = format!(" at line {} column {}", error.inner().line(), error.inner().column());
-            Error::new_err(error.to_string().trim_end_matches(&position).to_owned())
-        })?;
+        // By way of TOML's values, whole numbers are read as in a file.
+        let read = || {
+            let table: toml::Table = serde_json::from_str(&text).map_err(|_| NOT_AS_IN_A_FILE.to_owned())?;
+            serde_path_to_error::deserialize(table).map_err(|error| format!("{}: {}", error.path(), error.inner().message()))
+        };
+        let spec: NetworkSpec = py.detach(read).map_err(|text| Error::new_err(text.trim_start_matches(".: ").to_owned()))?;
         worker::run(py, |_| Ok(Self { checked: linkwise::Network::new(&spec)?, origin: Origin::Spec(Arc::new(spec)) }))
     }
 

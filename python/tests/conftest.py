@@ -23,7 +23,11 @@ def triangle():
         "growth": "25%",
         "defaults": {"capacity": "1 Mbps"},
         "classes": [{"name": "data", "packet_size": {"mean": "1000 bit", "scv": 1}, "sla": {"delay": "10 ms"}}],
-        "links": [{"from": "a", "to": "b"}, {"from": "a", "to": "c", "delay": "5 ms"}, {"from": "c", "to": "b", "capacity": "1000 Tbps"}],
+        "links": [
+            {"from": "a", "to": "b"},
+            {"from": "a", "to": "c", "delay": "5 ms"},
+            {"from": "c", "to": "b", "capacity": "1000 Tbps"},
+        ],
         "flows": [{"name": "f", "from": "a", "to": "b", "rate": "400 kbps"}],
     }
 

@@ -60,7 +60,9 @@ def test_nodes_of_any_type_name_their_routers():
     assert evaluator.evaluate().utilizations.max() == 0.2
     evaluator.set_paths("(0, 0)->(1, 1)", nx.shortest_path(grid, *ends))
     assert evaluator.evaluate().utilizations.max() == 0.4
-    pinned = Network.from_networkx(nx.cycle_graph(3), [{"from": 0, "to": 1, "rate": 1e5, "path": [0, 2, 1]}], defaults=defaults)
+    pinned = Network.from_networkx(
+        nx.cycle_graph(3), [{"from": 0, "to": 1, "rate": 1e5, "path": [0, 2, 1]}], defaults=defaults
+    )
     assert [linkwise.evaluate(network).utilizations.sum() for network in (pinned, pinned.failing(2))] == [0.2, 0.1]
 
 
@@ -73,7 +75,9 @@ def test_attributes_that_would_be_misread_are_refused(attributes, keywords):
 def test_saving_keeps_sheets_and_members_from_any_folder(tmp_path, monkeypatch):
     (tmp_path / "plans").mkdir()
     (tmp_path / "f.csv").write_text("from,to,Mbps\na,b,1\n")
-    (tmp_path / "n.toml").write_text("flows_csv = 'f.csv'\nlinks = [{from = 'a', to = 'b', capacity = '1 Mbps', members = 2}]")
+    (tmp_path / "n.toml").write_text(
+        "flows_csv = 'f.csv'\nlinks = [{from = 'a', to = 'b', capacity = '1 Mbps', members = 2}]"
+    )
     monkeypatch.chdir(tmp_path)
     network = Network.load("n.toml").failing("a->b (one member)")
     monkeypatch.chdir("plans")

@@ -105,7 +105,7 @@ impl Describer<'_> {
                     self.envelope(inputs.collect::<Option<_>>()?, class, port)
                 }),
                 regulation: 0.0,
-                standing: self.standings.of(network, port, class),
+                standing: self.standings.of(network, port, class).map(Box::new),
                 sizes,
                 traffic: first_traffic..link.traffic.len(),
             });

@@ -94,7 +94,7 @@ impl Solution {
 
     /// The network as a whole.
     pub fn summary(&self) -> Summary {
-        self.0.summary()
+        self.0.quick_summary()
     }
 
     /// Every flow's and every link's figures, with these percentiles of delay.
@@ -217,7 +217,9 @@ impl Evaluator {
             if self.latest.1.has_queues() {
                 base.1.solve_queues();
             }
-            self.latest = base;
+            // Freeing its links takes a tenth of a step, in which other threads would be idle.
+            let undone = std::mem::replace(&mut self.latest, base);
+            rayon::spawn(move || drop(undone));
         }
         true
     }

@@ -1,8 +1,12 @@
 //! Each flow's figures, from the crossings of its route.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
+use wide::f64x4;
 
 use super::crossing::Crossing;
+use super::layout::RouteGraphs;
 use super::line_graph::LineGraph;
 use super::links::SolvedLinks;
 use super::loads::Pass;
@@ -13,7 +17,7 @@ use super::turns::JUNCTION;
 use super::types::{LANES, block_and_lane};
 use crate::network::FlowId;
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
-use crate::routing::{Riders, Route};
+use crate::routing::{Rider, Riders, Route};
 use crate::spec::Sla;
 
 const NO_STREAM: u32 = u32::MAX;
@@ -164,9 +168,9 @@ impl<'a> Summing<'a> {
         for graph in graphs {
             sweep(graph, terms, &mut scratch.sums);
             for entry in &graph.entries {
-                let rider = &riders.list[entry.rider as usize];
+                let rider = &riders.list[entry.rider()];
                 let [delay, jitter, loss, delivered] =
-                    scratch.sums[entry.vertex as usize].figures(entry.lane as usize, &sizes[rider.size].moments);
+                    scratch.sums[entry.vertex as usize].figures(entry.lane(), &sizes[rider.size].moments);
                 let throughput = delivered * rider.base_rate * network.scale[rider.class];
                 let figures = FlowFigures {
                     status: Status::Ok,
@@ -177,7 +181,7 @@ impl<'a> Summing<'a> {
                     throughput,
                     ..FlowFigures::UNROUTED
                 };
-                scratch.flows[entry.rider as usize] = if delay.is_finite() { figures } else { figures.overloaded() };
+                scratch.flows[entry.rider()] = if delay.is_finite() { figures } else { figures.overloaded() };
             }
             if !self.wanted.levels.is_empty() || riders.needs_p99() {
                 (0..LANES).for_each(|lane| self.add_percentiles(route, graph, lane, scratch));
@@ -193,8 +197,8 @@ impl<'a> Summing<'a> {
 
     fn add_percentiles<S>(&self, route: &Route, graph: &LineGraph, lane: usize, scratch: &mut Scratch<S>) {
         let (network, levels, mut has_run) = (self.pass.network, self.wanted.levels, false);
-        for entry in graph.entries.iter().filter(|entry| entry.lane as usize == lane) {
-            let (rider, flow) = (&route.riders.list[entry.rider as usize], &mut scratch.flows[entry.rider as usize]);
+        for entry in graph.entries.iter().filter(|entry| entry.lane() == lane) {
+            let (rider, flow) = (&route.riders.list[entry.rider()], &mut scratch.flows[entry.rider()]);
             let call = route.riders.has_calls.then(|| network.call(&network.flows[rider.flow])).flatten();
             let bounds_p99 = call.is_some() || route.riders.sla(network, rider).p99.is_some();
             let is_wanted = self.wanted.only.is_none_or(|only| only.binary_search(&rider.flow).is_ok());
@@ -207,7 +211,7 @@ impl<'a> Summing<'a> {
             let mixture = &scratch.mixtures[entry.vertex as usize];
             mixture.distribution(&network.size_laws[rider.size], &mut scratch.tail);
             let quantile = |level: f64| scratch.tail.quantile(level / 100.0).min(mixture.longest());
-            scratch.quantiles[entry.rider as usize * levels.len()..]
+            scratch.quantiles[entry.rider() * levels.len()..]
                 .iter_mut()
                 .zip(levels)
                 .for_each(|(slot, &level)| *slot = quantile(level));
@@ -218,22 +222,46 @@ impl<'a> Summing<'a> {
     }
 }
 
+/// The same tally by Little's law, without a pass along the routes. None unless all flows arrive whole, and none has an SLA.
+pub(super) fn tally_by_turns(pass: Pass, rates: &[f64x4], links: &SolvedLinks) -> Option<Tally> {
+    let Pass { network, routing, layout } = pass;
+    let is_plain = |(route, graphs): (&Arc<Route>, &RouteGraphs)| {
+        let routed: usize = graphs.current().iter().map(|graph| graph.entries.len()).sum();
+        routed == route.riders.list.len() && route.riders.any_sla == Sla::default()
+    };
+    if !links.losses.is_empty() || !routing.routes.iter().zip(&*layout.graphs).all(is_plain) {
+        return None;
+    }
+    let mut bits_by_block = vec![f64x4::ZERO; layout.types.list.len().div_ceil(LANES)];
+    for (approaches, turns) in network.ports.ids().map(|port| layout.turns.onto(port)) {
+        for (approach, &turn) in approaches.iter().zip(turns) {
+            bits_by_block[approach.block()] += rates[turn as usize] * links.delays[turn as usize];
+        }
+    }
+    let in_packets = |(block, &bits): (usize, &f64x4)| (bits * layout.types.packets_per_bit(block)).reduce_add();
+    let packets: f64 = bits_by_block.iter().enumerate().map(in_packets).sum();
+    let sent =
+        |rider: &Rider| rider.base_rate * network.scale[rider.class] / layout.types.sizes[rider.size].moments.bits();
+    let packet_rate = routing.routes.iter().flat_map(|route| &route.riders.list).map(sent).sum();
+    packets.is_finite().then(|| Tally::of_lossless(network.flows.len(), packet_rate, packets))
+}
+
 /// One flow on each port that it crosses.
 pub(super) fn hops(pass: Pass, links: &SolvedLinks, id: FlowId) -> Vec<HopFigures> {
     let (seat, type_id) = (pass.routing.seat(id), pass.layout.types.of_flow[id]);
     let (block, lane) = block_and_lane(type_id);
     let mut graphs = pass.layout.graphs[seat.route as usize].current().iter().filter(|graph| graph.block == block);
-    let Some((arcs, entry)) =
-        graphs.find_map(|graph| Some((&graph.arcs, graph.entries.iter().find(|entry| entry.rider == seat.rider)?)))
-    else {
+    let Some((arcs, entry)) = graphs.find_map(|graph| {
+        Some((&graph.arcs, graph.entries.iter().find(|entry| entry.rider() == seat.rider as usize)?))
+    }) else {
         return Vec::new();
     };
-    let (mut parts, mut hops) = (vec![0.0; arcs.shares.len()], Vec::new());
+    let (mut parts, mut hops) = (vec![0.0; arcs.vertex_count], Vec::new());
     parts[entry.vertex as usize] = 1.0;
     for steps in arcs.steps.chunk_by(|a, b| a.to == b.to) {
         let (vertex, turn) = (steps[0].to as usize, steps[0].turn);
         let arriving: f64 = steps.iter().map(|step| parts[step.from as usize]).sum();
-        parts[vertex] = arriving * arcs.shares[vertex];
+        parts[vertex] = arriving * arcs.shares[steps[0].share as usize];
         if arriving == 0.0 || turn == JUNCTION {
             continue;
         }

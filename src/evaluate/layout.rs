@@ -51,7 +51,7 @@ impl DetourGraphs {
         detour.riders.iter().for_each(|&rider| has_moved[rider as usize] = true);
         let stayed = original.iter().filter_map(|graph| {
             let mut entries = graph.entries.clone();
-            entries.retain(|entry| !has_moved[entry.rider as usize]);
+            entries.retain(|entry| !has_moved[entry.rider()]);
             (!entries.is_empty()).then(|| LineGraph { block: graph.block, arcs: Arc::clone(&graph.arcs), entries })
         });
         let current: Vec<LineGraph> = stayed.chain(taken.iter().cloned()).collect();

@@ -4,32 +4,49 @@
 use std::sync::Arc;
 
 use super::turns::{Approach, JUNCTION, TurnId, Turns};
-use super::types::{Types, block_and_lane};
+use super::types::{LANES, Types, block_and_lane};
 use crate::network::PortId;
 use crate::routing::{Dag, MOST_TURNS_AT_A_NODE, NodeIndex, Riders};
 
 const NONE: u32 = u32::MAX;
+/// A share is looked for among so many of those before it.
+const SHARES_SEARCHED: usize = 16;
 
 #[derive(Clone, Copy)]
 pub(super) struct Step {
     pub from: u32,
     pub to: u32,
     pub turn: TurnId,
+    /// The place among the graph's `shares` of the part of the traffic at its router that takes it.
+    pub share: u32,
 }
 
 /// One of a route's riders.
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
-    pub rider: u32,
+    /// Its place among them times [`LANES`], plus its lane.
+    seat: u32,
     pub vertex: u32,
-    pub lane: u32,
+}
+
+impl Entry {
+    #[inline]
+    pub fn rider(self) -> usize {
+        self.seat as usize / LANES
+    }
+
+    #[inline]
+    pub fn lane(self) -> usize {
+        self.seat as usize % LANES
+    }
 }
 
 #[derive(Clone)]
 pub(super) struct Arcs {
     /// Every step to a vertex comes before every step from it.
     pub steps: Box<[Step]>,
-    /// By vertex, the part of the traffic at its router that takes it.
+    pub vertex_count: usize,
+    /// Most steps have one of a few.
     pub shares: Box<[f64]>,
     /// The vertices that reach the destination.
     pub exits: Box<[u32]>,
@@ -100,7 +117,10 @@ impl Builder {
         let of_block = |entering: &[(u32, u32, u32, NodeIndex)]| {
             let entry = |&(_, lane, rider, node): &(u32, u32, u32, NodeIndex)| {
                 let known = Some(self.last_way_in[node as usize]).filter(|&vertex| vertex != NONE);
-                Entry { rider, vertex: known.unwrap_or_else(|| self.add_vertex(None, node, 1.0)), lane }
+                Entry {
+                    seat: rider * LANES as u32 + lane,
+                    vertex: known.unwrap_or_else(|| self.add_vertex(None, node)),
+                }
             };
             let entries = entering.iter().map(entry).collect();
             self.draft(dag, entering[0].0 as usize, entries, turns)
@@ -111,16 +131,24 @@ impl Builder {
     }
 
     #[inline]
-    fn add_vertex(&mut self, port: Option<PortId>, head: NodeIndex, share: f64) -> u32 {
+    fn add_vertex(&mut self, port: Option<PortId>, head: NodeIndex) -> u32 {
         let vertex = self.vertices.len() as u32;
         self.vertices.push((port, std::mem::replace(&mut self.last_way_in[head as usize], vertex)));
-        self.shares.push(share);
         self.pending[head as usize / 64] |= 1 << (head % 64);
         vertex
     }
 
+    #[inline]
+    fn place_of(&mut self, share: f64) -> u32 {
+        let known = self.shares.iter().take(SHARES_SEARCHED).position(|&known| known == share);
+        known.unwrap_or_else(|| {
+            self.shares.push(share);
+            self.shares.len() - 1
+        }) as u32
+    }
+
     fn draft(&mut self, dag: &Dag, block: usize, entries: Vec<Entry>, turns: &Turns) -> Draft {
-        let mut new_turns = Vec::new();
+        let (mut new_turns, whole) = (Vec::new(), self.place_of(1.0));
         for word in 0..dag.node_count().div_ceil(64) {
             while self.pending[word] != 0 {
                 let node = 64 * word as u32 + self.pending[word].trailing_zeros();
@@ -136,26 +164,34 @@ impl Builder {
                 {
                     let junction = self.vertices.len() as u32;
                     self.vertices.push((None, NONE));
-                    self.shares.push(1.0);
-                    self.steps.extend(self.ways_in.drain(..).map(|from| Step { from, to: junction, turn: JUNCTION }));
+                    self.steps.extend(self.ways_in.drain(..).map(|from| Step {
+                        from,
+                        to: junction,
+                        turn: JUNCTION,
+                        share: whole,
+                    }));
                     self.ways_in.push(junction);
                 }
                 for hop in leaving {
-                    let to = self.add_vertex(Some(hop.port), hop.head, hop.share);
+                    let (to, share) = (self.add_vertex(Some(hop.port), hop.head), self.place_of(hop.share));
                     for &from in &self.ways_in {
                         let approach = Approach::new(self.vertices[from as usize].0, block);
                         let turn = turns.find(hop.port, approach).unwrap_or_else(|| {
                             new_turns.push((self.steps.len() as u32, hop.port, approach));
                             JUNCTION
                         });
-                        self.steps.push(Step { from, to, turn });
+                        self.steps.push(Step { from, to, turn, share });
                     }
                 }
             }
         }
         // The destination was the last node.
-        let arcs =
-            Arcs { steps: self.steps[..].into(), shares: self.shares[..].into(), exits: self.ways_in[..].into() };
+        let arcs = Arcs {
+            steps: self.steps[..].into(),
+            vertex_count: self.vertices.len(),
+            shares: self.shares[..].into(),
+            exits: self.ways_in[..].into(),
+        };
         self.steps.clear();
         self.shares.clear();
         self.vertices.clear();

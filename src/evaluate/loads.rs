@@ -63,13 +63,13 @@ fn spread(
 ) {
     let arcs = &*graph.arcs;
     at_vertex.clear();
-    at_vertex.resize(arcs.shares.len(), f64x4::ZERO);
+    at_vertex.resize(arcs.vertex_count, f64x4::ZERO);
     for entry in &graph.entries {
-        at_vertex[entry.vertex as usize].as_mut_array()[entry.lane as usize] +=
-            sent(&route.riders.list[entry.rider as usize]);
+        at_vertex[entry.vertex as usize].as_mut_array()[entry.lane()] += sent(&route.riders.list[entry.rider()]);
     }
     for arc in &arcs.steps {
-        let [reaching, through] = step(at_vertex[arc.from as usize], arcs.shares[arc.to as usize], arc.turn as usize);
+        let [reaching, through] =
+            step(at_vertex[arc.from as usize], arcs.shares[arc.share as usize], arc.turn as usize);
         sums[arc.turn as usize] += reaching;
         at_vertex[arc.to as usize] += through;
     }

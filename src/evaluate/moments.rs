@@ -29,13 +29,13 @@ pub(super) trait PathSum<Terms>: Default {
 #[inline]
 pub(super) fn sweep<Terms, S: PathSum<Terms>>(graph: &LineGraph, terms: impl Fn(usize) -> Terms, sums: &mut Vec<S>) {
     let arcs = &*graph.arcs;
-    sums.iter_mut().take(arcs.shares.len()).for_each(S::clear);
-    sums.resize_with(sums.len().max(arcs.shares.len()), S::default);
+    sums.iter_mut().take(arcs.vertex_count).for_each(S::clear);
+    sums.resize_with(sums.len().max(arcs.vertex_count), S::default);
     arcs.exits.iter().for_each(|&exit| sums[exit as usize] = S::arrived());
     let (shares, sums) = (&arcs.shares[..], &mut sums[..]);
     for step in arcs.steps.iter().rev() {
         let (earlier, later) = sums.split_at_mut(step.to as usize);
-        earlier[step.from as usize].add(shares[step.to as usize], terms(step.turn as usize), &later[0]);
+        earlier[step.from as usize].add(shares[step.share as usize], terms(step.turn as usize), &later[0]);
     }
 }
 

@@ -194,7 +194,8 @@ impl Solved {
             Queues::WithTcp(tcp) => {
                 let of_route = |(index, route): (usize, &Arc<Route>)| {
                     let riders = &*route.riders;
-                    let flows: Vec<FlowFigures> = riders.list.iter().map(|rider| tcp.flows[rider.flow]).collect();
+                    let flows: Vec<FlowFigures> =
+                        riders.list.iter().map(|rider| tcp.flows[rider.flow].clone()).collect();
                     visit(RouteFigures { index, riders, flows: &flows, quantiles: &[] })
                 };
                 (tcp.tally, self.routing.routes.iter().enumerate().map(of_route).collect())
@@ -227,7 +228,7 @@ impl Solved {
             let mut all = locked(&figures);
             let is_wanted = |flow: &FlowId| wanted.only.is_none_or(|only| only.binary_search(flow).is_ok());
             for (place, rider) in route.riders.list.iter().enumerate().filter(|(_, rider)| is_wanted(&rider.flow)) {
-                all.flows[rider.flow] = route.flows[place];
+                all.flows[rider.flow] = route.flows[place].clone();
                 all.quantiles
                     .iter_mut()
                     .skip(rider.flow.index() * levels)
@@ -249,6 +250,15 @@ impl Solved {
 
     pub fn summary(&self) -> Summary {
         self.tally().summary(self.utilizations())
+    }
+
+    /// The same but for rounding, and often sooner.
+    pub fn quick_summary(&self) -> Summary {
+        let tally = match self.queues() {
+            Queues::OpenLoop(links) => flows::tally_by_turns(self.pass(), &self.lossless.turns, links),
+            Queues::WithTcp(_) => None,
+        };
+        tally.map_or_else(|| self.summary(), |tally| tally.summary(self.utilizations()))
     }
 
     /// One flow on each port that it crosses.

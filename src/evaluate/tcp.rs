@@ -106,20 +106,18 @@ impl WithTcp {
         let sent = whole.figures(Wanted { jitter: true, ..Wanted::default() }).flows;
 
         let plain = |(id, flow): (FlowId, &crate::network::Flow)| {
-            if flow.tcp().is_some() { FlowFigures::UNROUTED } else { sent[id] }
+            if flow.tcp().is_some() { FlowFigures::UNROUTED } else { sent[id].clone() }
         };
         let mut flows: IdVec<FlowId, FlowFigures> = network.flows.entries().map(plain).collect();
         for &(origin, _, outcome) in by_flow().map(|paths| &paths[0]) {
-            let back = sent[origin.acknowledgements];
+            let back = &sent[origin.acknowledgements];
             let stand_in = solved.routing.entry(origin.data).and_then(|(paths, _)| paths.stand_in);
-            let figures = FlowFigures { stand_in, ..sent[origin.data] };
-            flows[origin.data] = match outcome.is_overloaded
-                || figures.status != Status::Ok
-                || back.status != Status::Ok
-            {
-                true => figures.overloaded(),
-                false => FlowFigures { round_trip: figures.delay + back.delay, transfer: outcome.transfer, ..figures },
-            };
+            let figures = FlowFigures { stand_in, ..sent[origin.data].clone() };
+            flows[origin.data] =
+                match outcome.is_overloaded || figures.status != Status::Ok || back.status != Status::Ok {
+                    true => figures.overloaded(),
+                    false => figures.with_tcp(back, outcome.transfer),
+                };
         }
         let unsettled = solution.unsettled.map(|change| {
             format!(

@@ -13,6 +13,8 @@ use crate::error::{Error, Result};
 pub(crate) struct Scenario {
     pub name: String,
     pub failed: Vec<LinkId>,
+    /// Whether those are only removed, for good and on purpose.
+    pub only_removes: bool,
     /// Each loses one line.
     pub failed_members: Vec<LinkId>,
     /// Their links are among those that fail.
@@ -101,7 +103,9 @@ impl Scenario {
                 .zip(base.interfaces.get(change.port.index()))
                 .is_some_and(|(new, old)| new < old.members)
         };
-        !self.failed.is_empty() || !self.failed_members.is_empty() || self.link_changes.iter().any(loses_members)
+        !self.failed.is_empty() && !self.only_removes
+            || !self.failed_members.is_empty()
+            || self.link_changes.iter().any(loses_members)
     }
 
     /// Whether the flow starts or ends at a router that fails, so that nothing can help it.

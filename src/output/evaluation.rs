@@ -179,7 +179,7 @@ pub(crate) fn hottest_links(result: &Evaluation) -> Vec<PortId> {
 /// Each missed bound with its limit and figure, the furthest missed first.
 pub(crate) fn missed_bounds(result: &Evaluation) -> Vec<(FlowId, SlaBound, f64, f64)> {
     let of_flow = |(id, flow): (FlowId, _)| {
-        let (figures, sla) = (result.flows[id], result.network.sla(flow));
+        let (figures, sla) = (&result.flows[id], result.network.sla(flow));
         let is_served = figures.status == Status::Ok;
         // One row says enough of a flow that has no figures.
         let missed = figures

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Failures;
 use super::states::{Ceilings, State, States, has_slas, loads_only, share_queues, starting_point, summary_of_others};
 use crate::evaluate::Solved;
-use crate::network::{ClassId, Flow, PortId};
+use crate::network::{ClassId, Flow, PeriodId, PortId};
 use crate::{Model, Network, Progress, Result, SlaBound, Status, limits};
 
 /// Small steps, because with buffers delay can fall again as loss sets in.
@@ -104,8 +104,15 @@ pub fn headroom_with(network: &Network, options: &HeadroomOptions) -> Result<Hea
     )
 }
 
-/// A factor at which a link reaches some utilization.
+/// The factor at which the first link reaches some utilization, and that link.
 type Reach = Option<(f64, PortId)>;
+
+/// How far the links of one state let traffic grow.
+struct Room {
+    state: State,
+    to_capacity: Reach,
+    to_ceiling: Reach,
+}
 
 pub(crate) fn headroom_in(
     network: &Network,
@@ -115,22 +122,25 @@ pub(crate) fn headroom_in(
 ) -> Result<Headroom> {
     let growth = Growth { network, class: options.class.as_deref().map(|name| network.find_class(name)).transpose()? };
     Ceilings::new(options.max_utilization, options.max_failed_utilization)?;
-    let mut reaches =
+    let mut rooms =
         states.map((network, near), &states.all()?, &options.progress, loads_only, |state, (), solved| {
             let is_failure = states.scenario(state.scenario).is_failure(network);
-            let ceiling = options.max_failed_utilization.filter(|_| is_failure).or(options.max_utilization);
-            (state, growth.reach(solved, 1.0), ceiling.and_then(|ceiling| growth.reach(solved, ceiling)))
+            growth.room(
+                state,
+                solved,
+                options.max_failed_utilization.filter(|_| is_failure).or(options.max_utilization),
+            )
         })?;
-    let factor_of = |reach: Reach| reach.map_or(f64::INFINITY, |(factor, _)| factor);
-    reaches.sort_by(|a, b| factor_of(a.1).total_cmp(&factor_of(b.1)).then(a.0.order().cmp(&b.0.order())));
-    let (tightest, capacity_factor) = (reaches[0].0, reaches[0].1.map(|(factor, _)| factor));
+    let factor_of = |room: &Room| room.to_capacity.map_or(f64::INFINITY, |(factor, _)| factor);
+    rooms.sort_by(|a, b| factor_of(a).total_cmp(&factor_of(b)).then(a.state.order().cmp(&b.state.order())));
+    let (tightest, capacity_factor) = (rooms[0].state, rooms[0].to_capacity.map(|(factor, _)| factor));
     let in_state = |state: State, headroom: Headroom| {
         let (scenario, period) = states.names(state);
         Headroom { scenario: (states.scenario_count() > 1).then_some(scenario), period, ..headroom }
     };
     let mut headroom = Headroom {
         class: options.class.clone(),
-        calls_now: growth.calls(1.0),
+        calls_now: growth.calls(1.0, tightest.period),
         capacity_factor,
         flows_with_sla: near.summary().flows_with_sla,
         warnings: near.warnings(),
@@ -140,6 +150,7 @@ pub(crate) fn headroom_in(
         headroom
             .warnings
             .push(format!("class `{class}` has no traffic that could grow; give one of its flows a rate, or a call"));
+        headroom.warnings.extend(states.warnings.iter().cloned());
         return Ok(headroom);
     }
     let search = Search {
@@ -149,11 +160,10 @@ pub(crate) fn headroom_in(
         full: capacity_factor.filter(|&factor| factor > 0.0).unwrap_or(1.0),
         options,
     };
-    let by_sla = if has_slas(network) { search.limit(reaches.iter().map(|reach| reach.0).collect())? } else { None };
-    let by_ceiling =
-        reaches.iter().filter(|reach| reach.2.is_some()).min_by(|a, b| factor_of(a.2).total_cmp(&factor_of(b.2)));
-    headroom = match (by_sla, by_ceiling) {
-        (limit, Some(&(state, _, Some((factor, port))))) if limit.as_ref().is_none_or(|limit| factor < limit.met) => {
+    let by_sla = if has_slas(network) { search.limit(rooms.iter().map(|room| room.state).collect())? } else { None };
+    let by_ceiling = rooms.iter().filter_map(|room| Some((room.state, room.to_ceiling?)));
+    headroom = match (by_sla, by_ceiling.min_by(|(_, (one, _)), (_, (other, _))| one.total_cmp(other))) {
+        (limit, Some((state, (factor, port)))) if limit.as_ref().is_none_or(|limit| factor < limit.met) => {
             let link = Some(states.network(network, state).ports[port].label());
             Headroom { factor: Some(factor), link, ..in_state(state, headroom) }
         }
@@ -176,10 +186,12 @@ pub(crate) fn headroom_in(
         }
         _ => headroom,
     };
+    let period = headroom.period.as_ref().and_then(|name| network.periods.get_index_of(name)).map(PeriodId::new);
+    headroom.calls_now = growth.calls(1.0, period);
     headroom.calls = headroom
         .factor
         .or(capacity_factor.filter(|_| headroom.flows_with_sla == 0))
-        .and_then(|factor| growth.calls(factor));
+        .and_then(|factor| growth.calls(factor, period));
     headroom.warnings.extend(states.warnings.iter().cloned());
     Ok(headroom)
 }
@@ -262,41 +274,58 @@ struct Growth<'a> {
 }
 
 impl Growth<'_> {
-    /// The flow's calls at this factor, if it is of the class that grows and has calls.
-    fn calls_of(&self, flow: &Flow, factor: f64) -> Option<u32> {
-        let is_counted = Some(flow.class) == self.class && self.network.call(flow).is_some() && flow.base_rate > 0.0;
-        is_counted.then(|| (f64::from(flow.sources) * factor * (1.0 + 1e-12)) as u32)
+    fn has_calls(&self, flow: &Flow) -> bool {
+        Some(flow.class) == self.class && self.network.call(flow).is_some() && flow.base_rate > 0.0
     }
 
-    fn calls(&self, factor: f64) -> Option<u64> {
-        self.network.flows.iter().filter_map(|flow| self.calls_of(flow, factor)).map(u64::from).reduce(|a, b| a + b)
+    fn calls(&self, factor: f64, period: Option<PeriodId>) -> Option<u64> {
+        let flows = self.network.with_traffic(period, 0.0).flows;
+        let calls =
+            flows.iter().filter(|flow| self.has_calls(flow)).map(|flow| whole_calls(flow.sources.into(), factor));
+        calls.reduce(|a, b| a + b).map(|calls| calls as u64)
     }
 
     fn by(&self, factor: f64) -> Network {
         let mut grown = self.network.clone();
         let classes = self.network.classes.ids().filter(|&class| self.class.is_none_or(|only| class == only));
         classes.for_each(|class| grown.scale[class] *= factor);
-        for (id, flow) in self.network.flows.entries().filter(|_| self.class.is_some()) {
-            if let Some(calls) = self.calls_of(flow, factor) {
-                let base_rate = flow.base_rate * f64::from(calls) / f64::from(flow.sources) / factor;
-                Arc::make_mut(&mut grown.flows)[id] = Flow { sources: calls.max(1), base_rate, ..flow.clone() };
+        for (id, _) in self.network.flows.entries().filter(|(_, flow)| self.has_calls(flow)) {
+            let flow = &mut Arc::make_mut(&mut grown.flows)[id];
+            let sources = f64::from(flow.sources);
+            flow.base_rate /= factor;
+            if let Some(periods) = flow.overrides.as_mut().and_then(|overrides| overrides.periods.as_mut()) {
+                *periods = periods.iter().map(|own| whole_calls((sources * own).round(), factor) / sources).collect();
+            } else {
+                let calls = whole_calls(sources, factor);
+                (flow.base_rate, flow.sources) = (flow.base_rate * calls / sources, (calls as u32).max(1));
             }
         }
         grown
     }
 
-    /// Where the first link reaches this utilization. Each link's demand is a straight line in the factor.
-    fn reach(&self, solved: &Solved, utilization: f64) -> Reach {
+    /// Each link's demand is a straight line in the factor.
+    fn room(&self, state: State, solved: &Solved, ceiling: Option<f64>) -> Room {
         let rest = self.class.map(|class| {
             let mut without = solved.network.clone();
             without.scale[class] = 0.0;
             solved.vary(without)
         });
-        let room = |port| {
-            let fixed = rest.as_ref().map_or(0.0, |rest| rest.utilization(port));
-            let growing = solved.utilization(port) - fixed;
-            (growing > 1e-12 * fixed).then(|| ((utilization - fixed).max(0.0) / growing, port))
+        let (fixed, ports) =
+            (|port| rest.as_ref().map_or(0.0, |rest| rest.utilization(port)), solved.network.ports.ids());
+        let reach = |utilization: f64| {
+            let of_port = |port| {
+                let growing = solved.utilization(port) - fixed(port);
+                (growing > 1e-12 * fixed(port)).then(|| ((utilization - fixed(port)).max(0.0) / growing, port))
+            };
+            ports.clone().filter_map(of_port).min_by(|a, b| a.0.total_cmp(&b.0))
         };
-        solved.network.ports.ids().filter_map(room).min_by(|a, b| a.0.total_cmp(&b.0))
+        let passed_by_others = |ceiling: f64| ports.clone().find(|&port| fixed(port) > ceiling).map(|port| (0.0, port));
+        let to_ceiling = ceiling.and_then(|ceiling| passed_by_others(ceiling).or_else(|| reach(ceiling)));
+        Room { state, to_capacity: reach(1.0), to_ceiling }
     }
+}
+
+/// Rounding must not cost a call.
+fn whole_calls(calls: f64, factor: f64) -> f64 {
+    (calls * factor * (1.0 + 1e-12)).floor()
 }

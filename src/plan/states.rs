@@ -153,6 +153,10 @@ pub(crate) fn share_queues(intact: &Solved, states: usize) {
     }
 }
 
+pub(crate) fn share_queues_if(needs_queues: bool) -> fn(&Solved, usize) {
+    if needs_queues { share_queues } else { loads_only }
+}
+
 /// The solution that a plan's states are varied from.
 pub(crate) fn starting_point(network: &Network, model: Model) -> Solved {
     Solved::new(&network.in_busiest_period(), model)

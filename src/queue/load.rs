@@ -44,7 +44,7 @@ pub(crate) struct ClassLoad {
     /// Behind its policer: the part of its randomness that the policer has taken out.
     pub regulation: f64,
     /// What TCP makes of its queue, if any is in it.
-    pub standing: Option<super::tcp::Standing>,
+    pub standing: Option<Box<super::tcp::Standing>>,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
     pub traffic: Range<usize>,
@@ -208,7 +208,7 @@ impl LinkLoad {
                 }
             }
             let traffic = first..link.traffic.len();
-            link.classes.extend((!traffic.is_empty()).then_some(ClassLoad { traffic, sizes, ..*class }));
+            link.classes.extend((!traffic.is_empty()).then_some(ClassLoad { traffic, sizes, ..class.clone() }));
         }
         link
     }

@@ -76,7 +76,9 @@ fn regulation(class: &ClassLoad, bucket: TokenBucket, slack: f64) -> f64 {
 
 /// By stream of the class.
 fn dropped(link: &LinkLoad, class: &ClassLoad, bucket: TokenBucket, model: Model) -> Vec<Delay> {
-    if let Some(standing) = class.standing.filter(|_| link.traffic_of(class).iter().any(|traffic| traffic.is_tcp)) {
+    if let Some(standing) =
+        class.standing.as_deref().filter(|_| link.traffic_of(class).iter().any(|traffic| traffic.is_tcp))
+    {
         let of_type = |traffic: &Traffic| {
             let loss = standing.policed[usize::from(!traffic.is_tcp)];
             std::iter::repeat_n(Delay { packet_loss: loss, bit_loss: loss, ..Delay::default() }, traffic.streams.len())

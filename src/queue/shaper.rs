@@ -36,7 +36,7 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
     let held_by_tcp = link
         .classes
         .iter()
-        .filter_map(|class| class.standing)
+        .filter_map(|class| class.standing.as_deref())
         .map(|standing| standing.busy * link.capacity / carried)
         .reduce(f64::max);
     for ((delay, on_line), workload) in solution.streams.iter_mut().zip(on_line.streams).zip(workloads) {

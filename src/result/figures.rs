@@ -7,18 +7,24 @@ use crate::routing::StandIn;
 use crate::spec::Sla;
 use crate::{Network, Rate, Time};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct FlowFigures {
     pub status: Status,
     pub stand_in: Option<StandIn>,
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
+    /// Worked out only together with jitter.
+    pub throughput: f64,
+    /// Kept apart because few flows have any, and passes over all flows are bound by memory.
+    pub further: Option<Box<FurtherFigures>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FurtherFigures {
     /// Worked out only for a call, and where an SLA bounds it.
     pub p99: f64,
     pub mos: f64,
-    /// Worked out only together with jitter.
-    pub throughput: f64,
     /// TCP's round trip, and the time of a transfer.
     pub round_trip: f64,
     pub transfer: f64,
@@ -31,37 +37,43 @@ impl FlowFigures {
         delay: f64::NAN,
         jitter: f64::NAN,
         loss: 1.0,
-        p99: f64::NAN,
-        mos: f64::NAN,
         throughput: 0.0,
-        round_trip: f64::NAN,
-        transfer: f64::NAN,
+        further: None,
     };
 
+    pub fn further(&self) -> &FurtherFigures {
+        const UNKNOWN: FurtherFigures =
+            FurtherFigures { p99: f64::NAN, mos: f64::NAN, round_trip: f64::NAN, transfer: f64::NAN };
+        self.further.as_deref().unwrap_or(&UNKNOWN)
+    }
+
     /// Without the figures that need a bounded delay.
-    pub fn overloaded(self) -> Self {
-        let Self { stand_in, loss, throughput, .. } = self;
+    pub fn overloaded(&self) -> Self {
+        let Self { stand_in, loss, throughput, .. } = *self;
         Self { status: Status::Overloaded, stand_in, loss, throughput, ..Self::UNROUTED }
     }
 
-    pub fn with_p99(self, p99: f64, call: Option<Call>) -> Self {
-        Self {
-            p99,
-            mos: call.filter(|_| p99.is_finite()).map_or(f64::NAN, |call| call.mos(self.delay, p99, self.loss)),
-            ..self
-        }
+    pub fn with_p99(&self, p99: f64, call: Option<Call>) -> Self {
+        let mos = call.filter(|_| p99.is_finite()).map_or(f64::NAN, |call| call.mos(self.delay, p99, self.loss));
+        Self { further: Some(Box::new(FurtherFigures { p99, mos, ..*self.further() })), ..*self }
+    }
+
+    /// Of TCP's data, whose acknowledgements fare as `back`.
+    pub fn with_tcp(&self, back: &Self, transfer: f64) -> Self {
+        let further = FurtherFigures { round_trip: self.delay + back.delay, transfer, ..*self.further() };
+        Self { further: Some(Box::new(further)), ..*self }
     }
 
     /// Each bound of the SLA, with its limit and the figure that it limits.
     pub fn against(&self, sla: &Sla) -> impl Iterator<Item = (SlaBound, f64, f64)> + use<> {
         let bounds = [
             (SlaBound::Delay, sla.delay.map(Time::seconds), self.delay),
-            (SlaBound::P99, sla.p99.map(Time::seconds), self.p99),
+            (SlaBound::P99, sla.p99.map(Time::seconds), self.further().p99),
             (SlaBound::Jitter, sla.jitter.map(Time::seconds), self.jitter),
             (SlaBound::Loss, sla.loss, self.loss),
-            (SlaBound::Mos, sla.mos, self.mos),
+            (SlaBound::Mos, sla.mos, self.further().mos),
             (SlaBound::Throughput, sla.throughput.map(Rate::bps), self.throughput),
-            (SlaBound::Transfer, sla.transfer.map(Time::seconds), self.transfer),
+            (SlaBound::Transfer, sla.transfer.map(Time::seconds), self.further().transfer),
         ];
         bounds.into_iter().filter_map(|(bound, limit, figure)| Some((bound, limit?, figure)))
     }
@@ -172,6 +184,12 @@ impl Tally {
             self.timed += packet_rate * (1.0 - flow.loss);
             self.delay += packet_rate * (1.0 - flow.loss) * flow.delay;
         }
+    }
+
+    /// Of flows without SLAs that all arrive: their packets a second, and the packets that are on their way.
+    pub fn of_lossless(flows: usize, packet_rate: f64, packets: f64) -> Self {
+        let counts = Summary { flows, ..Summary::default() };
+        Self { counts, sent: packet_rate, timed: packet_rate, delay: packets, ..Self::default() }
     }
 
     pub fn plus(mut self, other: &Tally) -> Tally {

@@ -330,10 +330,11 @@ impl Evaluation {
             jitter: known_time(figures.jitter),
             loss: known(figures.loss),
             throughput: Rate::from_bps(figures.throughput),
-            round_trip: known_time(figures.round_trip),
-            transfer: known_time(figures.transfer),
+            round_trip: known_time(figures.further().round_trip),
+            transfer: known_time(figures.further().transfer),
             // A call that is not served is as bad as one can be.
-            mos: known(figures.mos).or(network.call(flow).filter(|_| figures.status != Status::Ok).map(|_| 1.0)),
+            mos: known(figures.further().mos)
+                .or(network.call(flow).filter(|_| figures.status != Status::Ok).map(|_| 1.0)),
             percentiles: percentiles.collect(),
             sla: (*sla != Sla::default()).then_some(verdict),
             sla_missed,

@@ -25,6 +25,10 @@ impl Routing {
         // A router that mixes its traffic does so for all riders of a route together.
         let can_mend =
             destinations * topology.router_count() <= MOST_DISTANCES && topology.most_turns() <= MOST_TURNS_AT_A_NODE;
+        // Distances that are kept must follow every change.
+        if !can_mend && self.routes.iter().any(|route| route.distances.get().is_some()) {
+            return None;
+        }
         let mut is_changed = IdVec::<PortId, bool>::filled(false, network.ports.len());
         changes.iter().for_each(|change| is_changed[change.port] = true);
         let any_cheaper = changes.iter().any(MetricChange::is_cheaper);

@@ -57,7 +57,7 @@ pub(super) fn unsettled(run: &Run) -> Vec<FlowId> {
 /// Adds round trips and transfer times to the figures of all flows, those of acknowledgements included.
 pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) {
     for (plan, record) in plans(run) {
-        let (back, figures) = (flows[plan.acknowledgements.index()], &mut flows[plan.data.index()]);
+        let (back, figures) = (flows[plan.acknowledgements.index()].clone(), &mut flows[plan.data.index()]);
         let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
         let piles_up = plan.connections == 0
             && record.finished < (1.0 - UNFINISHED) * record.started
@@ -69,11 +69,7 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
         *figures =
             match piles_up || is_starved || figures.status == Status::Overloaded || back.status == Status::Overloaded {
                 true => figures.overloaded(),
-                false => FlowFigures {
-                    round_trip: figures.delay + back.delay,
-                    transfer: record.transfer_time / record.finished,
-                    ..*figures
-                },
+                false => figures.with_tcp(&back, record.transfer_time / record.finished),
             };
     }
     // A flow that has no route back sends nothing.

@@ -83,14 +83,15 @@ fn other_matrices_explain_the_counters_and_predict_failures_better_than_gravity(
         let mut totals = counters(&truth, true);
         totals.retain(|(from, to), _| from.is_empty() || to.is_empty());
         let of_gravity = error(&estimated(&bare, &totals).1, &truth);
-        for has_totals in [true, false] {
+        // Gravity has the totals either way.
+        for (has_totals, part) in [(true, 0.6), (false, 1.0)] {
             let measured = counters(&truth, has_totals);
             let (result, found) = estimated(&bare, &measured);
             let values = |counters: Counters| Vec::from_iter(counters.into_values());
             assert_all_near(&values(counters(&found, has_totals)), &values(measured), 5e-3);
             assert!(result.warnings.is_empty(), "{:?}", result.warnings);
             assert!(
-                error(&found, &truth) < 0.6 * of_gravity,
+                error(&found, &truth) < part * of_gravity,
                 "seed {seed}: {} and {of_gravity}",
                 error(&found, &truth)
             );

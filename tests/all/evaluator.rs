@@ -93,6 +93,7 @@ fn any_sequence_of_changes_gives_what_a_fresh_evaluation_gives() {
         let (mut described, mut rng) =
             (Described { spec: varied_spec(seed, ROUTERS), failures: Vec::new() }, rng(seed));
         described.spec.links[1].members = Some(3);
+        described.spec.classes.iter_mut().filter(|_| seed % 4 == 0).for_each(|class| class.sla = None);
         for flow in described.spec.flows.iter_mut().filter(|_| seed % 3 == 0) {
             flow.periods = Some(["day", "night"].map(|name| (name.into(), rng.random_range(0.3..1.0))).into());
         }

@@ -178,7 +178,7 @@ fn dimension_warns_of_a_scenario_that_it_was_not_asked_to_survive() {
 
 #[test]
 fn a_search_for_the_worst_state_reports_it_and_lowers_it() {
-    let mut lowered = 0;
+    let mut ratios = Vec::new();
     for (seed, change) in [(0, Change::Metrics), (1, Change::Metrics), (2, Change::Paths)] {
         let network = Network::new(&installed(seed, 6, 0.6)).unwrap();
         let mut options = OptimizeOptions::new(change, Objective::Utilization);
@@ -189,9 +189,9 @@ fn a_search_for_the_worst_state_reports_it_and_lowers_it() {
         assert_all_near(&reported, &[&network, &result.network].map(worst_utilization), 1e-9);
         assert!(reported[1] <= reported[0] && result.lower_bound.is_none_or(|bound| bound <= reported[1] + 1e-9));
         assert_eq!(json(&on_threads(3, || optimize(&network, &options).unwrap())), json(&result));
-        lowered += usize::from(reported[1] < 0.95 * reported[0]);
+        ratios.push(reported[1] / reported[0]);
     }
-    assert!(lowered >= 2);
+    assert!(ratios.iter().filter(|&&ratio| ratio < 0.95).count() >= 2, "{ratios:?}");
 }
 
 #[test]
@@ -218,4 +218,55 @@ fn dimension_warns_where_a_scenario_sets_what_it_changes() {
     assert!(result.unwrap().warnings.iter().all(|warning| !warning.contains("scenarios set")));
     let busier = network(&format!("{degraded}\n{TRIANGLE}")).scaled(5.0).unwrap();
     assert_warns(&dimension(&busier, &DimensionOptions::default()).unwrap().warnings, "scenarios set");
+}
+
+#[test]
+fn what_a_scenario_adds_is_sized_around_and_is_named_as_undated() {
+    let added = "add_links = [{ from = 'a', to = 'd' }], change_links = [{ link = 'a->d', capacity = '2 Mbps' }]";
+    let grown = network(&format!("scenarios = [{{ name = 'new site', {added} }}]\n{TRIANGLE}"));
+    assert!(dimension(&grown, &DimensionOptions::default()).unwrap().holds);
+    let mut options = ForecastOptions::default();
+    options.survive = vec![Failures::Scenarios];
+    assert_warns(&forecast(&grown, &options).unwrap().warnings, "no date here (new site)");
+}
+
+#[test]
+fn a_removal_is_held_to_the_ceiling_of_an_intact_network() {
+    let scenarios = "scenarios = [{ name = 'cut', fail_links = ['a->b'], scale = 2 }, { name = 'sold', remove_links = ['a->b'], scale = 2 }]";
+    let mut options = WhatIfOptions::default();
+    (options.max_utilization, options.max_failed_utilization) = (Some(0.6), Some(0.9));
+    let result = what_if(&network(&format!("{scenarios}\n{}", TRIANGLE.replace("10 ms", "1 s"))), &options).unwrap();
+    assert_eq!(Vec::from_iter(result.scenarios.iter().map(|scenario| scenario.holds)), [true, true, false]);
+}
+
+#[test]
+fn calls_are_counted_in_the_period_that_limits_them_and_other_classes_count_against_the_ceiling() {
+    let office = network(
+        "classes = [{ name = 'voice', codec = 'g711', sla = { mos = 4.0 } }, { name = 'data' }]
+         links = [{ from = 'a', to = 'b', capacity = '1 Mbps' }]
+         flows = [{ from = 'a', to = 'b', class = 'voice', count = 2, periods = { day = 5, night = 1 } },
+           { from = 'a', to = 'b', class = 'voice', periods = { night = 1 } }, { from = 'b', to = 'a', class = 'data', rate = '950 kbps' }]",
+    );
+    let mut options = HeadroomOptions::default();
+    options.class = Some("voice".into());
+    let free = headroom_with(&office, &options).unwrap();
+    assert_eq!((free.calls_now, free.calls, free.period.as_deref()), (Some(10), Some(12), Some("day")));
+    options.max_utilization = Some(0.9);
+    let capped = headroom_with(&office, &options).unwrap();
+    assert_eq!((capped.factor, capped.link.as_deref()), (Some(0.0), Some("b->a")));
+}
+
+#[test]
+fn a_search_for_delay_keeps_the_slas_of_every_period() {
+    // The direct link has the lower mean delay for both flows, and misses the small one's bound when they share it.
+    let network = network(
+        "defaults = { capacity = '1 Mbps' }
+         links = [{ from = 'a', to = 'b' }, { from = 'x', to = 'a', capacity = '1 Gbps' }, { from = 'x', to = 'b', delay = '50 ms' }]
+         flows = [{ from = 'a', to = 'b', rate = '10 kbps', sla = { delay = '5 ms' } },
+           { from = 'x', to = 'b', rate = '700 kbps', periods = { day = 1, night = 0.1 } }]",
+    );
+    let mut options = OptimizeOptions::new(Change::Metrics, Objective::Delay);
+    options.iterations = Some(300);
+    let misses = |network: &Network| optimize(network, &options).unwrap().after.sla_violations;
+    assert_eq!([misses(&network.period("day").unwrap()), misses(&network)], [1, 0]);
 }

@@ -81,7 +81,9 @@ def of_graph(graph: nx.Graph[Any], flows: Flows, renamed: Mapping[str, str]) -> 
         return settings | {"from": str(source), "to": str(target), "duplex": not graph.is_directed()}
 
     return {
-        "routers": [{"name": str(node), "lat": at.get("lat"), "lon": at.get("lon")} for node, at in graph.nodes.items()],
+        "routers": [
+            {"name": str(node), "lat": at.get("lat"), "lon": at.get("lon")} for node, at in graph.nodes.items()
+        ],
         "links": [link(*edge) for edge in edges],
         "flows": [_with_units(_with_names(flow)) for flow in _listed(flows)],
     }

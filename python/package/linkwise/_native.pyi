@@ -11,7 +11,22 @@ _Table: TypeAlias = dict[str, NDArray[Any]]
 
 __version__: str
 __all__ = [
-    "Error", "Evaluation", "Evaluator", "Network", "Solution", "__version__", "dimension", "estimate", "evaluate", "forecast", "headroom", "optimize", "report", "simulate", "sweep", "what_if",
+    "Error",
+    "Evaluation",
+    "Evaluator",
+    "Network",
+    "Solution",
+    "__version__",
+    "dimension",
+    "estimate",
+    "evaluate",
+    "forecast",
+    "headroom",
+    "optimize",
+    "report",
+    "simulate",
+    "sweep",
+    "what_if",
 ]
 
 class Error(ValueError):

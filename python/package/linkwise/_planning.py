@@ -38,7 +38,8 @@ def what_if(
 ) -> Outcome:
     """Evaluates the file's scenarios, or each failure of the kinds in `fail`, or with `pairs` each two of them.
 
-    `scenarios` has the base first and then the worst; `worst_links` and `worst_flows` have the worst case of each.
+    `scenarios` has the base first, and failures from the worst down.
+    `worst_links` and `worst_flows` have the worst case of each.
     """
     return _outcome(_native.what_if(native(network), locals()))
 

@@ -88,6 +88,7 @@ impl Builder {
         Ok(Scenario {
             name: spec.name.clone(),
             failed,
+            only_removes: spec.fail_links.is_empty() && spec.fail_routers.is_empty() && spec.fail_srlgs.is_empty(),
             failed_members: Vec::new(),
             failed_routers,
             scale,

@@ -8,7 +8,7 @@ use super::{DimensionOptions, modules};
 use crate::Result;
 use crate::evaluate::Solved;
 use crate::network::{GroupId, IdVec, Interface, Network, PortGroups, PortId, check_utilization};
-use crate::plan::states::{Ceilings, State, States, has_slas, share_queues, state_text, summary_of_others};
+use crate::plan::states::{Ceilings, State, States, has_slas, share_queues_if, state_text, summary_of_others};
 use crate::text::{count, list_some, percent};
 use crate::workers::locked;
 
@@ -97,11 +97,7 @@ impl<'a> Problem<'a> {
                 format!("{} ({how})", state_text(&scenario.name, states.period_name(state.period).as_deref())),
             ))
         };
-        let prepare = |intact: &Solved, count| {
-            if has_slas {
-                share_queues(intact, count)
-            }
-        };
+        let prepare = share_queues_if(has_slas);
         let found = states.map((planned, near), &states.all()?, &options.progress.silent(), prepare, breach)?;
         let mut breaches: Vec<Breach> = found.into_iter().flatten().collect();
         breaches.sort_by_key(|&(scenario, _)| scenario);
@@ -115,11 +111,10 @@ impl<'a> Problem<'a> {
         (!links.is_empty()).then(|| format!("{}: {}", count(links.len(), "link"), list_some(names, 3)))
     }
 
-    /// Where the ceiling goes by other traffic than a user might think.
     /// Where the answer may not be what it seems.
     pub fn warnings_of_links(&self, planned: &Network, options: &DimensionOptions) -> impl Iterator<Item = String> {
         let network = self.network;
-        let is_resized = |&port: &PortId| network.interface(port) != planned.interface(port);
+        let is_resized = |port: &PortId| network.interfaces.get(port.index()) != planned.interfaces.get(port.index());
         let changes = network.scenarios.iter().flat_map(|scenario| &scenario.link_changes);
         let fixed = changes.filter(|change| change.shared.members.is_some() || change.shared.line_rate.is_some());
         let fixed = BTreeSet::from_iter(
@@ -136,6 +131,7 @@ impl<'a> Problem<'a> {
             .chain(apart.map(|links| format!("directions that differ in capacity keep their members, on {links}")))
     }
 
+    /// Where the ceiling goes by other traffic than a user might think.
     pub fn warnings_of_traffic(&self, survey: &Survey, after: &Solved, options: &DimensionOptions) -> Vec<String> {
         let (network, mut warnings) = (self.network, Vec::new());
         let idle: Vec<GroupId> = self.links.ids().filter(|&link| survey.demands[link].is_idle()).collect();

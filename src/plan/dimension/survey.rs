@@ -8,7 +8,7 @@ use super::search::{Held, missed_bounds};
 use super::{Problem, UnmeetableSla};
 use crate::evaluate::Solved;
 use crate::network::{FlowId, GroupId, IdVec, Network, PortId, TokenBucket};
-use crate::plan::states::{has_slas, share_queues};
+use crate::plan::states::{has_slas, share_queues_if};
 use crate::text::{count, list_some};
 use crate::workers::locked;
 use crate::{Progress, Result, SlaBound, Status};
@@ -50,11 +50,7 @@ impl Survey {
         let held_back: HashSet<&str> =
             network.flows.ids().filter(|&flow| is_held_back(flow)).map(|flow| &*network.flows[flow].name).collect();
         let demands = Mutex::new(IdVec::<GroupId, Demands>::filled(Demands::default(), links.len()));
-        let prepare = |intact: &Solved, count| {
-            if has_slas {
-                share_queues(intact, count)
-            }
-        };
+        let prepare = share_queues_if(has_slas);
         let surveyed = states.map((largest, &near), &all, progress, prepare, |state, (), solved| {
             let (scenario, flows) = (states.scenario(state.scenario), &solved.network.flows);
             let (changed, is_failure) = (scenario.changed_links(network), scenario.is_failure(network));
@@ -165,7 +161,7 @@ impl Survey {
 }
 
 fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static str {
-    let (network, figures) = (&solved.network, solved.flows()[flow]);
+    let (network, figures) = (&solved.network, &solved.flows()[flow]);
     let propagation: f64 =
         solved.routing.footprint(flow).iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
     let limit = figures

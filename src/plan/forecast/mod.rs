@@ -159,6 +159,12 @@ pub fn forecast(network: &Network, options: &ForecastOptions) -> Result<Forecast
         (!network.grows())
             .then(|| r#"no traffic grows; add growth = "25%" or the like at the top of the file"#.to_owned()),
     );
+    let scenarios = (0..states.scenario_count()).map(|index| states.scenario(index));
+    let adding = scenarios.filter(|scenario| !scenario.added_links.is_empty() || !scenario.added_flows.is_empty());
+    let adding = list_some(adding.map(|scenario| scenario.name.clone()), 3);
+    warnings.extend((!adding.is_empty()).then(|| {
+        format!("the links and flows that scenarios add get no date here ({adding}); forecast each with --scenario")
+    }));
     warnings.extend(states.warnings);
     let ForecastOptions { years, max_utilization, .. } = *options;
     let max_failed_utilization = options.max_failed_utilization.unwrap_or(max_utilization);

@@ -3,7 +3,7 @@
 use super::score::Score;
 use super::{Objective, OptimizeOptions, WorstState};
 use crate::evaluate::Solved;
-use crate::plan::states::{State, States, share_queues, summary_of_others};
+use crate::plan::states::{State, States, share_queues_if, summary_of_others};
 use crate::{Network, Progress, Result};
 
 /// A search watches this many states from its start: the worst. It takes in others as they turn out to matter.
@@ -31,8 +31,8 @@ pub(super) struct Judge {
 impl Judge {
     pub fn new(network: &Network, options: &OptimizeOptions) -> Result<Self> {
         let states = States::new(network, options.survive.iter().copied());
-        let (objective, must_survive) = (options.objective, !options.survive.is_empty());
-        Ok(Self { all: states.all()?, states, objective, must_survive, progress: options.progress.silent() })
+        let (all, objective, progress) = (states.all()?, options.objective, options.progress.silent());
+        Ok(Self { must_survive: all.len() > 1 || !options.survive.is_empty(), all, states, objective, progress })
     }
 
     pub fn scores(
@@ -42,11 +42,7 @@ impl Judge {
         states: &[State],
         objective: Objective,
     ) -> Result<Vec<Score>> {
-        let prepare = |intact: &Solved, count| {
-            if objective != Objective::Utilization {
-                share_queues(intact, count)
-            }
-        };
+        let prepare = share_queues_if(objective != Objective::Utilization);
         self.states.map((network, near), states, &self.progress, prepare, |state, (), solved| {
             Score::new(solved, objective, state.scenario == 0)
         })

@@ -256,7 +256,7 @@ fn undone_slas(judge: &Judge, start: &Candidate, best: &Candidate) -> Result<Opt
 fn why_futile(network: &Network, summary: &Summary, options: &OptimizeOptions) -> Option<&'static str> {
     match (options.change, options.objective) {
         _ if summary.max_utilization == 0.0 => Some("there is no traffic, so nothing was changed"),
-        (_, Objective::Sla) if summary.flows_with_sla == 0 => Some("no flow has an SLA, so nothing was changed"),
+        (_, Objective::Sla) if !super::states::has_slas(network) => Some("no flow has an SLA, so nothing was changed"),
         (Change::Weights, Objective::Utilization) => {
             Some("weights have no effect on utilization, so nothing was changed")
         }

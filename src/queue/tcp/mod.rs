@@ -134,7 +134,7 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
     }
     let mut open = link.clone();
     for class in open.classes.iter_mut() {
-        let Some(standing) = class.standing else { continue };
+        let Some(standing) = class.standing.as_deref().copied() else { continue };
         (class.buffer, class.red) = (Some(Length::Packets(AMPLE_PACKETS)), None);
         class.sizes = Default::default();
         for traffic in &mut open.traffic[class.traffic.clone()] {
@@ -146,7 +146,7 @@ pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution)
     }
     let mut solution = plain(&open);
     for class in &link.classes {
-        let Some(standing) = class.standing else { continue };
+        let Some(standing) = class.standing.as_deref().copied() else { continue };
         for traffic in link.traffic_of(class) {
             let who = usize::from(!traffic.is_tcp);
             let (waiting, [packet_loss, bit_loss]) = (standing.waiting[who], losses(&standing, traffic));
