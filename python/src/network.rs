@@ -69,9 +69,11 @@ impl Network {
         // By way of TOML's values, whole numbers are read as in a file.
         let read = || {
             let table: toml::Table = serde_json::from_str(&text).map_err(|_| NOT_AS_IN_A_FILE.to_owned())?;
-            serde_path_to_error::deserialize(table).map_err(|error| format!("{}: {}", error.path(), error.inner().message()))
+            serde_path_to_error::deserialize(table)
+                .map_err(|error| format!("{}: {}", error.path(), error.inner().message()))
         };
-        let spec: NetworkSpec = py.detach(read).map_err(|text| Error::new_err(text.trim_start_matches(".: ").to_owned()))?;
+        let spec: NetworkSpec =
+            py.detach(read).map_err(|text| Error::new_err(text.trim_start_matches(".: ").to_owned()))?;
         worker::run(py, |_| Ok(Self { checked: linkwise::Network::new(&spec)?, origin: Origin::Spec(Arc::new(spec)) }))
     }
 

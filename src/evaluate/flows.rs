@@ -232,17 +232,20 @@ pub(super) fn tally_by_turns(pass: Pass, rates: &[f64x4], links: &SolvedLinks) -
     if !links.losses.is_empty() || !routing.routes.iter().zip(&*layout.graphs).all(is_plain) {
         return None;
     }
-    let mut bits_by_block = vec![f64x4::ZERO; layout.types.list.len().div_ceil(LANES)];
-    for (approaches, turns) in network.ports.ids().map(|port| layout.turns.onto(port)) {
-        for (approach, &turn) in approaches.iter().zip(turns) {
-            bits_by_block[approach.block()] += rates[turn as usize] * links.delays[turn as usize];
+    let on_their_way = || {
+        let mut bits_by_block = vec![f64x4::ZERO; layout.types.list.len().div_ceil(LANES)];
+        for (approaches, turns) in network.ports.ids().map(|port| layout.turns.onto(port)) {
+            for (approach, &turn) in approaches.iter().zip(turns) {
+                bits_by_block[approach.block()] += rates[turn as usize] * links.delays[turn as usize];
+            }
         }
-    }
-    let in_packets = |(block, &bits): (usize, &f64x4)| (bits * layout.types.packets_per_bit(block)).reduce_add();
-    let packets: f64 = bits_by_block.iter().enumerate().map(in_packets).sum();
+        let in_packets = |(block, &bits): (usize, &f64x4)| (bits * layout.types.packets_per_bit(block)).reduce_add();
+        bits_by_block.iter().enumerate().map(in_packets).sum::<f64>()
+    };
     let sent =
         |rider: &Rider| rider.base_rate * network.scale[rider.class] / layout.types.sizes[rider.size].moments.bits();
-    let packet_rate = routing.routes.iter().flat_map(|route| &route.riders.list).map(sent).sum();
+    let (packets, packet_rate) =
+        rayon::join(on_their_way, || routing.routes.iter().flat_map(|route| &route.riders.list).map(sent).sum());
     packets.is_finite().then(|| Tally::of_lossless(network.flows.len(), packet_rate, packets))
 }
 

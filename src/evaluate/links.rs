@@ -16,6 +16,8 @@ use crate::queue::{self, FULL, LinkSolution, Model};
 /// The largest change in any survival probability at which the fixed point has been reached.
 const TOLERANCE: f64 = 1e-11;
 const MOST_ROUNDS: usize = 300;
+/// Links differ much in their work, so threads take them in small lots.
+const LINKS_IN_A_TASK: usize = 32;
 
 pub(super) struct SolvedLink {
     pub description: Description,
@@ -114,7 +116,12 @@ impl Solver<'_> {
             Describer { pass, loads: &basis.loads, narrowest: &basis.narrowest, standings: &basis.standings };
         let with_last = self.latest.iter().any(Option::is_some).then(|| Comparison::new(&self.basis, &basis));
         let with_known = self.known.map(|known| (known, Comparison::new(&known.basis, &basis)));
-        let wanted = self.latest.par_iter_mut().enumerate().filter(|&(index, _)| is_wanted(PortId::new(index)));
+        let wanted = self
+            .latest
+            .par_iter_mut()
+            .enumerate()
+            .with_max_len(LINKS_IN_A_TASK)
+            .filter(|&(index, _)| is_wanted(PortId::new(index)));
         wanted.for_each(|(index, slot)| {
             let port = PortId::new(index);
             let known = with_known.as_ref().and_then(|(known, comparison)| Some((known.links.get(index)?, comparison)));
