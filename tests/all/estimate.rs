@@ -76,25 +76,44 @@ fn a_gravity_matrix_is_found_again() {
     assert_all_near(&rates(&estimated(&bare, &counters(&truth, true)).1), &rates(&truth), 0.01);
 }
 
+/// The matrix of least divergence from gravity that explains the counters exactly, by iterative scaling.
+fn least_divergent(bare: &NetworkSpec, ends: &[FlowSpec], measured: &Counters) -> NetworkSpec {
+    let with_flows = |flows: Vec<FlowSpec>| {
+        let mut spec = bare.clone();
+        spec.flows = flows;
+        spec
+    };
+    let at_rate = |flow: &FlowSpec, bps: f64| FlowSpec::new(&flow.from, &flow.to, Rate::from_bps(bps));
+    let shares = Vec::from_iter(ends.iter().map(|flow| counters(&with_flows(vec![at_rate(flow, 1.0)]), true)));
+    let row = |place| Vec::from_iter(shares.iter().map(|share| share.get(place).copied().unwrap_or(0.0)));
+    let rows = Vec::from_iter(measured.iter().filter(|&(_, &rate)| rate > 0.0).map(|(place, rate)| (row(place), rate)));
+    // The totals are among the counters, so a flat start ends where gravity would.
+    let mut rates = vec![1e4; ends.len()];
+    for (row, wanted) in rows.iter().cycle().take(500 * rows.len()) {
+        let ratio = *wanted / pairs(row, &rates).map(|(share, rate)| share * rate).sum::<f64>();
+        rates.iter_mut().zip(row).for_each(|(rate, &share)| *rate *= ratio.powf(share));
+    }
+    with_flows(pairs(ends, rates).map(|(flow, bps)| at_rate(flow, bps)).collect())
+}
+
 #[test]
-fn other_matrices_explain_the_counters_and_predict_failures_better_than_gravity() {
+fn other_matrices_explain_the_counters_and_predict_failures_as_least_divergence_does() {
     for seed in 0..3 {
         let [bare, truth] = with_matrix(seed, 1.0);
         let mut totals = counters(&truth, true);
+        let reference = least_divergent(&bare, &truth.flows, &totals);
         totals.retain(|(from, to), _| from.is_empty() || to.is_empty());
         let of_gravity = error(&estimated(&bare, &totals).1, &truth);
-        // Gravity has the totals either way.
-        for (has_totals, part) in [(true, 0.6), (false, 1.0)] {
+        for has_totals in [true, false] {
             let measured = counters(&truth, has_totals);
             let (result, found) = estimated(&bare, &measured);
             let values = |counters: Counters| Vec::from_iter(counters.into_values());
             assert_all_near(&values(counters(&found, has_totals)), &values(measured), 5e-3);
             assert!(result.warnings.is_empty(), "{:?}", result.warnings);
-            assert!(
-                error(&found, &truth) < part * of_gravity,
-                "seed {seed}: {} and {of_gravity}",
-                error(&found, &truth)
-            );
+            assert!(error(&found, &truth) < of_gravity, "seed {seed}: {} and {of_gravity}", error(&found, &truth));
+            if has_totals {
+                assert_all_near(&rates(&found), &rates(&reference), 0.01);
+            }
         }
     }
 }

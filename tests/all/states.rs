@@ -176,22 +176,43 @@ fn dimension_warns_of_a_scenario_that_it_was_not_asked_to_survive() {
     assert_eq!([&plain, &robust].map(|result| result.links[0].capacity.bps()), [6e5, 1e6]);
 }
 
+/// The worst utilization over all states before and after a search, once its report has been checked.
+fn searched(network: &Network, change: Change) -> [f64; 2] {
+    let mut options = OptimizeOptions::new(change, Objective::Utilization);
+    (options.survive, options.iterations) = (vec![Failures::Links], Some(1000));
+    let result = optimize(network, &options).unwrap();
+    let reported =
+        [&result.worst_before, &result.worst_after].map(|worst| worst.as_ref().unwrap().summary.max_utilization);
+    assert_all_near(&reported, &[network, &result.network].map(worst_utilization), 1e-9);
+    assert!(result.lower_bound.is_none_or(|bound| bound <= reported[1] + 1e-9));
+    assert_eq!(json(&on_threads(3, || optimize(network, &options).unwrap())), json(&result));
+    reported
+}
+
 #[test]
-fn a_search_for_the_worst_state_reports_it_and_lowers_it() {
-    let mut ratios = Vec::new();
-    for (seed, change) in [(0, Change::Metrics), (1, Change::Metrics), (2, Change::Paths)] {
-        let network = Network::new(&installed(seed, 6, 0.6)).unwrap();
-        let mut options = OptimizeOptions::new(change, Objective::Utilization);
-        (options.survive, options.iterations) = (vec![Failures::Links], Some(1000));
-        let result = optimize(&network, &options).unwrap();
-        let reported =
-            [&result.worst_before, &result.worst_after].map(|worst| worst.as_ref().unwrap().summary.max_utilization);
-        assert_all_near(&reported, &[&network, &result.network].map(worst_utilization), 1e-9);
-        assert!(reported[1] <= reported[0] && result.lower_bound.is_none_or(|bound| bound <= reported[1] + 1e-9));
-        assert_eq!(json(&on_threads(3, || optimize(&network, &options).unwrap())), json(&result));
-        ratios.push(reported[1] / reported[0]);
+fn a_search_for_the_worst_state_matches_all_small_metrics() {
+    let mut lowered = 0;
+    for seed in 0..4 {
+        let mut spec = installed(seed, 4, 0.3);
+        let [before, after] = searched(&Network::new(&spec).unwrap(), Change::Metrics);
+        let (mut options, count) = (WhatIfOptions::default(), 3u32.pow(spec.links.len() as u32));
+        options.failures = Some(Failures::Links);
+        let worst = |code: u32| {
+            (0..).zip(&mut spec.links).for_each(|(digit, link)| link.metric = Some(1 + code / 3u32.pow(digit) % 3));
+            let sweep = what_if(&Network::new(&spec).unwrap(), &options).unwrap();
+            sweep.worst_links.iter().map(|link| link.utilization).fold(0.0, f64::max)
+        };
+        let best = (0..count).map(worst).fold(f64::INFINITY, f64::min);
+        assert!(after <= best + 1e-9, "seed {seed}: {after} and {best}");
+        lowered += usize::from(after < 0.95 * before);
     }
-    assert!(ratios.iter().filter(|&&ratio| ratio < 0.95).count() >= 2, "{ratios:?}");
+    assert!(lowered >= 2);
+}
+
+#[test]
+fn paths_lower_the_worst_state_too() {
+    let [before, after] = searched(&Network::new(&installed(2, 6, 0.6)).unwrap(), Change::Paths);
+    assert!(after < before);
 }
 
 #[test]
@@ -222,12 +243,13 @@ fn dimension_warns_where_a_scenario_sets_what_it_changes() {
 
 #[test]
 fn what_a_scenario_adds_is_sized_around_and_is_named_as_undated() {
-    let added = "add_links = [{ from = 'a', to = 'd' }], change_links = [{ link = 'a->d', capacity = '2 Mbps' }]";
-    let grown = network(&format!("scenarios = [{{ name = 'new site', {added} }}]\n{TRIANGLE}"));
+    let added =
+        "add_links = [{ name = 'new', from = 'a', to = 'b' }], change_links = [{ link = 'new', capacity = '2 Mbps' }]";
+    let grown = network(&format!("scenarios = [{{ name = 'second line', {added} }}]\n{TRIANGLE}"));
     assert!(dimension(&grown, &DimensionOptions::default()).unwrap().holds);
     let mut options = ForecastOptions::default();
     options.survive = vec![Failures::Scenarios];
-    assert_warns(&forecast(&grown, &options).unwrap().warnings, "no date here (new site)");
+    assert_warns(&forecast(&grown, &options).unwrap().warnings, "no date here (second line)");
 }
 
 #[test]
