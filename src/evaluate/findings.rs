@@ -19,7 +19,7 @@ impl Solved {
     /// One warning for each thing that the models have to say, with the links of which they say it.
     fn model_warnings(&self) -> Vec<String> {
         let mut by_caveat: BTreeMap<(Caveat, &str), Vec<&str>> = BTreeMap::new();
-        for (port, solved) in self.links().1.links.entries().filter(|(_, solved)| solved.is_notable) {
+        for (port, solved) in self.links().1.notable() {
             for &caveat in &solved.solution.caveats {
                 by_caveat
                     .entry((caveat, solved.solution.model.name()))
@@ -56,7 +56,7 @@ impl Solved {
     }
 
     fn unplaced(&self) -> impl Iterator<Item = (PortId, ClassId)> {
-        self.links().1.links.entries().filter(|(_, solved)| solved.is_notable).flat_map(|(port, solved)| {
+        self.links().1.notable().flat_map(|(port, solved)| {
             let classes = solved.description.link.classes.iter();
             classes.filter(|class| class.place.is_none()).map(move |class| (port, class.class))
         })

@@ -17,7 +17,7 @@ use super::turns::JUNCTION;
 use super::types::{LANES, block_and_lane};
 use crate::network::FlowId;
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
-use crate::routing::{Rider, Riders, Route};
+use crate::routing::{Rider, Riders, Route, Routing};
 use crate::spec::Sla;
 
 const NO_STREAM: u32 = u32::MAX;
@@ -61,6 +61,14 @@ struct Summing<'a> {
     streams: Vec<[u32; LANES]>,
 }
 
+fn bounds_moments(riders: &Riders) -> bool {
+    riders.any_sla.jitter.is_some() || riders.any_sla.throughput.is_some()
+}
+
+pub(super) fn slas_need_more_than_means(routing: &Routing) -> bool {
+    routing.routes.iter().any(|route| bounds_moments(&route.riders) || route.riders.needs_p99())
+}
+
 /// Shows `visit` the flows of each route, in parallel. They are not kept, since that would take longer than the sums.
 pub(super) fn map_routes<T: Send>(
     pass: Pass,
@@ -69,13 +77,12 @@ pub(super) fn map_routes<T: Send>(
     visit: impl Fn(RouteFigures) -> T + Sync,
 ) -> (Tally, Vec<T>) {
     let routes = || pass.routing.routes.iter().map(|route| &route.riders);
-    let needs_moments =
-        wanted.jitter || routes().any(|riders| riders.any_sla.jitter.is_some() || riders.any_sla.throughput.is_some());
+    let needs_moments = wanted.jitter || routes().any(|riders| bounds_moments(riders));
     let are_few = wanted.only.is_some_and(|only| only.len() * FEW_FLOWS < pass.network.flows.len());
     let mut summing = Summing { pass, links, wanted, streams: Vec::new() };
     if are_few || !wanted.levels.is_empty() || routes().any(|riders| riders.needs_p99()) {
         summing.streams = vec![[NO_STREAM; LANES]; pass.layout.turns.count()];
-        for (stream, &(turn, lane)) in links.links.iter().flat_map(|link| (0..).zip(&link.description.lanes)) {
+        for (stream, &(turn, lane)) in links.all(pass).into_iter().flat_map(|link| (0..).zip(&link.description.lanes)) {
             summing.streams[turn as usize][usize::from(lane)] = stream;
         }
     }
@@ -99,7 +106,7 @@ impl<'a> Summing<'a> {
     fn crossing(&self, turn: usize, lane: usize) -> Option<Crossing<'a>> {
         let stream = Some(self.streams[turn][lane]).filter(|&stream| stream != NO_STREAM)?;
         let port = self.pass.layout.turns.port(turn as u32);
-        Some(self.links.links[port].crossing(self.pass.network.interface(port), stream as usize))
+        Some(self.links.link(self.pass, port).crossing(self.pass.network.interface(port), stream as usize))
     }
 
     fn moment_terms(&self, turn: usize) -> MomentTerms {
@@ -112,7 +119,7 @@ impl<'a> Summing<'a> {
 
     fn all_moment_terms(&self) -> Vec<MomentTerms> {
         let (network, mut terms) = (self.pass.network, vec![MomentTerms::default(); self.pass.layout.turns.count()]);
-        for (port, link) in self.links.links.entries() {
+        for (port, link) in network.ports.ids().zip(self.links.all(self.pass)) {
             link.for_each_crossing(network.interface(port), |(turn, lane), crossing| {
                 terms[turn as usize].set(lane.into(), &crossing, network.ecmp)
             });
@@ -269,7 +276,7 @@ pub(super) fn hops(pass: Pass, links: &SolvedLinks, id: FlowId) -> Vec<HopFigure
             continue;
         }
         let port = pass.layout.turns.port(turn);
-        let (solved, interface) = (&links.links[port], pass.network.interface(port));
+        let (solved, interface) = (links.link(pass, port), pass.network.interface(port));
         let transmission = interface.transmission(pass.layout.types.sizes_of(type_id).moments.mean());
         let mut hop = HopFigures { port, share: parts[vertex], waiting: 0.0, transmission, loss: 0.0 };
         let streams = solved

@@ -7,6 +7,7 @@ use wide::f64x4;
 
 use super::acceleration::Accelerator;
 use super::describe::{Describer, Description, Lane};
+use super::lazy::Lazy;
 use super::loads::{Loads, Pass, padded};
 use super::tcp::Standings;
 use super::types::Types;
@@ -22,10 +23,26 @@ const LINKS_IN_A_TASK: usize = 32;
 pub(super) struct SolvedLink {
     pub description: Description,
     pub solution: LinkSolution,
+}
+
+/// What is kept of a link. Most variations need only its mean delays, and the rest would push them out of the cache.
+struct Kept {
+    /// Always there if the link is lossy or notable; otherwise solved again when it is asked for.
+    whole: Lazy<Box<SolvedLink>>,
+    /// By stream, where the whole was let go.
+    mean_delays: Vec<(Lane, f64)>,
+    is_tandem: bool,
     /// Whether any stream loses packets.
     is_lossy: bool,
     /// Whether the user must be told something about it.
-    pub is_notable: bool,
+    is_notable: bool,
+}
+
+/// How much a solution keeps of each link.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Keep {
+    Whole,
+    MeanDelays,
 }
 
 /// What the links were described from.
@@ -39,13 +56,37 @@ struct Basis {
 }
 
 pub(super) struct SolvedLinks {
-    pub links: IdVec<PortId, Arc<SolvedLink>>,
+    links: IdVec<PortId, Arc<Kept>>,
     /// By turn, the mean time to cross its port, and the loss there. There are no losses if all are 0.
     pub delays: Vec<f64x4>,
     pub losses: Vec<f64x4>,
     /// The last change in a survival probability, if the fixed point was not reached.
     pub unsettled: Option<f64>,
     basis: Basis,
+    model: Model,
+}
+
+impl Basis {
+    fn describe(&self, pass: Pass, port: PortId) -> Description {
+        Describer { pass, loads: &self.loads, narrowest: &self.narrowest, standings: &self.standings }.describe(port)
+    }
+}
+
+impl SolvedLinks {
+    pub fn link(&self, pass: Pass, port: PortId) -> &SolvedLink {
+        self.links[port].whole.get_or_make(|| Box::new(SolvedLink::new(self.basis.describe(pass, port), self.model)))
+    }
+
+    /// By port.
+    pub fn all(&self, pass: Pass) -> Vec<&SolvedLink> {
+        (0..self.links.len()).into_par_iter().map(|index| self.link(pass, PortId::new(index))).collect()
+    }
+
+    /// Those of which the user must be told something.
+    pub fn notable(&self) -> impl Iterator<Item = (PortId, &SolvedLink)> {
+        let notable = self.links.entries().filter(|(_, link)| link.is_notable);
+        notable.filter_map(|(port, link)| Some((port, &**link.whole.get()?)))
+    }
 }
 
 /// Tells the links that would be described as they were on an older basis.
@@ -81,7 +122,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// `link` is that of the port on the older basis.
-    fn is_unchanged(&self, pass: Pass, port: PortId, link: &SolvedLink) -> bool {
+    fn is_unchanged(&self, pass: Pass, port: PortId, link: &Kept) -> bool {
         let is_steady = |port: PortId| self.is_steady.get(port.index()) == Some(&true);
         let is_same = |old: &[f64x4], new: &[f64x4], turn: usize| {
             let [old, new] = [old, new].map(|table| table.get(turn).copied().unwrap_or_default());
@@ -89,7 +130,7 @@ impl<'a> Comparison<'a> {
         };
         let (old, new, (approaches, turns)) = (self.old, self.new, pass.layout.turns.onto(port));
         is_steady(port)
-            && !link.description.is_tandem
+            && !link.is_tandem
             && approaches.iter().zip(turns).all(|(approach, &turn)| {
                 let is_idle = || new.loads.turns[turn as usize].reduce_add() == 0.0;
                 is_same(&old.loads.turns, &new.loads.turns, turn as usize)
@@ -103,17 +144,15 @@ struct Solver<'a> {
     pass: Pass<'a>,
     model: Model,
     known: Option<&'a SolvedLinks>,
-    latest: Vec<Option<Arc<SolvedLink>>>,
+    latest: Vec<Option<Arc<Kept>>>,
     /// That of the links in `latest`.
     basis: Basis,
 }
 
 impl Solver<'_> {
     /// A link whose description is that of the last round, or the known one, is not solved again.
-    fn solve_where(&mut self, loads: Arc<Loads>, is_wanted: impl Fn(PortId) -> bool + Sync) {
+    fn solve_where(&mut self, loads: Arc<Loads>, keep: Keep, is_wanted: impl Fn(PortId) -> bool + Sync) {
         let (pass, model, basis) = (self.pass, self.model, Basis { loads, ..self.basis.clone() });
-        let describer =
-            Describer { pass, loads: &basis.loads, narrowest: &basis.narrowest, standings: &basis.standings };
         let with_last = self.latest.iter().any(Option::is_some).then(|| Comparison::new(&self.basis, &basis));
         let with_known = self.known.map(|known| (known, Comparison::new(&known.basis, &basis)));
         let wanted = self
@@ -125,12 +164,15 @@ impl Solver<'_> {
         wanted.for_each(|(index, slot)| {
             let port = PortId::new(index);
             let known = with_known.as_ref().and_then(|(known, comparison)| Some((known.links.get(index)?, comparison)));
-            let earlier = || slot.as_ref().zip(with_last.as_ref()).into_iter().chain(known);
+            let has_enough = |(link, _): &(&Arc<Kept>, _)| keep == Keep::MeanDelays || link.whole.get().is_some();
+            let earlier = || slot.as_ref().zip(with_last.as_ref()).into_iter().chain(known).filter(has_enough);
             let unchanged = earlier().find(|(link, comparison)| comparison.is_unchanged(pass, port, link));
             let solved = unchanged.map(|(link, _)| Arc::clone(link)).unwrap_or_else(|| {
-                let description = describer.describe(port);
-                let same = earlier().find(|(link, _)| link.description == description);
-                same.map_or_else(|| Arc::new(SolvedLink::new(description, model)), |(link, _)| Arc::clone(link))
+                let (description, interface) = (basis.describe(pass, port), pass.network.interface(port));
+                match earlier().find(|(link, _)| link.whole.get().is_some_and(|old| old.description == description)) {
+                    Some((link, _)) => Arc::clone(link),
+                    None => Arc::new(Kept::new(SolvedLink::new(description, model), interface, keep)),
+                }
             });
             *slot = Some(solved);
         });
@@ -138,8 +180,8 @@ impl Solver<'_> {
     }
 
     fn finish(self, unsettled: Option<f64>) -> SolvedLinks {
-        let Self { pass, known, latest, basis, .. } = self;
-        let links: IdVec<PortId, Arc<SolvedLink>> = latest.into_iter().flatten().collect();
+        let Self { pass, known, latest, basis, model } = self;
+        let links: IdVec<PortId, Arc<Kept>> = latest.into_iter().flatten().collect();
         let (turns, is_lossy) = (&pass.layout.turns, links.iter().any(|link| link.is_lossy));
         let mut delays = padded(known.map_or(&[], |known| &known.delays), turns.count());
         let mut losses = padded(known.map_or(&[], |known| &known.losses), if is_lossy { turns.count() } else { 0 });
@@ -155,24 +197,44 @@ impl Solver<'_> {
             for table in [&mut delays, &mut losses].into_iter().filter(|table| !table.is_empty()) {
                 turns.onto(port).1.iter().for_each(|&turn| table[turn as usize] = f64x4::ZERO);
             }
-            link.for_each_crossing(interface, |(turn, lane), crossing| {
-                delays[turn as usize].as_mut_array()[usize::from(lane)] = crossing.mean_delay();
-            });
+            let mut note = |(turn, lane): Lane, delay| delays[turn as usize].as_mut_array()[usize::from(lane)] = delay;
+            let Some(whole) = link.whole.get() else {
+                link.mean_delays.iter().for_each(|&(lane, delay)| note(lane, delay));
+                continue;
+            };
+            whole.for_each_crossing(interface, |lane, crossing| note(lane, crossing.mean_delay()));
             if link.is_lossy {
-                set(&mut losses, &link.description.lanes, link.solution.streams.iter().map(|delay| delay.packet_loss));
+                set(
+                    &mut losses,
+                    &whole.description.lanes,
+                    whole.solution.streams.iter().map(|delay| delay.packet_loss),
+                );
             }
         }
-        SolvedLinks { links, delays, losses, unsettled, basis }
+        SolvedLinks { links, delays, losses, unsettled, basis, model }
     }
 }
 
 impl SolvedLink {
     fn new(description: Description, model: Model) -> Self {
-        let solution = queue::solve(&description.link, model);
+        Self { solution: queue::solve(&description.link, model), description }
+    }
+}
+
+impl Kept {
+    fn new(link: SolvedLink, interface: &Interface, keep: Keep) -> Self {
+        let SolvedLink { description, solution } = &link;
         let is_lossy = solution.streams.iter().any(|delay| delay.packet_loss != 0.0 || delay.bit_loss != 0.0);
         let is_notable =
             !solution.caveats.is_empty() || description.link.classes.iter().any(|class| class.place.is_none());
-        Self { description, solution, is_lossy, is_notable }
+        let (whole, is_tandem, mut mean_delays) = (Lazy::default(), description.is_tandem, Vec::new());
+        if keep == Keep::Whole || is_lossy || is_notable {
+            whole.get_or_make(|| Box::new(link));
+        } else {
+            mean_delays.reserve_exact(solution.streams.len());
+            link.for_each_crossing(interface, |lane, crossing| mean_delays.push((lane, crossing.mean_delay())));
+        }
+        Self { whole, mean_delays, is_tandem, is_lossy, is_notable }
     }
 }
 
@@ -183,6 +245,7 @@ pub(super) fn solve(
     standings: Standings,
     model: Model,
     known: Option<&SolvedLinks>,
+    keep: Keep,
 ) -> SolvedLinks {
     let (network, demand, mut loads) = (pass.network, &lossless.totals, Arc::clone(lossless));
     let (types, narrowest) = (Arc::clone(&pass.layout.types), Arc::new(pass.narrowest()));
@@ -199,10 +262,10 @@ pub(super) fn solve(
     let (mut accelerator, mut unsettled) = (Accelerator::default(), None);
     let (mut unknowns, mut survival) = (Vec::<Lane>::new(), Vec::new());
     for round in (1..=MOST_ROUNDS).take_while(|&round| round > 1 || network.ports.ids().any(can_lose)) {
-        solver.solve_where(Arc::clone(&loads), can_lose);
-        let solved = || solver.latest.iter().flatten();
+        solver.solve_where(Arc::clone(&loads), Keep::Whole, can_lose);
+        let solved = || solver.latest.iter().flatten().filter_map(|link| link.whole.get());
         if round == 1 {
-            let mut streams = solved().filter(|link| link.is_lossy).flat_map(|link| &link.solution.streams);
+            let mut streams = solved().flat_map(|link| &link.solution.streams);
             if streams.all(|delay| delay.bit_loss <= TOLERANCE) {
                 break;
             }
@@ -225,7 +288,7 @@ pub(super) fn solve(
         set(&mut survival, &unknowns, accelerator.next(assumed, found));
         loads = Arc::new(pass.loads(&survival));
     }
-    solver.solve_where(loads, |port| !can_lose(port));
+    solver.solve_where(loads, keep, |port| !can_lose(port));
     solver.finish(unsettled)
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::flows::{self, RouteFigures, Wanted};
 use super::layout::Layout;
 use super::lazy::Lazy;
-use super::links::{self, SolvedLinks};
+use super::links::{self, Keep, SolvedLinks};
 use super::loads::{Loads, OriginalSums, Pass, without_probes};
 use super::tcp::{Standings, WithTcp};
 use crate::network::{FlowId, IdVec, Network, PortId};
@@ -150,8 +150,11 @@ impl Solved {
             Arc::new(if self.standings.is_none() && self.routing.has_tcp() {
                 Queues::WithTcp(Box::new(WithTcp::new(self, tcp)))
             } else {
+                let needs_more = self.standings.is_some() || flows::slas_need_more_than_means(&self.routing);
+                let keep = if links.is_none() || needs_more { Keep::Whole } else { Keep::MeanDelays };
                 let standings = self.standings.clone().unwrap_or_default();
-                Queues::OpenLoop(Box::new(links::solve(self.pass(), &self.lossless, standings, self.model, links)))
+                let links = links::solve(self.pass(), &self.lossless, standings, self.model, links, keep);
+                Queues::OpenLoop(Box::new(links))
             })
         })
     }
@@ -183,7 +186,8 @@ impl Solved {
 
     /// What a model was told about one line of a port, and its answer.
     pub fn link(&self, port: PortId) -> (&LinkLoad, &LinkSolution) {
-        let solved = &self.links().1.links[port];
+        let (pass, links) = self.links();
+        let solved = links.link(pass, port);
         (&solved.description.link, &solved.solution)
     }
 

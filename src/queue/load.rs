@@ -17,11 +17,12 @@ pub(crate) struct LinkLoad {
     pub scheduler: Scheduler,
     /// The DRR quantum, in bits, that a weight of 1 would have.
     pub quantum_per_weight: f64,
+    /// Before the other lists, since two loads that are compared mostly differ here.
+    pub inputs: Vec<InputLink>,
     /// The classes that have traffic.
     pub classes: Vec<ClassLoad>,
     pub traffic: Vec<Traffic>,
     pub streams: Vec<Stream>,
-    pub inputs: Vec<InputLink>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

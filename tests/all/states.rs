@@ -202,7 +202,7 @@ fn a_search_for_the_worst_state_matches_all_small_metrics() {
             let sweep = what_if(&Network::new(&spec).unwrap(), &options).unwrap();
             sweep.worst_links.iter().map(|link| link.utilization).fold(0.0, f64::max)
         };
-        let best = (0..count).map(worst).fold(f64::INFINITY, f64::min);
+        let best = on_threads(1, || (0..count).map(worst).fold(f64::INFINITY, f64::min));
         assert!(after <= best + 1e-9, "seed {seed}: {after} and {best}");
         lowered += usize::from(after < 0.95 * before);
     }
