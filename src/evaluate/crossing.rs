@@ -67,7 +67,7 @@ impl<'a> Crossing<'a> {
 
 impl SolvedLink {
     #[inline]
-    pub fn for_each_crossing(&self, interface: &Interface, mut visit: impl FnMut(Lane, Crossing)) {
+    pub fn for_each_crossing<'a>(&'a self, interface: &Interface, mut visit: impl FnMut(Lane, Crossing<'a>)) {
         for traffic in &self.description.link.traffic {
             for stream in traffic.streams.clone() {
                 visit(

@@ -57,8 +57,9 @@ struct Summing<'a> {
     pass: Pass<'a>,
     links: &'a SolvedLinks,
     wanted: Wanted<'a>,
-    /// By turn and lane, the place of its stream on its link; empty if no crossing is looked up.
+    /// By turn and lane, the place of its stream in `crossings`, or without those on its link. Empty if none is looked up.
     streams: Vec<[u32; LANES]>,
+    crossings: Vec<Crossing<'a>>,
 }
 
 fn bounds_moments(riders: &Riders) -> bool {
@@ -79,12 +80,9 @@ pub(super) fn map_routes<T: Send>(
     let routes = || pass.routing.routes.iter().map(|route| &route.riders);
     let needs_moments = wanted.jitter || routes().any(|riders| bounds_moments(riders));
     let are_few = wanted.only.is_some_and(|only| only.len() * FEW_FLOWS < pass.network.flows.len());
-    let mut summing = Summing { pass, links, wanted, streams: Vec::new() };
+    let mut summing = Summing { pass, links, wanted, streams: Vec::new(), crossings: Vec::new() };
     if are_few || !wanted.levels.is_empty() || routes().any(|riders| riders.needs_p99()) {
-        summing.streams = vec![[NO_STREAM; LANES]; pass.layout.turns.count()];
-        for (stream, &(turn, lane)) in links.all(pass).into_iter().flat_map(|link| (0..).zip(&link.description.lanes)) {
-            summing.streams[turn as usize][usize::from(lane)] = stream;
-        }
+        summing.index_streams(!are_few);
     }
     let (delays, losses) = (&links.delays[..], &links.losses[..]);
     let by_route = match (needs_moments, are_few, links.losses.is_empty()) {
@@ -103,8 +101,28 @@ pub(super) fn map_routes<T: Send>(
 }
 
 impl<'a> Summing<'a> {
+    fn index_streams(&mut self, keeps_crossings: bool) {
+        let (network, links) = (self.pass.network, self.links.all(self.pass));
+        self.streams = vec![[NO_STREAM; LANES]; self.pass.layout.turns.count()];
+        if keeps_crossings {
+            self.crossings.reserve_exact(links.iter().map(|link| link.description.lanes.len()).sum());
+        }
+        for (port, link) in network.ports.ids().zip(links) {
+            for (stream, &(turn, lane)) in (self.crossings.len() as u32..).zip(&link.description.lanes) {
+                self.streams[turn as usize][usize::from(lane)] = stream;
+            }
+            if keeps_crossings {
+                link.for_each_crossing(network.interface(port), |_, crossing| self.crossings.push(crossing));
+            }
+        }
+    }
+
+    #[inline]
     fn crossing(&self, turn: usize, lane: usize) -> Option<Crossing<'a>> {
         let stream = Some(self.streams[turn][lane]).filter(|&stream| stream != NO_STREAM)?;
+        if let Some(&crossing) = self.crossings.get(stream as usize) {
+            return Some(crossing);
+        }
         let port = self.pass.layout.turns.port(turn as u32);
         Some(self.links.link(self.pass, port).crossing(self.pass.network.interface(port), stream as usize))
     }
