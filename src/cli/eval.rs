@@ -6,7 +6,7 @@ use super::Outcome;
 use super::common::{Format, Input, ModelChoice, Output, Situation, one_period, tell};
 use crate::evaluate::Solved;
 use crate::output::evaluation::{Focus, View, worst_flows};
-use crate::plan::states::{State, States, loads_only};
+use crate::plan::states::{State, States, has_slas, loads_only};
 use crate::result::checked_levels;
 use crate::text::{count, list_some};
 use crate::{Evaluation, Network, Progress, Result, SlaVerdict};
@@ -85,17 +85,28 @@ impl Eval {
                 _ => solved.evaluation_of(levels, |_| Vec::new()),
             };
             let outcome = self.show.print(&result, focus)?;
-            let missed = if self.show.check { periods_with_misses(every_period, &solved)? } else { Vec::new() };
+            let missed = periods_with_misses(every_period, &solved)?;
             if missed.is_empty() {
                 return Ok(outcome);
             }
-            tell("check", &format!("SLAs are missed in {}: {}", count(missed.len(), "period"), list_some(&missed, 5)));
-            Ok(Outcome::checked(true, false))
+            let label = if self.show.check { "check" } else { "warning" };
+            tell(
+                label,
+                &format!(
+                    "SLAs are missed in {}: {}; --period shows one",
+                    count(missed.len(), "period"),
+                    list_some(&missed, 5)
+                ),
+            );
+            Ok(Outcome::checked(self.show.check, false))
         })
     }
 }
 
 fn periods_with_misses(network: &Network, near: &Solved) -> Result<Vec<String>> {
+    if network.periods.is_empty() || !has_slas(network) {
+        return Ok(Vec::new());
+    }
     let states = States::new(network, []);
     let missed = |state: State, _: &(), solved: &Solved| {
         states.period_name(state.period).filter(|_| solved.summary().sla_violations > 0)

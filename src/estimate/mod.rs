@@ -129,6 +129,11 @@ pub fn estimate(network: &Network, counters: impl AsRef<Path>, options: &Estimat
         part.warnings.retain(|warning| !estimate.warnings.contains(warning));
         estimate.warnings.append(&mut part.warnings);
     }
+    if estimate.flows.is_empty() && !network.flows.is_empty() {
+        estimate
+            .warnings
+            .push("the network's own flows leave nothing to estimate; take out any earlier estimate".into());
+    }
     if options.classes.is_empty() && network.classes.len() > 1 {
         let class = &network.classes[job.classes[0].0].name;
         estimate

@@ -268,6 +268,12 @@ impl Solved {
     /// One flow on each port that it crosses.
     pub fn hops(&self, flow: FlowId) -> Vec<HopFigures> {
         let (pass, links) = self.links();
-        flows::hops(pass, links, flow)
+        let hops = flows::hops(pass, links, flow);
+        if !self.network.flows[flow].is_bulk() {
+            return hops;
+        }
+        // Connections were solved path by path, and paths have ports in common.
+        let on_port = |(port, _)| hops.iter().filter(|hop| hop.port == port).copied().reduce(HopFigures::merged);
+        self.routing.footprint(flow).into_iter().filter_map(on_port).collect()
     }
 }

@@ -158,7 +158,7 @@ impl<'a> Sheets<'a> {
 
     fn open(&mut self, name: &str) -> Result<Source> {
         let path = sheet_path(self.folder, name);
-        ensure!(path.is_file(), "there is no file `{}`", path.display(); "give a path relative to the network file");
+        ensure!(path.is_file(), "there is no file `{}`", path.display(); "make it first, or give its path relative to the network file");
         let source = Source::read(&path)?;
         self.notes.extend(source.assumption.clone());
         self.paths.push(path);

@@ -1,6 +1,6 @@
 //! What can fail, and what goes down with it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use petgraph::unionfind::UnionFind;
 
@@ -56,7 +56,7 @@ impl Network {
             let (links, routers) = (self.ports.iter().map(|port| port.name()), self.routers.iter());
             let groups = self.links.iter().flat_map(|link| link.srlgs.iter());
             let others = routers.map(|router| &router.name).chain(groups).map(String::as_str);
-            Error::unknown("link, router or shared-risk group", name, BTreeSet::from_iter(links.chain(others)))
+            Error::unknown("link, router or shared-risk group", name, links.chain(others))
         })
     }
 

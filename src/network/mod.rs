@@ -319,7 +319,8 @@ impl Network {
             // A scenario may have replaced a link by one of the same name.
             named.min_by_key(|&id| !self.is_up(id))
         };
-        by(&|port| port.name() == name).or_else(|| by(&|port| port.address == name))
+        let as_in_tables = || by(&|port| port.given_name.is_some() && port.label() == name);
+        by(&|port| port.name() == name).or_else(|| by(&|port| port.address == name)).or_else(as_in_tables)
     }
 
     pub(crate) fn find_class(&self, name: &str) -> Result<ClassId> {

@@ -27,7 +27,13 @@ impl Headroom {
             (Some(0.0), _) => {
                 format!("There is no headroom: {first}{}.", if self.cut_off { "" } else { " at any load" })
             }
-            (_, Some((calls, now))) => format!("{calls} calls fit, and there are {now}; with more, {first}."),
+            (Some(factor), Some((calls, now))) => {
+                let then = self.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
+                format!(
+                    "{calls} calls fit, and there are {now}{then}; past {} times all of the class's traffic, {first}.",
+                    significant(factor, 4)
+                )
+            }
             (Some(factor @ ..1.0), _) => format!(
                 "{traffic} must fall by {} (to {} times){}; above that {first}.",
                 percent(1.0 - factor),

@@ -37,7 +37,7 @@ pub(super) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
         .classes
         .iter()
         .filter_map(|class| class.standing.as_deref())
-        .map(|standing| standing.busy * link.capacity / carried)
+        .map(|standing| standing.influence[1] * standing.busy * link.capacity / carried)
         .reduce(f64::max);
     for ((delay, on_line), workload) in solution.streams.iter_mut().zip(on_line.streams).zip(workloads) {
         if !delay.waiting.mean.is_finite() {

@@ -229,3 +229,28 @@ impl Tally {
         }
     }
 }
+
+impl HopFigures {
+    /// Two parts of one flow on the same port.
+    pub fn merged(self, other: Self) -> Self {
+        let share = self.share + other.share;
+        let mean = |of: fn(Self) -> f64| (self.share * of(self) + other.share * of(other)) / share;
+        let (waiting, transmission) = (mean(|hop| hop.waiting), mean(|hop| hop.transmission));
+        Self { port: self.port, share, waiting, transmission, loss: mean(|hop| hop.loss) }
+    }
+}
+
+impl Margins {
+    /// Whether a bound lies within its figure's interval, so that another run could give the other verdict.
+    pub fn straddle(&self, figures: &FlowFigures, sla: &Sla) -> bool {
+        figures.against(sla).any(|(bound, limit, figure)| {
+            let margin = match bound {
+                SlaBound::Delay => self.delay,
+                SlaBound::Jitter => self.jitter,
+                SlaBound::Loss => self.loss,
+                _ => 0.0,
+            };
+            (figure - limit).abs() < margin
+        })
+    }
+}

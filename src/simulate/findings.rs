@@ -111,6 +111,15 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
             list_some(&sparse, 3)
         ));
     }
+    let too_close = measurable().filter(|((flow, figures), margins)| margins.straddle(figures, network.sla(flow)));
+    let too_close: Vec<&str> = too_close.map(|((flow, _), _)| &*flow.name).collect();
+    if !too_close.is_empty() {
+        let flows = count(too_close.len(), "flow");
+        warnings.push(format!(
+            "an SLA's bound lies within the confidence interval of {flows}: {}; simulate more packets",
+            list_some(&too_close, 3)
+        ));
+    }
     Evaluation {
         network: shown.clone(),
         summary: tally.summary(ports.entries().map(|(id, port)| port.demand / network.capacity(id))),

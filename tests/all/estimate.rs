@@ -138,6 +138,7 @@ fn known_flows_are_not_counted_twice() {
     truth.flows[5].rate = Rate::from_bps(3e5);
     known.flows.push(truth.flows[5].clone());
     assert!(error(&estimated(&known, &counters(&truth, true)).1, &truth) < 0.01);
+    assert_warns(&estimated(&truth, &counters(&truth, true)).0.warnings, "nothing to estimate");
 }
 
 #[test]

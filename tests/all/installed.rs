@@ -2,7 +2,7 @@
 
 use linkwise::{Document, ImportOptions, Network, import};
 
-use crate::command::run;
+use crate::command::{linkwise, run};
 use crate::common::*;
 
 const LINKS: &str = "links = [{ from = 'a', to = 'b', capacity = '100 Mbps' }]\n";
@@ -144,5 +144,16 @@ fn eval_checks_the_periods_that_it_does_not_show() {
     );
     let (status, _, notes) = run(&folder, "eval net.toml --check");
     assert!(status == 1 && notes.contains("took `day`") && notes.contains("1 period: night"), "{notes}");
+    let (status, _, notes) = run(&folder, "eval net.toml");
+    assert!(status == 0 && notes.contains("warning: SLAs are missed in 1 period: night"), "{notes}");
     assert_eq!(run(&folder, "eval net.toml --check --period day").0, 0);
+}
+
+#[test]
+fn a_link_answers_to_the_name_that_tables_give_it() {
+    let folder = Folder::new();
+    folder.write("net.toml", "links = [{ name = 'C1', from = 'a', to = 'b', capacity = '1 Gbps' }]");
+    let of_link = |name| linkwise(&folder, &["eval", "net.toml", "--link", name]).output().unwrap();
+    assert!(of_link("C1 (b->a)").status.success() && of_link("C1 (b->a)") == of_link("b->a"));
+    assert!(run(&folder, "eval net.toml --link nowhere").2.contains("use one of: C1\n"));
 }

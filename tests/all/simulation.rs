@@ -141,3 +141,18 @@ fn compare_lists_the_models_that_apply_with_their_errors() {
     assert_eq!(errors, [(Model::Auto, true), (Model::Linear, false), (Model::Qbd, true), (Model::Exact, true)]);
     assert_eq!(compare(&bundled("sla-or-utilization"), &sim_options(10_000)).unwrap().models.len(), 1);
 }
+
+#[test]
+fn a_verdict_that_the_noise_decides_is_warned_of() {
+    // The true delay is that of M/M/1: 2 ms.
+    let warnings = |bound: &str| {
+        let text = format!(
+            "links = [{{ from = 'a', to = 'b', capacity = '1 Mbps' }}]
+             [[flows]]\nfrom = 'a'\nto = 'b'\nrate = '500 kbps'
+             packet_size = {{ mean = '1000 bit', scv = 1 }}\nsla = {{ delay = '{bound}' }}"
+        );
+        sim(&network(&text), 100_000).warnings().to_vec()
+    };
+    assert_warns(&warnings("2 ms"), "within the confidence interval");
+    assert!(warnings("1.5 ms").is_empty() && warnings("3 ms").is_empty());
+}

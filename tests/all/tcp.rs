@@ -207,6 +207,40 @@ fn a_connection_keeps_to_one_of_two_paths() {
     }
 }
 
+/// A bottleneck from a to b, and then a fast link to c with these keys.
+fn onto_a_core(core: &str, flows: &str) -> Network {
+    network(&format!(
+        "qos = {{ edge = {{ buffer = '30 ms' }}, core = {{ buffer = '512 packets' }} }}
+         links = [{{ from = 'a', to = 'b', capacity = '10 Mbps', delay = '3 ms', qos = 'edge' }},
+                  {{ {core} from = 'b', to = 'c', capacity = '200 Mbps', qos = 'core' }}]
+         flows = [{flows}]"
+    ))
+}
+
+#[test]
+fn connections_fare_alike_in_one_flow_in_many_and_over_an_idle_bundle() {
+    let bulk = |connections: usize| format!("{{ from = 'a', to = 'c', tcp = {{ connections = {connections} }} }},");
+    let total = |result: &Evaluation| result.flows().map(|flow| flow.throughput.bps()).sum::<f64>();
+    let [whole, apart, bundled] = [("", bulk(8)), ("", bulk(1).repeat(8)), ("members = 16,", bulk(8))]
+        .map(|(core, flows)| eval(&onto_a_core(core, &flows)));
+    assert_near(total(&whole), 1e7, 0.05);
+    assert_all_near(&[total(&apart), total(&bundled)], &[total(&whole); 2], 1e-3);
+    assert_all_near(&Vec::from_iter(bundled.hops("a->c").unwrap().iter().map(|hop| hop.share)), &[1.0; 2], 1e-9);
+}
+
+#[test]
+fn tcp_that_only_passes_a_busy_link_is_as_other_traffic_there() {
+    const OTHER: &str = "{ from = 'b', to = 'c', rate = '150 Mbps' }";
+    let figures = |result: &Evaluation| [first(result).delay, first(result).jitter].map(seconds);
+    for tcp in ["from = 'a', to = 'c', tcp = {}", "from = 'c', to = 'a', tcp = {}"] {
+        let network = onto_a_core("", &format!("{OTHER}, {{ {tcp} }}"));
+        assert_all_near(&figures(&eval(&network)), &figures(&sim(&network, 2_000_000)), 0.1);
+    }
+    let trickle = "{ from = 'b', to = 'c', rate = '10 bps', tcp = { transfer = '50 kB' } }";
+    let [alone, beside] = [OTHER.into(), format!("{OTHER}, {trickle}")].map(|flows| eval(&onto_a_core("", &flows)));
+    assert_all_near(&figures(&beside), &figures(&alone), 1e-3);
+}
+
 #[test]
 fn on_random_networks_tcp_settles_and_no_link_carries_more_than_it_can() {
     for seed in 0..60 {

@@ -24,13 +24,22 @@ pub(super) enum Family {
     Large,
     /// One of the others, with one thing taken to an extreme.
     Unusual,
+    /// One of the usual ones, whose TCP also passes a faster link that other traffic loads.
+    Passing,
 }
 
 const FIRST_UNUSUAL: u64 = 4400;
+const FIRST_PASSING: u64 = 6200;
+/// A faster link would take too many packets to simulate.
+const FASTEST_CORE: f64 = 4e8;
 
 impl Family {
     pub fn of(seed: u64) -> Self {
-        if seed >= FIRST_UNUSUAL { Self::Unusual } else { Self::usual(seed) }
+        match seed {
+            FIRST_PASSING.. => Self::Passing,
+            FIRST_UNUSUAL.. => Self::Unusual,
+            _ => Self::usual(seed),
+        }
     }
 
     fn usual(seed: u64) -> Self {
@@ -102,13 +111,43 @@ pub(super) fn case(seed: u64) -> (NetworkSpec, u64) {
     if Family::of(seed) == Family::Unusual {
         dice.make_unusual(&mut spec, rate, narrowest, [has_bulk, transfers > 0]);
     }
-    let packets = 70.0 * rate * (1.0 + 6.5 * voice) * hops as f64 / SEGMENT_BITS;
+    let on_core = if Family::of(seed) == Family::Passing { dice.add_core(&mut spec, hops, narrowest) } else { 0.0 };
+    let packets = 70.0 * rate * (1.0 + 6.5 * voice) * hops as f64 / SEGMENT_BITS + 70.0 * on_core;
     (spec, packets.clamp(if transfers > 0 { 3e5 } else { 1.5e5 }, 3e6) as u64)
 }
 
 impl Dice {
     fn control(&mut self) -> CongestionControl {
         if self.chance(0.62) { CongestionControl::Cubic } else { CongestionControl::Reno }
+    }
+
+    /// Puts a link with traffic of its own before or after the bottlenecks, and gives that traffic's packets a second.
+    fn add_core(&mut self, spec: &mut NetworkSpec, hops: usize, narrowest: f64) -> f64 {
+        let rate = (narrowest * self.log_between(2.0, 60.0)).min(FASTEST_CORE.max(2.0 * narrowest));
+        let mut link = self.bottleneck(spec, hops, rate);
+        if self.chance(0.5) {
+            let buffer = Some(PerClass::All(Buffer::Packets(self.log_between(50.0, 2000.0) as u64)));
+            spec.qos.insert(format!("q{hops}"), QosSpec { buffer, ..QosSpec::new(Scheduler::Fifo) });
+            (link.shape, link.capacity) = (None, Some(Rate::from_bps(rate)));
+        }
+        if self.chance(0.6) {
+            (link.from, link.to) = ("core".into(), "r0".into());
+            spec.links.iter_mut().filter(|access| access.to == "r0").for_each(|access| access.to = "core".into());
+        } else {
+            let ending = spec.flows.iter_mut().filter(|flow| flow.tcp.is_some() && flow.to == link.from);
+            ending.for_each(|flow| flow.to.clone_from(&link.to));
+        }
+        let traffic = [
+            ("voice", 0.004 * rate, 1600.0),
+            ("video", self.between(0.03, 0.92) * (rate - 0.7 * narrowest), self.between(3000.0, SEGMENT_BITS)),
+        ];
+        spec.flows.extend(traffic.map(|(class, bps, bits)| FlowSpec {
+            class: Some(class.into()),
+            packet_size: Some(PacketSize::Fixed(Size::from_bits(bits))),
+            ..FlowSpec::new(&link.from, &link.to, Rate::from_bps(bps))
+        }));
+        spec.links.push(link);
+        traffic.iter().map(|(_, bps, bits)| bps / bits).sum()
     }
 
     /// `rate` is that of the first bottleneck.

@@ -76,7 +76,7 @@ pub fn fit(measurements: &str, epochs: usize) -> Result<String> {
     let names = feature_names();
     let (queues, flows): (TcpPerceptron, TcpPerceptron) = rayon::join(
         || super::fit::fit(queues.iter().flatten().collect(), names[0].len(), epochs),
-        || super::fit::fit(flows.iter().flatten().collect(), names[1].len(), epochs.div_ceil(2)),
+        || super::fit::fit(flows.iter().flatten().collect(), names[1].len(), epochs),
     );
     let sections = [queues.to_text(SECTIONS[0], &names[0]), flows.to_text(SECTIONS[1], &names[1])].concat();
     Ok(format!("# Written by examples/calibrate.rs; see docs/models/tcp.md.\n{sections}"))

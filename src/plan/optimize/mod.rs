@@ -247,7 +247,7 @@ fn undone_slas(judge: &Judge, start: &Candidate, best: &Candidate) -> Result<Opt
     Ok(undone.map(|(&state, _)| {
         let (scenario, period) = judge.states.names(state);
         format!(
-            "more SLAs are missed than before in {}; --objective sla keeps them",
+            "more SLAs are missed than before in {}; --objective sla counts them",
             super::states::state_text(&scenario, period.as_deref())
         )
     }))

@@ -57,6 +57,7 @@ impl QueueDraft {
             }),
             loss: [0, 1].map(|who| raised(self.loss[who], 1.0, outputs[2 + who]).max(self.least_loss)),
             busy,
+            influence: self.influence,
             typical_size: self.typical_size,
             policed: [0.0; 2],
         }

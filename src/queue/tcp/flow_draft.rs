@@ -11,15 +11,18 @@ use crate::numeric::{ramp, squash};
 use crate::queue::auto::correction::named_features;
 use crate::spec::CongestionControl;
 
+// None depends on how connections or transfers are grouped into flows.
 named_features! {
     FlowFeatures {
         is_transfer,
         is_cubic,
         own_window,
         relative_round_trip,
-        own_connections,
-        /// Its part of what its main queue carries, and of its losses those that end in a timeout.
-        own_share,
+        relative_rate,
+        /// The parts of its main queue's traffic with such a round trip, and with such a rate to a connection.
+        share_by_round_trip,
+        share_by_rate,
+        /// The part of its losses that end in a timeout.
         timeouts,
         /// The part of its loss and waiting that its main queue causes.
         main_part,
@@ -66,20 +69,16 @@ impl Analysis<'_> {
             state.round_trip - flow.latency[0] - flow.latency[1],
         );
         let main_draft = queues[main.queue].as_ref();
-        // Under ECMP, connections are judged as they are when they take this path.
-        let presence = if flow.connections > 0.0 { self.problem.queues[main.queue].presence } else { 1.0 };
+        let of_connection = main_draft.map(|main| main.connection_rates).zip(self.connection_rate(index));
         let mut own = FlowFeatures {
             is_transfer: 0.0,
             is_cubic: f64::from(flow.tcp.control == CongestionControl::Cubic),
             own_window: log(window.min(1e3) / 15.0),
-            relative_round_trip: main_draft.map_or(0.0, |main| 2.0 * log(state.round_trip / main.mean_round_trip)),
+            relative_round_trip: main_draft.map_or(0.0, |main| 2.0 * log(main.round_trips.relative(state.round_trip))),
             main_part: harm(main) / flow.there.iter().map(harm).sum::<f64>(),
-            own_connections: if flow.connections > 0.0 {
-                2.0 * log((flow.connections / presence).max(1.0) / 4.0)
-            } else {
-                0.0
-            },
-            own_share: 2.0 * (state.rate * main.share / presence / self.queues[main.queue].capacity).min(1.0),
+            relative_rate: of_connection.map_or(0.0, |(rates, own)| 2.0 * log(rates.relative(own))),
+            share_by_round_trip: main_draft.map_or(0.0, |main| 2.0 * main.round_trips.share_like(state.round_trip)),
+            share_by_rate: of_connection.map_or(0.0, |(rates, own)| 2.0 * rates.share_like(own)),
             timeouts: 2.0 * squash(30.0 * state.loss / window),
             own_segments: 0.0,
             own_scv: 0.0,

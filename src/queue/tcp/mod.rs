@@ -8,6 +8,9 @@ pub(crate) mod queue_draft;
 mod response;
 mod sawtooth;
 mod slow_start;
+mod spread;
+
+use std::iter::repeat;
 
 use rayon::prelude::*;
 
@@ -17,6 +20,7 @@ pub(crate) use self::problem::{Claim, Flow, Hop, Link, Outcome, Problem, Queue, 
 use self::queue_draft::QueueDraft;
 use super::{Delay, LinkLoad, LinkSolution, Traffic};
 use crate::network::{ArrivalLaw, Length, Place};
+use crate::numeric::blend;
 
 /// Beyond this loss most windows end in a timeout.
 const HEAVY_LOSS: f64 = 0.15;
@@ -44,7 +48,7 @@ pub(crate) fn solve(problem: &Problem, is_corrected: bool) -> Solution {
         let draft = draft.as_ref()?;
         let standing = draft.corrected(&if is_corrected { draft.fitted() } else { Default::default() });
         Some(if draft.is_overloaded {
-            Standing { waiting: [draft.when_full; 2], busy: 1.0, ..standing }
+            Standing { waiting: [draft.when_full; 2], busy: 1.0, influence: [1.0; 2], ..standing }
         } else {
             standing
         })
@@ -125,13 +129,50 @@ fn losses(standing: &Standing, traffic: &Traffic) -> [f64; 2] {
         .map(|bits| if traffic.is_tcp { standing.loss[0] } else { standing.loss_at(bits) })
 }
 
-/// Solves a link's other queues by `plain`, with TCP as Poisson traffic of its rate, and gives TCP's queues their standing.
+/// Gives TCP's queues their standing, as far as TCP shapes them. For the rest `plain` solves the link, with TCP as Poisson
+/// traffic of its rate.
 pub(super) fn impose(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution) -> LinkSolution {
-    /// A queue that TCP holds is finite, whatever its load. So much room loses next to nothing below capacity.
-    const AMPLE_PACKETS: f64 = 1e6;
-    if link.classes.iter().all(|class| class.standing.is_none()) {
+    let influences = || link.classes.iter().filter_map(|class| Some(class.standing.as_ref()?.influence));
+    if influences().flatten().all(|influence| influence == 0.0) {
         return plain(link);
     }
+    let mut solution = with_standings(link, &plain);
+    if influences().flatten().any(|influence| influence < 1.0) {
+        let (passing, on_rivals) = (plain(link), influences().map(|[_, on_others]| on_others).fold(0.0, f64::max));
+        for (class, traffic) in link.classes.iter().flat_map(|class| repeat(class).zip(link.traffic_of(class))) {
+            let who = usize::from(!traffic.is_tcp);
+            let influence = class.standing.as_ref().map_or(on_rivals, |standing| standing.influence[who]);
+            for stream in traffic.streams.clone() {
+                solution.streams[stream] = between(&passing.streams[stream], &solution.streams[stream], influence);
+            }
+        }
+        solution.caveats.extend(passing.caveats.iter().filter(|_| on_rivals < 1.0));
+        solution.caveats.sort_unstable();
+        solution.caveats.dedup();
+    }
+    solution
+}
+
+/// The packets of `held` with the chance `influence`, and otherwise those of `passing`.
+fn between(passing: &Delay, held: &Delay, influence: f64) -> Delay {
+    if influence == 1.0 || !(passing.waiting.mean + held.waiting.mean).is_finite() {
+        return held.clone();
+    }
+    let mixed = |figure: fn(&Delay) -> f64| blend(figure(passing), figure(held), influence);
+    Delay {
+        waiting: passing.waiting.mixed(held.waiting, influence),
+        contention: -mixed(|delay| (-delay.contention).exp()).max(1e-300).ln(),
+        waiting_per_bit: mixed(|delay| delay.waiting_per_bit),
+        correlation: mixed(|delay| delay.correlation),
+        packet_loss: mixed(|delay| delay.packet_loss),
+        bit_loss: mixed(|delay| delay.bit_loss),
+        ..if influence < 0.5 { passing } else { held }.clone()
+    }
+}
+
+fn with_standings(link: &LinkLoad, plain: impl Fn(&LinkLoad) -> LinkSolution) -> LinkSolution {
+    /// A queue that TCP holds is finite, whatever its load. So much room loses next to nothing below capacity.
+    const AMPLE_PACKETS: f64 = 1e6;
     let mut open = link.clone();
     for class in open.classes.iter_mut() {
         let Some(standing) = class.standing.as_deref().copied() else { continue };

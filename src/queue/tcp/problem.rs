@@ -90,6 +90,8 @@ pub(crate) struct Standing {
     pub typical_size: Option<f64>,
     /// The chance that a packet finds the port occupied.
     pub busy: f64,
+    /// How far these figures hold: from 0, where TCP only passes by and is as any other traffic, to 1.
+    pub influence: [f64; 2],
     /// The part of the class that its policer drops.
     pub policed: [f64; 2],
 }

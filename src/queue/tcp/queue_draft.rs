@@ -3,6 +3,7 @@
 use super::analysis::{AMPLE_INFLOW, Analysis, HIGHEST_LOAD};
 use super::problem::{Hop, Server};
 use super::slow_start;
+use super::spread::Spread;
 use crate::network::tcp::{INITIAL_WINDOW, SEGMENT_BITS};
 use crate::numeric::{ramp, squash};
 use crate::queue::auto::correction::named_features;
@@ -17,10 +18,17 @@ const PASSING_BATCH: f64 = 2.0;
 /// The correction fades out between these, beyond what it was fitted to: loads of open-loop traffic, and segments in a transfer.
 const FITTED_OPEN_LOOP: (f64, f64) = (0.85, 0.95);
 const FITTED_SEGMENTS: (f64, f64) = (4000.0, 12_000.0);
+/// For transfers, a queue's correction fades out between buffers of so many seconds. Without a limit it does more harm than good.
+const FITTED_BUFFER: (f64, f64) = (0.5, 2.0);
 /// A buffer or a bucket of fewer segments cannot take a first window.
 const TINY: f64 = INITIAL_WINDOW;
 /// A queue with less than this part of its link is starved by the others.
 const STARVED: f64 = 1e-4;
+/// TCP comes to shape a queue as its peak rate rises through these parts of what other traffic leaves, and then as its
+/// mean rate rises to this part of that, or its bursts to this part of the wait.
+const TELLING_PEAK: (f64, f64) = (0.5, 1.0);
+const TELLING_LOAD: f64 = 0.3;
+const TELLING_WAIT: f64 = 0.6;
 
 named_features! {
     QueueFeatures {
@@ -67,6 +75,7 @@ pub(crate) struct QueueDraft {
     pub loss: [f64; 2],
     pub deviation: f64,
     pub busy: f64,
+    pub influence: [f64; 2],
     /// The longest wait that its buffer allows, and the loss that no correction goes below.
     pub longest: f64,
     pub least_loss: f64,
@@ -78,7 +87,9 @@ pub(crate) struct QueueDraft {
     pub gate: f64,
     pub is_overloaded: bool,
     pub when_full: Cumulants,
-    pub(super) mean_round_trip: f64,
+    /// Of its flows' round trips, and of the rates of single connections.
+    pub(super) round_trips: Spread,
+    pub(super) connection_rates: Spread,
 }
 
 /// The logarithm, held within about ±2 for the perceptron.
@@ -88,6 +99,18 @@ pub(super) fn log(value: f64) -> f64 {
 }
 
 impl Analysis<'_> {
+    /// None for transfers.
+    pub(super) fn connection_rate(&self, flow: usize) -> Option<f64> {
+        let connections = self.problem.flows[flow].connections;
+        (connections > 0.0).then(|| self.flows[flow].rate / connections)
+    }
+
+    /// Over the flows of a queue that have the figure, by their rates.
+    fn spread(&self, queue: usize, figure: impl Fn(usize) -> Option<f64> + Copy) -> Spread {
+        let members = self.queues[queue].members.iter();
+        Spread::new(members.filter_map(move |&(flow, hop)| Some((self.flows[flow].rate * hop.share, figure(flow)?))))
+    }
+
     pub fn queue_draft(&self, index: usize) -> Option<QueueDraft> {
         let (state, queue) = (&self.queues[index], &self.problem.queues[index]);
         let rate = Some(state.transfers + state.connections).filter(|&rate| rate > 0.0)?;
@@ -176,7 +199,14 @@ impl Analysis<'_> {
             * ramp(by_transfers(state.batches.log_segments).exp(), FITTED_SEGMENTS.1, FITTED_SEGMENTS.0);
         let is_starved = state.capacity < STARVED * link_capacity;
         let full = red.map_or(reach, |[_, max, _]| max.min(reach)) * state.seconds_per_bit(queue);
+        let left = (state.capacity - queue.open_loop - state.acknowledgements).max(1e-300);
+        let influence = waiting.map(|waiting| {
+            let caused = 1.0 - queue.plain_waiting.min(waiting * FULL) / waiting.max(1e-300);
+            let by_mean = ramp(rate / left, 0.0, TELLING_LOAD).max(ramp(caused, 0.0, TELLING_WAIT));
+            (by_mean * ramp(queue.inflow * link_capacity / left, TELLING_PEAK.0, TELLING_PEAK.1)).max(is_standing)
+        });
         Some(QueueDraft {
+            influence,
             typical_size: state.typical_size(queue),
             familiarity,
             is_tiny: reach + queue.burst < TINY * SEGMENT_BITS,
@@ -192,14 +222,18 @@ impl Analysis<'_> {
             least_loss,
             features,
             // Windows at their caps make a standing queue, which the analysis has exactly.
-            gate: (filled + 1.0 - is_standing).min(1.0) * ramp(load, 1.05, 0.95) * familiarity,
+            gate: (filled + 1.0 - is_standing).min(1.0)
+                * ramp(load, 1.05, 0.95)
+                * familiarity
+                * (1.0 - transfers * ramp(reach / link_capacity, FITTED_BUFFER.0, FITTED_BUFFER.1)),
             is_overloaded: load >= FULL
                 && state.transfers > 0.0
                 && (queue.inflow > 1.0 || queue.open_loop > 0.0 || state.capacity < link_capacity)
                 || is_endless
                 || is_starved,
             when_full: Cumulants { mean: if is_starved { f64::INFINITY } else { full }, ..Cumulants::default() },
-            mean_round_trip: mean_log.exp(),
+            round_trips: self.spread(index, |member| Some(self.flows[member].round_trip)),
+            connection_rates: self.spread(index, |member| self.connection_rate(member)),
         })
     }
 }
