@@ -56,7 +56,7 @@ pub(super) fn search(
 
     let size = (network.routers.len() * network.ports.len()) as f64;
     // Some seconds for a network of up to 60 routers, and half a minute for a larger one.
-    let work = if network.routers.len() <= 60 { 4e8 } else { 2e9 };
+    let work = if network.routers.len() <= 60 { 4e8 } else { 4e9 };
     let usual = ((work / size).clamp(2e3, 2e5) / (search.watched.len() as f64).powf(0.75)) as u64;
     let stretch = (4e6 / size).clamp(4.0, 200.0) as u64;
     // Other objectives only want the congestion gone before their own search begins.
