@@ -3,6 +3,7 @@
 use super::Printable;
 use super::table::{Cell, Table, row};
 use crate::plan::Headroom;
+use crate::plan::states::period_text;
 use crate::text::{percent, printable, significant};
 
 impl Headroom {
@@ -11,8 +12,8 @@ impl Headroom {
             .scenario
             .as_ref()
             .map(|name| if name == "base" { " without failures".into() } else { format!(" under “{name}”") });
-        let state = failure.unwrap_or_default()
-            + &self.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
+        let period = period_text(self.period.as_deref());
+        let state = failure.unwrap_or_default() + &period;
         let first = match (&self.flow, self.bound, &self.link) {
             (Some(flow), ..) if self.cut_off => format!("{flow} has no route{state}"),
             (Some(flow), Some(bound), _) => format!("{flow} misses its {bound} bound{state}"),
@@ -28,9 +29,8 @@ impl Headroom {
                 format!("There is no headroom: {first}{}.", if self.cut_off { "" } else { " at any load" })
             }
             (Some(factor), Some((calls, now))) => {
-                let then = self.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
                 format!(
-                    "{calls} calls fit, and there are {now}{then}; past {} times all of the class's traffic, {first}.",
+                    "{calls} calls fit, and there are {now}{period}; past {} times all of the class's traffic, {first}.",
                     significant(factor, 4)
                 )
             }

@@ -187,7 +187,12 @@ pub(crate) fn summary_of_others(solved: &Solved, scenario: &Scenario) -> Summary
 
 /// For a sentence, in the terminal or on a page.
 pub(crate) fn state_text(scenario: &str, period: Option<&str>) -> String {
-    format!("“{scenario}”{}", period.map(|period| format!(" in period “{period}”")).unwrap_or_default())
+    format!("“{scenario}”{}", period_text(period))
+}
+
+/// What ends a sentence that holds in one period; empty if there are none.
+pub(crate) fn period_text(period: Option<&str>) -> String {
+    period.map(|period| format!(" in period “{period}”")).unwrap_or_default()
 }
 
 /// The utilizations that no link may pass.

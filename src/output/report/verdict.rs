@@ -6,7 +6,7 @@ use super::data::Findings;
 use crate::Summary;
 use crate::output::evaluation::{hottest_links, mean_delay_text};
 use crate::output::table::fraction;
-use crate::plan::states::state_text;
+use crate::plan::states::{period_text, state_text};
 use crate::plan::{Headroom, ScenarioResult};
 use crate::text::{count, percent, significant};
 
@@ -51,7 +51,7 @@ impl Findings<'_> {
     pub fn verdict(&self) -> Value {
         let base = &self.failures.scenarios[0];
         let (peak, [ceiling, _]) = (self.result.summary().max_utilization, self.ceilings());
-        let period = base.period.as_ref().map(|period| format!(" in period “{period}”")).unwrap_or_default();
+        let period = period_text(base.period.as_deref());
         match (problems(&base.summary), base.summary.flows_with_sla) {
             (problems, _) if !problems.is_empty() => {
                 json!({ "state": "bad", "text": format!("Not met{period}: {problems}") })
