@@ -13,6 +13,11 @@ const LEAST_CUTS: f64 = 3.0;
 const LEAST_TRANSFER_TIMES: f64 = 20.0;
 /// On a full link, transfers of which this part stay unfinished are piling up.
 const UNFINISHED: f64 = 0.02;
+/// Elsewhere their number must also have grown by so many standard deviations of a random walk, and their packets or
+/// acknowledgements must meet this much loss or spend this part of their delay waiting.
+const SURE_DRIFT: f64 = 3.0;
+const CONGESTED_LOSS: f64 = 0.01;
+const CONGESTED_WAIT: f64 = 0.5;
 
 /// A flow that gets nothing through in a run this long is starved. Its SYN has been sent four times by then.
 const STARVED_SECONDS: f64 = 10.0;
@@ -54,14 +59,25 @@ pub(super) fn unsettled(run: &Run) -> Vec<FlowId> {
     plans(run).filter(is_unsettled).map(|(plan, _)| plan.data).collect()
 }
 
+fn is_congested(run: &Run, flow: FlowId, figures: &FlowFigures) -> bool {
+    let waiting = run.delivered(flow).waiting / run.flow_series(flow).total().delivered;
+    figures.loss > CONGESTED_LOSS || waiting > CONGESTED_WAIT * figures.delay
+}
+
 /// Adds round trips and transfer times to the figures of all flows, those of acknowledgements included.
 pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) {
     for (plan, record) in plans(run) {
         let (back, figures) = (flows[plan.acknowledgements.index()].clone(), &mut flows[plan.data.index()]);
         let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
-        let piles_up = plan.connections == 0
-            && record.finished < (1.0 - UNFINISHED) * record.started
-            && routing.footprint(plan.data).iter().any(is_full);
+        let is_congested = [(plan.data, &*figures), (plan.acknowledgements, &back)]
+            .into_iter()
+            .any(|(flow, figures)| is_congested(run, flow, figures));
+        let piles_up = plan.tcp.transfer.is_some_and(|transfer| {
+            let unfinished = record.started - record.finished;
+            let deviation = (record.started * (1.0 + transfer.scv)).sqrt();
+            let drifts = is_congested && unfinished > SURE_DRIFT * deviation;
+            unfinished > UNFINISHED * record.started && (drifts || routing.footprint(plan.data).iter().any(is_full))
+        });
         let seconds = run.measured_seconds() / run.replications.len() as f64;
         let is_starved = record.acknowledgements == 0.0
             && seconds > STARVED_SECONDS

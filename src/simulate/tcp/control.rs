@@ -27,6 +27,9 @@ pub(super) trait Control: Send + Sync {
 
     /// The threshold after a loss at this size of window.
     fn cut(&mut self, size: f64) -> f64;
+
+    /// Follows the cut of a timeout.
+    fn time_out(&mut self) {}
 }
 
 pub(super) fn new(control: CongestionControl) -> Box<dyn Control> {

@@ -10,8 +10,10 @@ const FRIENDLY_GROWTH: f64 = 3.0 * (1.0 - BETA) / (1.0 + BETA);
 const HYSTART_WINDOW: f64 = 16.0;
 const HYSTART_SAMPLES: u32 = 8;
 const TRAIN_GAP_S: f64 = 0.002;
-/// The least rise in the round trip that it takes for a queue.
+/// The rise in the round trip that it takes for a queue, as Linux has it: this part, held between these times.
+const RISE: f64 = 1.0 / 8.0;
 const LEAST_RISE_S: f64 = 0.004;
+const MOST_RISE_S: f64 = 0.016;
 
 #[derive(Default)]
 pub(super) struct Cubic {
@@ -39,7 +41,7 @@ struct HyStart {
 }
 
 impl HyStart {
-    /// Whether a train of acknowledgements has lasted a round trip, or the round trip has doubled.
+    /// Whether a train of acknowledgements has lasted a round trip, or the round trip has risen.
     fn finds_pipe_full(&mut self, &Acknowledgement { now, sample, starts_round, .. }: &Acknowledgement) -> bool {
         let least = *self.least.insert(self.least.map_or(sample, |least| least.min(sample)));
         if starts_round {
@@ -51,8 +53,9 @@ impl HyStart {
         if self.samples < HYSTART_SAMPLES {
             (self.samples, self.least_of_round) = (self.samples + 1, self.least_of_round.min(sample));
         }
+        let rise = (RISE * least).clamp(LEAST_RISE_S, MOST_RISE_S);
         self.train_ends - self.round_started > least
-            || self.samples == HYSTART_SAMPLES && self.least_of_round > least + least.max(LEAST_RISE_S)
+            || self.samples == HYSTART_SAMPLES && self.least_of_round > least + rise
     }
 }
 
@@ -84,5 +87,50 @@ impl Control for Cubic {
         self.plateau = if size < self.plateau { size * (1.0 + BETA) / 2.0 } else { size };
         (self.epoch, self.before_cut) = (None, size);
         BETA * size
+    }
+
+    /// Linux starts afresh, since the path may have changed.
+    fn time_out(&mut self) {
+        *self = Self::default();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether a round of sparse acknowledgements at `sample` ends a slow start that began at `least`.
+    fn ends_slow_start(least: f64, sample: f64) -> bool {
+        let mut cubic = Cubic::default();
+        let mut window = Window { size: HYSTART_WINDOW, threshold: f64::INFINITY };
+        for index in 0..=HYSTART_SAMPLES {
+            let sample = if index == 0 { least } else { sample };
+            let now = f64::from(index);
+            let starts_round = index <= 1;
+            cubic.grow(&mut window, &Acknowledgement { now, segments: 1.0, sample, round_trip: sample, starts_round });
+        }
+        window.threshold.is_finite()
+    }
+
+    #[test]
+    fn slow_start_ends_at_a_rise_of_an_eighth_within_4_and_16_ms() {
+        for (least, rise) in [(0.008, 0.004), (0.08, 0.01), (0.4, 0.016)] {
+            assert!(!ends_slow_start(least, least + 0.9 * rise));
+            assert!(ends_slow_start(least, least + 1.1 * rise));
+        }
+    }
+
+    #[test]
+    fn a_timeout_forgets_the_last_maximum() {
+        let mut cubic = Cubic::default();
+        cubic.cut(1000.0);
+        cubic.time_out();
+        let mut window = Window { size: 100.0, threshold: 100.0 };
+        let acknowledgement =
+            |now| Acknowledgement { now, segments: 100.0, sample: 0.1, round_trip: 0.1, starts_round: true };
+        cubic.grow(&mut window, &acknowledgement(0.0));
+        cubic.grow(&mut window, &acknowledgement(1.0));
+        // Towards the old maximum it would grow by half in each of these rounds.
+        assert!(window.size < 103.0, "{}", window.size);
     }
 }

@@ -133,7 +133,8 @@ impl Sender {
             (mean + (sample - mean) / 8.0, variation + ((sample - mean).abs() - variation) / 4.0)
         };
         let (mean, variation) = *self.round_trip.insert(self.round_trip.map_or((sample, sample / 2.0), smoothed));
-        self.timeout = (mean + 4.0 * variation).max(LEAST_TIMEOUT);
+        // Linux puts the floor on the margin, where RFC 6298 puts it on the sum.
+        self.timeout = mean + (4.0 * variation).max(LEAST_TIMEOUT);
         mean
     }
 
@@ -213,6 +214,7 @@ impl Sender {
         if !self.has_timed_out || self.oldest >= self.recover {
             self.cut();
         }
+        self.control.time_out();
         self.lost.clear();
         for (segment, state) in (self.oldest..).zip(&mut self.scoreboard).filter(|(_, state)| **state != State::Arrived)
         {
@@ -230,6 +232,16 @@ mod tests {
 
     fn sent(sender: &mut Sender) -> Vec<u64> {
         std::iter::from_fn(|| sender.send()).collect()
+    }
+
+    #[test]
+    fn on_a_steady_path_the_timeout_is_the_round_trip_and_200_ms() {
+        let mut sender =
+            Sender::new(&Tcp { control: CongestionControl::Reno, payload: 1.0, window: None, transfer: None }, 100);
+        for _ in 0..100 {
+            sender.measure(0.3);
+        }
+        assert!((sender.timeout - 0.5).abs() < 1e-12);
     }
 
     #[test]
