@@ -24,7 +24,7 @@ enum Step {
 #[derive(clap::Subcommand)]
 enum TcpStep {
     Simulate { first: u64, end: u64 },
-    Fit { measurements: PathBuf, constants: PathBuf, epochs: usize },
+    Fit { measurements: PathBuf, constants: PathBuf, steps: usize },
     Check { measurements: PathBuf },
     Show { seed: u64 },
 }
@@ -44,12 +44,13 @@ fn main() -> Result<(), Box<dyn Error>> {
         Step::Check { measurements } => print!("{}", calibrate::check(&std::fs::read_to_string(measurements)?)?),
         Step::Show { seed } => print!("{}", calibrate::case_toml(seed)),
         Step::Tcp(TcpStep::Simulate { first, end }) => {
-            for start in (first..end).step_by(200) {
-                println!("{}", calibrate::tcp::simulate_cases(start..end.min(start + 200), 1.0)?.join("\n"));
+            for start in (first..end).step_by(40) {
+                println!("{}", calibrate::tcp::simulate_cases(start..end.min(start + 40), 1.0)?.join("\n"));
             }
         }
-        Step::Tcp(TcpStep::Fit { measurements, constants, epochs }) => {
-            std::fs::write(constants, calibrate::tcp::fit(&std::fs::read_to_string(measurements)?, epochs)?)?
+        Step::Tcp(TcpStep::Fit { measurements, constants, steps }) => {
+            let (measurements, source) = (std::fs::read_to_string(measurements)?, std::fs::read_to_string(&constants)?);
+            std::fs::write(constants, calibrate::tcp::fit(&measurements, &source, steps)?)?
         }
         Step::Tcp(TcpStep::Check { measurements }) => {
             print!("{}", calibrate::tcp::check(&std::fs::read_to_string(measurements)?)?)

@@ -29,11 +29,13 @@ pub mod calibrate;
 #[doc(hidden)]
 pub mod cli;
 mod compare;
+mod doubt;
 mod error;
 mod estimate;
 mod evaluate;
 mod import;
 mod input;
+mod lazy;
 mod limits;
 pub mod markov;
 mod network;
@@ -45,7 +47,9 @@ mod queue;
 mod result;
 mod routing;
 mod simulate;
+mod solve;
 pub mod spec;
+mod tcp;
 mod text;
 mod trace;
 pub mod transient;
@@ -53,9 +57,9 @@ mod units;
 mod workers;
 
 pub use compare::{Comparison, ModelRun, compare};
+pub use doubt::Doubt;
 pub use error::{Error, Result};
 pub use estimate::{CounterFit, Estimate, EstimateOptions, EstimatedFlow, estimate};
-pub use evaluate::{EvalOptions, Evaluator, Solution, evaluate};
 pub use import::{Import, ImportOptions, TrafficPattern, import};
 pub use input::Document;
 pub use network::Network;
@@ -68,5 +72,6 @@ pub use result::{
     SlaBound, SlaVerdict, Status, Summary,
 };
 pub use simulate::{SimulateOptions, simulate};
+pub use solve::{EvalOptions, Evaluator, Solution, evaluate};
 pub use trace::{FitOptions, TrafficFit, fit_trace};
 pub use units::{Rate, Size, Time};

@@ -50,3 +50,8 @@ pub(crate) fn squash(value: f64) -> f64 {
 pub(crate) fn blend(from: f64, to: f64, part: f64) -> f64 {
     from + part * (to - from)
 }
+
+/// `part` over `whole`, and 0 where there is no whole.
+pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}

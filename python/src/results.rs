@@ -83,6 +83,8 @@ impl Evaluation {
         table.objects("sla", |flow| flow.sla.map(|verdict| verdict.to_string()))?;
         let missed = |flow: &FlowResult| PyTuple::new(py, flow.sla_missed.iter().map(ToString::to_string));
         table.try_objects("sla_missed", |flow| missed(flow).map(Bound::into_any))?;
+        let doubt = |flow: &FlowResult| PyTuple::new(py, flow.doubt.iter().map(|doubt| doubt.reason()));
+        table.try_objects("doubt", |flow| doubt(flow).map(Bound::into_any))?;
         table.numbers("fell_back", |flow| flow.fell_back)?;
         table.numbers("on_backup", |flow| flow.on_backup)?;
         if self.0.simulation().is_some() {

@@ -71,7 +71,7 @@ fn one_way(from: &str, to: &str, qos: String) -> LinkSpec {
 /// Gives each link the least of a ladder of capacities that keeps its load within `busiest`, or now and then more.
 fn fit_capacities(spec: &mut NetworkSpec, dice: &mut Dice, busiest: f64, step: f64, most_steps: f64) {
     let network = Network::new(spec).expect("generated networks are valid");
-    let solved = crate::evaluate::Solved::new(&network, crate::Model::Auto);
+    let solved = crate::solve::Solved::new(&network, crate::Model::Auto);
     let demands: Vec<f64> = network.ports.ids().map(|port| solved.demand(port)).collect();
     let largest = demands.iter().copied().fold(0.0, f64::max);
     for (link, demand) in spec.links.iter_mut().zip(demands.iter()) {

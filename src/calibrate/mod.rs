@@ -68,8 +68,8 @@ pub fn fit(measurements: &str, epochs: usize) -> Result<(String, String)> {
     let is_whole = KINDS.iter().all(|kind| QueuePerceptron::read(&text, kind, Features::NAMES).is_some());
     crate::error::ensure!(is_whole, "the fit has diverged"; "look for features that are not finite");
     let errors = queues().filter(|sample| sample.seed.is_multiple_of(HELD_OUT)).map(|sample| {
-        let corrected = sample.draft.corrected(&perceptrons[sample.kind].correct(sample));
-        let errors = [&sample.draft.delay, &corrected].map(|delay| sample.errors(delay).to_vec());
+        let corrected = sample.uncorrected.corrected(&perceptrons[sample.kind].correct(sample));
+        let errors = [&sample.uncorrected.delay, &corrected].map(|delay| sample.errors(delay).to_vec());
         (sample.seed, KINDS[sample.kind], errors)
     });
     Ok((text, error_table(["delay", "jitter", "loss"], errors)))
@@ -157,8 +157,8 @@ mod tests {
         let (wfq, mut costs) = (QueuePerceptron::read(&text, KINDS[3], Features::NAMES).unwrap(), [0.0; 2]);
         let samples = measurements.lines().flat_map(|line| samples::samples(&read(line).unwrap()).0);
         for sample in samples.filter(|sample| sample.kind == 3) {
-            costs[0] += sample.errors(&sample.draft.delay)[0].abs();
-            costs[1] += sample.errors(&sample.draft.corrected(&wfq.correct(&sample)))[0].abs();
+            costs[0] += sample.errors(&sample.uncorrected.delay)[0].abs();
+            costs[1] += sample.errors(&sample.uncorrected.corrected(&wfq.correct(&sample)))[0].abs();
         }
         assert!(costs[1] < 0.9 * costs[0], "{costs:?}");
     }

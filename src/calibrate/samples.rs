@@ -1,4 +1,4 @@
-//! Pairs each simulated queue with its analytic draft, and scores a correction of it.
+//! Pairs each simulated queue with its analytic uncorrected, and scores a correction of it.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use super::measure::{LEVELS, Measured, MeasuredClass};
 use super::streams::StreamSample;
 use crate::network::PortId;
 use crate::queue::auto::correction::perceptron::OUTPUTS;
-use crate::queue::auto::correction::{BOUNDS, Correction, Draft, Features, Output};
+use crate::queue::auto::correction::{BOUNDS, Correction, Uncorrected, Features, Output};
 use crate::queue::{Cumulants, Delay, auto};
 use crate::spec::Scheduler;
 use crate::{EvalOptions, Model};
@@ -23,7 +23,7 @@ const UNSTEADY: f64 = 0.02;
 pub(super) struct Sample {
     pub seed: u64,
     pub kind: usize,
-    pub draft: Draft,
+    pub uncorrected: Uncorrected,
     features: [f64; Features::NAMES.len()],
     gate: f64,
     truth: Truth,
@@ -89,7 +89,7 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
                 gate: situation.gate,
                 truth: Truth::new(&seen, link.capacity),
                 percentiles,
-                draft: queue.draft,
+                uncorrected: queue.uncorrected,
                 weight: seen.sent / (seen.sent + HALF_WEIGHT_PACKETS),
             });
         }
@@ -141,13 +141,13 @@ pub(super) fn robust(error: f64) -> f64 {
 impl Sample {
     /// The relative errors of mean delay and of its deviation, and the error of loss.
     pub fn errors(&self, delay: &Delay) -> [f64; 3] {
-        let (service, truth) = (self.draft.service, &self.truth);
+        let (service, truth) = (self.uncorrected.service, &self.truth);
         let deviation = |waiting: Cumulants, slope: f64| {
             (waiting.variance + (1.0 + 2.0 * slope) * service.variance).max(0.01 * service.mean.powi(2)).sqrt()
         };
         [
             (delay.waiting.mean + service.mean) / (truth.waiting.mean + service.mean) - 1.0,
-            deviation(delay.waiting, delay.waiting_per_bit * self.draft.capacity)
+            deviation(delay.waiting, delay.waiting_per_bit * self.uncorrected.capacity)
                 / deviation(truth.waiting, truth.slope)
                 - 1.0,
             delay.packet_loss - truth.packet_loss,
@@ -156,7 +156,7 @@ impl Sample {
 
     /// The cost of each output's error. Each is weighed by what it does to a figure that users see.
     fn costs(&self, correction: &Correction) -> [f64; OUTPUTS] {
-        let (delay, truth, service) = (self.draft.corrected(correction), &self.truth, self.draft.service);
+        let (delay, truth, service) = (self.uncorrected.corrected(correction), &self.truth, self.uncorrected.service);
         let log_ratio = |ours: f64, theirs: f64, floor: f64| ((ours + floor) / (theirs + floor)).ln();
         let steady = 0.3 * service.variance + (0.1 * service.mean).powi(2);
         let visible = truth.waiting.variance / (truth.waiting.variance + steady);
@@ -164,7 +164,7 @@ impl Sample {
         let loss_cost = |ours: f64, theirs: f64| {
             robust(4.0 * (ours - theirs)) + 0.2 * robust(0.4 * log_ratio(ours, theirs, rarest))
         };
-        let slope_error = (delay.waiting_per_bit * self.draft.capacity - truth.slope)
+        let slope_error = (delay.waiting_per_bit * self.uncorrected.capacity - truth.slope)
             * (service.variance / (service.variance + truth.waiting.variance + steady)).sqrt();
         let mut costs = [0.0; OUTPUTS];
         costs[Output::Scale as usize] = robust(log_ratio(delay.waiting.mean, truth.waiting.mean, 0.4 * service.mean));
@@ -175,7 +175,7 @@ impl Sample {
         costs[Output::Contention as usize] = 0.2 * robust(-(-delay.contention).exp_m1() - truth.chance_of_waiting);
         costs[Output::Slope as usize] = 0.3 * robust(slope_error);
         costs[Output::BitLoss as usize] = loss_cost(delay.bit_loss, truth.bit_loss);
-        if self.draft.size_effect() > 1e-6 {
+        if self.uncorrected.size_effect() > 1e-6 {
             costs[Output::PacketLoss as usize] = loss_cost(delay.packet_loss, truth.packet_loss);
         }
         let factor = correction.tail_factor();

@@ -7,7 +7,7 @@ use super::measure::Measured;
 use super::samples::robust;
 use crate::network::{FlowId, IdVec, Network, PortId, TypeId};
 use crate::queue::LinkLoad;
-use crate::queue::auto::Uncorrected;
+use crate::queue::auto::QueueSample;
 use crate::queue::auto::correction::perceptron::OUTPUTS;
 use crate::queue::auto::correction::{Correction, STREAM_BOUNDS, StreamFeatures};
 use crate::routing::Routing;
@@ -54,7 +54,7 @@ impl Passages {
     }
 
     /// `first` is the place of the queue's first stream.
-    pub fn samples(&self, port: PortId, link: &LinkLoad, first: usize, queue: &Uncorrected) -> Vec<StreamSample> {
+    pub fn samples(&self, port: PortId, link: &LinkLoad, first: usize, queue: &QueueSample) -> Vec<StreamSample> {
         let (mut plain, mut by_input) = (Sums::default(), Vec::new());
         by_input.resize_with(link.inputs.len(), || (Sums::default(), None));
         for (traffic, stream) in

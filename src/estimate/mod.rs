@@ -12,7 +12,7 @@ use serde::Serialize;
 use self::fit::{Counter, SMALL_COUNTER};
 use self::pairs::{ByPlace, Pairs};
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::input::Source;
 use crate::input::counters::{self, Place};
 use crate::network::{ClassId, PeriodId};
@@ -206,7 +206,7 @@ impl Job<'_> {
         loads.ports = known.ports.ids().map(|port| solved.demand(port)).collect();
         let mut given = foldhash::HashSet::default();
         for (_, flow) in
-            known.flows.entries().filter(|&(id, flow)| flow.base_rate > 0.0 && solved.routing.entry(id).is_some())
+            known.flows.entries().filter(|&(id, flow)| flow.base_rate > 0.0 && solved.routing().entry(id).is_some())
         {
             loads.entering[flow.from] += known.rate(flow);
             loads.leaving[flow.to] += known.rate(flow);

@@ -73,8 +73,8 @@ impl Pairs {
         let (mut ends, mut entries, mut destinations) = (Vec::new(), Vec::new(), Vec::new());
         for route in routing.routes.iter() {
             let first = ends.len();
-            for (rider, entry) in route.originally_routed() {
-                ends.push((rider.source, route.riders.destination));
+            for (demand, entry) in route.originally_routed() {
+                ends.push((demand.source, route.demands.destination));
                 entries.push(entry);
             }
             destinations.push(Destination {

@@ -1,25 +1,71 @@
-//! From a solved network to its warnings and its result.
+//! From the solved links to their warnings, and to the figures of each class on them.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::Solved;
-use super::crossing::Crossing;
-use super::flows::Wanted;
+use super::links::Crossing;
 use super::loads::without_probes;
-use super::solved::{Figures, Queues};
-use crate::network::{ClassId, FlowId, IdVec, PortId};
-use crate::queue::{Caveat, ClassLoad, Cumulants};
-use crate::result::{ClassFigures, Distributions, Evaluation, PortFigures, QueueBin};
+use super::open_loop::OpenLoop;
+use crate::network::{ClassId, Interface, PortId, SizeMoments};
+use crate::numeric::ratio;
+use crate::queue::{Caveat, ClassLoad, Cumulants, Delay};
+use crate::result::{ClassFigures, Distributions, PortFigures, QueueBin};
 use crate::text::{count, list_some};
 
-impl Solved {
+/// The streams of one class on one line, added up.
+#[derive(Default)]
+pub(crate) struct ClassSums {
+    /// Packets a second.
+    sent: f64,
+    lost: f64,
+    policed: f64,
+    /// Bits a second.
+    offered: f64,
+    carried: f64,
+    delay: Cumulants,
+}
+
+impl ClassSums {
+    /// `sizes` are those of one packet, and they and `rate` have the overhead.
+    pub fn add(&mut self, interface: &Interface, sizes: &SizeMoments, rate: f64, delay: &Delay) {
+        let crossing = Crossing::new(interface, sizes, delay);
+        let packets = rate / sizes.mean();
+        let sent = packets * (1.0 - crossing.loss);
+        self.sent += sent;
+        self.lost += packets * crossing.loss;
+        self.policed += packets * delay.policed;
+        self.offered += rate;
+        self.carried += rate * (1.0 - delay.bit_loss);
+
+        let by_size = (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2) * sizes.variance();
+        let mean = crossing.waiting.mean + crossing.transmission();
+        let own = Cumulants { mean, variance: crossing.waiting.variance + by_size, third: 0.0 };
+        self.delay = if mean.is_finite() { self.delay.mixed(own, ratio(sent, self.sent)) } else { own };
+    }
+
+    fn figures(&self, class: ClassId, lines: f64, queue_lengths: Option<&[f64]>) -> ClassFigures {
+        let offered = without_probes(self.offered);
+        let bin = |(length, probability)| QueueBin { from_packets: length, to_packets: length, probability };
+        let distributions = |lengths: &[f64]| Distributions { delay: Vec::new(), queue: (0..).zip(lengths.iter().copied()).map(bin).collect() };
+        ClassFigures {
+            class,
+            offered: lines * offered,
+            carried: lines * self.carried.min(offered),
+            occupancy: f64::from(offered > 0.0) * lines * self.sent * self.delay.mean,
+            delay: self.delay.mean,
+            jitter: self.delay.variance.sqrt(),
+            loss: self.lost / (self.sent + self.lost),
+            policed: self.policed / (self.sent + self.lost),
+            margins: None,
+            distributions: queue_lengths.map(|lengths| Box::new(distributions(lengths))),
+        }
+    }
+}
+
+impl OpenLoop {
     /// One warning for each thing that the models have to say, with the links of which they say it.
-    fn model_warnings(&self) -> Vec<String> {
+    pub fn model_warnings(&self) -> Vec<String> {
         let mut by_caveat: BTreeMap<(Caveat, &str), Vec<&str>> = BTreeMap::new();
-        for (port, solved) in self.links().1.notable() {
+        for (port, solved) in self.links().notable() {
             for &caveat in &solved.solution.caveats {
                 by_caveat
                     .entry((caveat, solved.solution.model.name()))
@@ -33,126 +79,39 @@ impl Solved {
                 Caveat::FellBack(reason) => {
                     format!("model `{}` does not apply where {reason}, so `auto` solved {links}", self.model)
                 }
-                Caveat::Stretched(how) => format!("model `{model}` {how} ({links})"),
+                Caveat::Stretched(how, _) => format!("model `{model}` {how} ({links})"),
             }
         };
-        let unsettled = self.links().1.unsettled.map(|change| {
+        let unsettled = self.links().unsettled.map(|change| {
             format!(
                 "the fixed point of losses did not converge: a loss still changed by {change:.1e} in its last round"
             )
         });
-        let of_tcp = if let Queues::WithTcp(tcp) = self.queues() { tcp.warnings.clone() } else { Vec::new() };
-        by_caveat.into_iter().map(warning).chain(unsettled).chain(of_tcp).collect()
+        by_caveat.into_iter().map(warning).chain(unsettled).collect()
     }
 
-    /// The same, after that of classes that have no place on a link.
-    pub fn warnings(&self) -> Vec<String> {
-        self.network.unplaced_warning(self.unplaced()).into_iter().chain(self.model_warnings()).collect()
-    }
-
-    /// Whether every class has a place on each link that it crosses.
-    pub fn has_places(&self) -> bool {
-        self.network.carries_every_class() || self.unplaced().next().is_none()
-    }
-
-    fn unplaced(&self) -> impl Iterator<Item = (PortId, ClassId)> {
-        self.links().1.notable().flat_map(|(port, solved)| {
+    /// The classes that have traffic on a link, and no place there.
+    pub fn unplaced(&self) -> impl Iterator<Item = (PortId, ClassId)> {
+        self.links().notable().flat_map(|(port, solved)| {
             let classes = solved.description.link.classes.iter();
             classes.filter(|class| class.place.is_none()).map(move |class| (port, class.class))
         })
     }
 
-    /// `levels` have been checked.
-    pub fn evaluation(&self, levels: Vec<f64>) -> Evaluation {
-        self.concluded(self.figures(Wanted { jitter: true, levels: &levels, only: None }), levels)
-    }
-
-    /// The same, but only the flows that `choose` picks from it get their jitter, throughput and percentiles.
-    pub fn evaluation_of(&self, levels: Vec<f64>, choose: impl FnOnce(&Evaluation) -> Vec<FlowId>) -> Evaluation {
-        let flows = self.figures(Wanted::default()).flows;
-        // Zeros take no memory until they are written.
-        let quantiles = vec![0.0; flows.len() * levels.len()];
-        let result = self.concluded(Figures { flows, quantiles }, levels);
-        let mut chosen = choose(&result);
-        chosen.sort_unstable();
-        // Sums of another kind round otherwise, which must not change the order of the flows.
-        let delays: Vec<f64> = chosen.iter().map(|&flow| result.flows[flow].delay).collect();
-        let mut figures = Figures { flows: result.flows, quantiles: result.quantiles };
-        self.fill_in(Wanted { jitter: true, levels: &result.levels, only: Some(&chosen) }, &mut figures);
-        chosen.iter().zip(delays).for_each(|(&flow, delay)| figures.flows[flow].delay = delay);
-        Evaluation { flows: figures.flows, quantiles: figures.quantiles, ..result }
-    }
-
-    fn concluded(&self, Figures { flows, quantiles }: Figures, levels: Vec<f64>) -> Evaluation {
-        let ports: Vec<_> =
-            (0..self.network.ports.len()).into_par_iter().map(|port| self.port_figures(PortId::new(port))).collect();
-        let solved = self.clone();
-        Evaluation {
-            network: self.network.clone(),
-            summary: self.summary(),
-            flows,
-            ports: ports.into(),
-            levels,
-            quantiles,
-            margins: IdVec::default(),
-            waiting: IdVec::default(),
-            run: None,
-            warnings: self.model_warnings(),
-            breakdown: Arc::new(move |flow| solved.hops(flow)),
-        }
-        .with_standard_warnings()
-    }
-
-    fn port_figures(&self, port: PortId) -> PortFigures {
-        let ((link, solution), lines) = (self.link(port), self.network.interface(port).lines());
+    /// `add_more` can add other traffic to a class.
+    pub fn port_figures(&self, port: PortId, add_more: impl Fn(ClassId, &mut ClassSums)) -> PortFigures {
+        let ((link, solution), interface) = (self.link(port), self.network.interface(port));
         let class_figures = |class: &ClassLoad| {
-            let (mut sent, mut lost, mut carried, mut delay) = (0.0, 0.0, 0.0, Cumulants::default());
-            let mut policed = 0.0;
-            for (traffic, stream) in link
-                .traffic_of(class)
-                .iter()
-                .flat_map(|traffic| traffic.streams.clone().map(move |stream| (traffic, stream)))
-            {
-                let (crossing, rate) = (
-                    Crossing::new(self.network.interface(port), traffic, &solution.streams[stream]),
-                    link.streams[stream].rate,
-                );
-                let (packets, by_size) = (
-                    rate / traffic.sizes.moments.mean(),
-                    (crossing.seconds_per_bit + crossing.waiting_per_bit).powi(2),
-                );
-                let variance = crossing.waiting.variance + by_size * traffic.sizes.moments.variance();
-                let own = Cumulants { mean: crossing.waiting.mean + crossing.transmission(), variance, third: 0.0 };
-                (sent, lost) = (sent + packets * (1.0 - crossing.loss), lost + packets * crossing.loss);
-                policed += packets * solution.streams[stream].policed;
-                carried += rate * (1.0 - solution.streams[stream].bit_loss);
-                delay = if own.mean.is_finite() {
-                    delay.mixed(own, packets * (1.0 - crossing.loss) / sent.max(1e-300))
-                } else {
-                    own
-                };
+            let mut sums = ClassSums::default();
+            for traffic in link.traffic_of(class) {
+                for stream in traffic.streams.clone() {
+                    sums.add(interface, &traffic.sizes.moments, link.streams[stream].rate, &solution.streams[stream]);
+                }
             }
-            let (offered, bin) = (without_probes(class.sizes.bits()), |(length, &probability)| QueueBin {
-                from_packets: length,
-                to_packets: length,
-                probability,
-            });
-            let lengths =
-                solution.chain.iter().flat_map(|chain| &chain.queue_lengths).find(|(other, _)| *other == class.class);
-            ClassFigures {
-                class: class.class,
-                offered: lines * offered,
-                carried: lines * carried.min(offered),
-                occupancy: f64::from(offered > 0.0) * lines * sent * delay.mean,
-                delay: delay.mean,
-                jitter: delay.variance.sqrt(),
-                loss: lost / (sent + lost),
-                policed: policed / (sent + lost),
-                margins: None,
-                distributions: lengths.map(|(_, lengths)| {
-                    Box::new(Distributions { delay: Vec::new(), queue: (0..).zip(lengths).map(bin).collect() })
-                }),
-            }
+            add_more(class.class, &mut sums);
+            let mut queue_lengths = solution.chain.iter().flat_map(|chain| &chain.queue_lengths);
+            let own_lengths = queue_lengths.find(|(other, _)| *other == class.class);
+            sums.figures(class.class, interface.lines(), own_lengths.map(|(_, lengths)| &lengths[..]))
         };
         PortFigures {
             demand: self.demand(port),

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use super::ImportOptions;
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{IdVec, RouterId};
 use crate::routing::{Search, Topology, UNREACHABLE};
 use crate::spec::{ClassSpec, FlowSpec, NetworkSpec};

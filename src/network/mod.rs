@@ -24,7 +24,7 @@ pub(crate) use groups::PortGroups;
 pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PeriodId, PortId, ProfileId, RouterId, TypeId};
 pub(crate) use interface::{Interface, Shaping, TokenBucket};
 pub(crate) use laws::{ArrivalLaw, OnOff, SizeLaw, SizeMoments, SizeShape, SizeSummary};
-pub(crate) use profile::{Length, Place, Profile, RedRule, Treatment};
+pub(crate) use profile::{Aqm, Length, Place, Profile, RedRule, Treatment};
 pub(crate) use scenario::Scenario;
 pub(crate) use validate::{AddFlow, check_policer, check_scale, check_utilization, check_version, check_years};
 

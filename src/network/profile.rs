@@ -21,7 +21,7 @@ pub(crate) struct Treatment {
     /// The weight as it was written; 0 for a class that has none.
     pub given_weight: f64,
     pub buffer: Option<Buffer>,
-    pub red: Option<RedRule<Buffer>>,
+    pub aqm: Option<Aqm<Buffer>>,
     pub policer: Option<Policer>,
 }
 
@@ -55,6 +55,20 @@ impl Length {
         match self {
             Self::Packets(count) => count,
             Self::Bits(bits) => bits / mean_size,
+        }
+    }
+}
+
+/// The settings of active queue management, with lengths of type `T`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Aqm<T> {
+    Red(RedRule<T>),
+}
+
+impl Aqm<Buffer> {
+    pub fn on_link(self, capacity: f64) -> Aqm<Length> {
+        match self {
+            Self::Red(rule) => Aqm::Red(rule.map(|threshold| Length::of(threshold, capacity))),
         }
     }
 }

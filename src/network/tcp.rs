@@ -67,10 +67,17 @@ impl Flow {
     }
 }
 
+/// A TCP flow, and the flow of its acknowledgements.
+#[derive(Clone, Copy)]
+pub(crate) struct Conversation {
+    pub data: FlowId,
+    pub acknowledgements: FlowId,
+}
+
 impl Network {
-    /// The network with a flow of rate 0 back for each TCP flow, after all the others. Gives each such pair.
-    pub(crate) fn with_acknowledgements(&self) -> (Network, Vec<(FlowId, FlowId)>) {
-        let (mut network, mut pairs, mut size) = (self.clone(), Vec::new(), None);
+    /// The network with a flow of rate 0 back for each TCP flow, after all the others.
+    pub(crate) fn with_acknowledgements(&self) -> (Network, Vec<Conversation>) {
+        let (mut network, mut conversations, mut size) = (self.clone(), Vec::new(), None);
         for (id, flow) in self.flows.entries().filter(|(_, flow)| flow.tcp().is_some()) {
             let size = *size.get_or_insert_with(|| {
                 Arc::make_mut(&mut network.size_laws).push(SizeLaw::discrete(vec![(HEADER_BITS, 1.0)]))
@@ -94,8 +101,8 @@ impl Network {
                 base_rate: 0.0,
                 overrides: (!is_plain).then(overrides),
             };
-            pairs.push((id, Arc::make_mut(&mut network.flows).push(back)));
+            conversations.push(Conversation { data: id, acknowledgements: Arc::make_mut(&mut network.flows).push(back) });
         }
-        (network, pairs)
+        (network, conversations)
     }
 }

@@ -47,6 +47,7 @@ impl Printable for View<'_> {
         let body = match self.focus {
             Focus::Overview => {
                 missed_slas(result).section("Missed SLAs", rows)
+                    + &verdicts_in_doubt(result).section("Verdicts in doubt", rows)
                     + &flows(result, worst_flows(result, rows)).section("Worst flows", rows)
                     + &links(result, hottest_links(result)).section("Hottest links", rows)
             }
@@ -123,12 +124,25 @@ pub(super) fn worst_delay(link: &LinkResult) -> Option<Time> {
 fn sla_verdict(result: &Evaluation) -> String {
     let unknown =
         result.simulation().map_or(0, |_| result.flows().filter(|flow| flow.sla == Some(SlaVerdict::Unknown)).count());
-    match (result.summary().flows_with_sla, result.summary().sla_violations, unknown) {
+    let verdict = match (result.summary().flows_with_sla, result.summary().sla_violations, unknown) {
         (0, ..) => "no SLAs are set".to_owned(),
         (all, 0, 0) => format!("every SLA is met ({})", count(all, "flow")),
         (all, missed, 0) => format!("{missed} of {} missed", count(all, "SLA")),
         (all, missed, _) => format!("{missed} of {} missed, and {unknown} not measured", count(all, "SLA")),
+    };
+    verdict + &doubt_clause(result.summary())
+}
+
+/// What follows a verdict on all SLAs: ", with 2 verdicts in doubt", or nothing.
+pub(super) fn doubt_clause(summary: &Summary) -> String {
+    match summary.doubtful {
+        0 => String::new(),
+        verdicts => format!(", with {} in doubt", count(verdicts, "verdict")),
     }
+}
+
+pub(super) fn doubt_text(flow: &FlowResult) -> String {
+    Vec::from_iter(flow.doubt.iter().map(|doubt| doubt.reason())).join("; ")
 }
 
 fn headline(result: &Evaluation) -> String {
@@ -219,6 +233,22 @@ fn missed_slas(result: &Evaluation) -> Table<'_> {
     Table::new(["flow", "class", "bound", "limit", "found"], rows)
 }
 
+/// Each with the bound that it comes nearest to. Those that are met come first, since plans are built on them.
+fn verdicts_in_doubt(result: &Evaluation) -> Table<'_> {
+    let sla = |id: FlowId| result.network.sla(&result.network.flows[id]);
+    let suspects = if result.summary.doubtful > 0 { result.flows.len() } else { 0 };
+    let mut ids: Vec<FlowId> = result.flows.ids().take(suspects).filter(|&id| !result.flows[id].doubts.is_empty()).collect();
+    ids.sort_by_cached_key(|&id| result.flows[id].misses(sla(id)));
+    let rows = ids.into_iter().filter_map(move |id| {
+        let (flow, figures) = (result.flow_view(id), &result.flows[id]);
+        let (tightest, _) = figures.tightest(sla(id))?;
+        let (bound, limit, figure) = figures.against(sla(id)).find(|&(bound, ..)| bound == tightest)?;
+        let figures = row![bound.to_string(), bound_cell(bound, limit), bound_cell(bound, figure)];
+        Some([row![flow.name, flow.sla?.to_string()], figures, row![doubt_text(&flow)]].concat())
+    });
+    Table::new(["flow", "SLA", "bound", "limit", "found", "doubt"], rows)
+}
+
 fn percentile_cells<'a>(flow: &FlowResult) -> Vec<Cell<'a>> {
     flow.percentiles.iter().map(|percentile| percentile.delay.into()).collect()
 }
@@ -262,6 +292,7 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
             Status::Ok if flow.fell_back => "ok, off its path".to_owned(),
             status => status.to_string(),
         };
+        let status = if flow.doubt.is_empty() { status } else { format!("{status}, in doubt") };
         let margin = Vec::from_iter(is_simulated.then(|| Cell::from(flow.delay_margin)));
         [
             row![flow.name, flow.class, Some(flow.rate).filter(|_| !result.network.flows[id].is_bulk()), flow.delay],
@@ -286,7 +317,7 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
     headings.extend(result.levels.iter().map(|level| format!("p{level}_s")));
     headings.extend(["delay_ci_s", "jitter_ci_s", "loss_ci"].map(String::from).into_iter().filter(|_| is_simulated));
     let extras = extras(&result.network);
-    headings.extend(extras.iter().map(|extra| extra.key.to_owned()));
+    headings.extend(extras.iter().map(|extra| extra.key).chain(["doubt"]).map(String::from));
     let rows = result.flows().map(move |f| {
         let figures = row![
             f.name,
@@ -301,7 +332,8 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
             f.sla.map(|sla| sla.to_string())
         ];
         let margins = if is_simulated { row![f.delay_margin, f.jitter_margin, f.loss_margin] } else { Vec::new() };
-        [figures, percentile_cells(&f), margins, extras.iter().map(|extra| (extra.cell)(&f)).collect()].concat()
+        let extras = extras.iter().map(|extra| (extra.cell)(&f)).collect();
+        [figures, percentile_cells(&f), margins, extras, row![doubt_text(&f)]].concat()
     });
     Table::new(headings, rows)
 }

@@ -24,8 +24,8 @@ pub(crate) struct View<'a> {
     pub part: Part,
 }
 
-const SUMMARY_HEADINGS: [&str; 7] =
-    ["max utilization", "mean delay", "loss", "SLAs missed", "unbounded flows", "unrouted", "full links"];
+const SUMMARY_HEADINGS: [&str; 8] =
+    ["max utilization", "mean delay", "loss", "SLAs missed", "unbounded flows", "unrouted", "full links", "in doubt"];
 /// Columns that came later stand at the end of a sheet, so that the others keep their places.
 const SUMMARY_KEYS: [&str; 6] = ["max_utilization", "mean_delay_s", "loss", "sla_violations", "overloaded", "unrouted"];
 
@@ -43,7 +43,9 @@ pub(super) fn summary_headings(medium: Medium) -> impl Iterator<Item = &'static 
 pub(super) fn summary_cells<'a>(summary: &Summary, medium: Medium) -> Vec<Cell<'a>> {
     let Summary { max_utilization, mean_delay, loss, sla_violations, overloaded, unrouted, full_links, .. } = *summary;
     let mut cells = row![fraction(max_utilization), mean_delay, fraction(loss), sla_violations, overloaded, unrouted];
-    cells.extend((medium == Medium::Screen).then_some(full_links.into()));
+    if medium == Medium::Screen {
+        cells.extend(row![full_links, summary.doubtful]);
+    }
     cells
 }
 
@@ -169,7 +171,7 @@ impl Printable for View<'_> {
         };
         match self.part {
             Part::Scenarios => {
-                let later = ["newly_missed", "newly_unrouted", "newly_hot", "full_links", "own_flows", "holds"];
+                let later = ["newly_missed", "newly_unrouted", "newly_hot", "full_links", "own_flows", "holds", "doubtful"];
                 let rows = result.scenarios.iter().map(|s| {
                     let counts = row![
                         s.newly_missed,
@@ -177,7 +179,8 @@ impl Printable for View<'_> {
                         s.newly_hot,
                         s.summary.full_links,
                         s.own_flows,
-                        s.holds.to_string()
+                        s.holds.to_string(),
+                        s.summary.doubtful
                     ];
                     ([row![s.name.as_str()], summary_cells(&s.summary, Medium::Sheet), counts].concat(), &s.period)
                 });

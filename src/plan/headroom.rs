@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use super::Failures;
 use super::states::{Ceilings, State, States, has_slas, loads_only, share_queues, starting_point, summary_of_others};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{ClassId, Flow, PeriodId, PortId};
+use crate::result::doubt_warning;
 use crate::{Model, Network, Progress, Result, SlaBound, Status, limits};
 
 /// Small steps, because with buffers delay can fall again as loss sets in.
@@ -143,7 +144,7 @@ pub(crate) fn headroom_in(
         calls_now: growth.calls(1.0, tightest.period),
         capacity_factor,
         flows_with_sla: near.summary().flows_with_sla,
-        warnings: near.warnings(),
+        warnings: near.warnings_and_doubts(),
         ..in_state(tightest, Headroom::default())
     };
     if let Some(class) = options.class.as_ref().filter(|_| capacity_factor.is_none()) {
@@ -168,7 +169,7 @@ pub(crate) fn headroom_in(
             Headroom { factor: Some(factor), link, ..in_state(state, headroom) }
         }
         (Some(Limit { met, state, missing }), _) => {
-            let (failed, scenario) = (&missing.network, states.scenario(state.scenario));
+            let (failed, scenario) = (missing.network(), states.scenario(state.scenario));
             let mut others =
                 failed.flows.iter().zip(missing.flows().iter()).filter(|(flow, _)| !scenario.is_own_flow(flow));
             let first =
@@ -180,7 +181,7 @@ pub(crate) fn headroom_in(
                 flow,
                 bound,
                 cut_off,
-                warnings: missing.warnings(),
+                warnings: missing.warnings().into_iter().chain(doubt_warning(near.network(), near.flows())).collect(),
                 ..in_state(state, headroom)
             }
         }
@@ -306,12 +307,12 @@ impl Growth<'_> {
     /// Each link's demand is a straight line in the factor.
     fn room(&self, state: State, solved: &Solved, ceiling: Option<f64>) -> Room {
         let rest = self.class.map(|class| {
-            let mut without = solved.network.clone();
+            let mut without = solved.network().clone();
             without.scale[class] = 0.0;
             solved.vary(without)
         });
         let (fixed, ports) =
-            (|port| rest.as_ref().map_or(0.0, |rest| rest.utilization(port)), solved.network.ports.ids());
+            (|port| rest.as_ref().map_or(0.0, |rest| rest.utilization(port)), solved.network().ports.ids());
         let reach = |utilization: f64| {
             let of_port = |port| {
                 let growing = solved.utilization(port) - fixed(port);

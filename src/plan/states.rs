@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 
 use super::Failures;
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{Network, PeriodId, Scenario, check_utilization};
 use crate::queue::FULL;
 use crate::result::Tally;
@@ -133,7 +133,7 @@ impl States {
                 progress.check()?;
                 let result = match group[index] {
                     state @ State { scenario: 0, .. } => job(state, &shared, &intact),
-                    state => job(state, &shared, &intact.vary(self.scenario(state.scenario).apply(&intact.network))),
+                    state => job(state, &shared, &intact.vary(self.scenario(state.scenario).apply(intact.network()))),
                 };
                 progress.report((done.fetch_add(1, Ordering::Relaxed) + 1) as f64 / states.len() as f64);
                 Ok(result)
@@ -173,9 +173,9 @@ pub(crate) fn summary_of_others(solved: &Solved, scenario: &Scenario) -> Summary
     if scenario.failed_routers.is_empty() {
         return solved.summary();
     }
-    let network = &solved.network;
+    let network = solved.network();
     let tallies = solved.map_routes(|route| {
-        let (mut tally, flows) = (Tally::default(), route.riders.list.iter().map(|rider| &network.flows[rider.flow]));
+        let (mut tally, flows) = (Tally::default(), route.demands.list.iter().map(|demand| &network.flows[demand.flow]));
         flows
             .zip(route.flows)
             .filter(|(flow, _)| !scenario.is_own_flow(flow))

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::states::{States, loads_only, starting_point};
 use super::what_if::harm;
 use crate::error::{Error, Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{ClassId, IdVec, Network, Shaping, check_policer};
 use crate::result::{Tally, json};
 use crate::spec::{Buffer, PolicedRate};
@@ -225,7 +225,7 @@ pub(crate) fn sweep_from(
 }
 
 fn by_class(solved: &Solved) -> Vec<ClassSummary> {
-    let network = &solved.network;
+    let network = solved.network();
     let mut tallies = IdVec::<ClassId, Tally>::filled(Tally::default(), network.classes.len());
     for (flow, figures) in network.flows.iter().zip(solved.flows().iter()) {
         tallies[flow.class].add_flow(network, flow, figures);

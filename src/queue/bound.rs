@@ -63,7 +63,7 @@ fn wait_by_envelopes(link: &LinkLoad, class: &ClassLoad) -> f64 {
     }
 }
 
-pub(super) fn longest_wait(link: &LinkLoad, class: &ClassLoad) -> f64 {
+pub(crate) fn longest_wait(link: &LinkLoad, class: &ClassLoad) -> f64 {
     let Some(buffer) = class.buffer else { return f64::INFINITY };
     let largest_of = |class: &ClassLoad| {
         let traffic =

@@ -2,6 +2,7 @@
 //! which one class holds them all. See `docs/models/linear.md`.
 
 use super::{Attempt, ClassLoad, Cumulants, Delay, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model, auto};
+use crate::doubt::Doubt;
 use crate::spec::Scheduler;
 
 /// Above this load the method's error passes about 10%.
@@ -58,7 +59,7 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
     let has_rivals = link.classes.iter().filter(|class| weight(class) > 0.0).count() > 1;
     Ok(LinkSolution::by_class(Model::Linear, link, link.classes.iter().zip(shapes).map(delay).collect())
-        .stretched_if(has_rivals && load > LIGHT_LOAD, "holds only at light load, and may be far off above 40%")
-        .stretched_if(!link.is_poisson(), "takes all arrivals as Poisson")
-        .stretched_if(link.classes.iter().any(ClassLoad::can_drop), IGNORES_BUFFERS))
+        .stretched_if(has_rivals && load > LIGHT_LOAD, Doubt::OutsideModel, "holds only at light load, and may be far off above 40%")
+        .stretched_if(!link.is_poisson(), Doubt::OutsideModel, "takes all arrivals as Poisson")
+        .stretched_if(link.classes.iter().any(ClassLoad::can_drop), Doubt::OutsideModel, IGNORES_BUFFERS))
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use crate::network::{
-    ArrivalLaw, ClassId, Length, OnOff, Place, PortId, RedRule, SizeMoments, SizeSummary, TokenBucket, TypeId,
+    Aqm, ArrivalLaw, ClassId, Length, OnOff, Place, PortId, SizeMoments, SizeSummary, TokenBucket, TypeId,
 };
 use crate::spec::Scheduler;
 
@@ -38,14 +38,12 @@ pub(crate) struct ClassLoad {
     /// None if the link never serves it.
     pub place: Option<Place>,
     pub buffer: Option<Length>,
-    pub red: Option<RedRule<Length>>,
+    pub aqm: Option<Aqm<Length>>,
     pub policer: Option<TokenBucket>,
     /// What its traffic conforms to as it comes in, if it is policed here and links upstream have limited all of it.
     pub envelope: Option<TokenBucket>,
     /// Behind its policer: the part of its randomness that the policer has taken out.
     pub regulation: f64,
-    /// What TCP makes of its queue, if any is in it.
-    pub standing: Option<Box<super::tcp::Standing>>,
     /// Over the packets that arrive in one second.
     pub sizes: SizeMoments,
     pub traffic: Range<usize>,
@@ -59,7 +57,6 @@ pub(crate) struct Traffic {
     /// Bits a second, as they arrive here.
     pub rate: f64,
     pub arrivals: ArrivalLaw,
-    pub is_tcp: bool,
     pub sources: f64,
     /// The part of each source's packets that get here, each at random.
     pub fraction: f64,
@@ -85,6 +82,28 @@ pub(crate) struct InputLink {
     pub onward: f64,
     /// The equal links in a row, itself included, that have carried this same traffic and no other.
     pub tandem_length: f64,
+}
+
+/// Packets of one size, with the overhead.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PoissonTraffic {
+    pub rate: f64,
+    pub packet_bits: f64,
+}
+
+impl PoissonTraffic {
+    fn at(self, stream: usize) -> Traffic {
+        Traffic {
+            id: TypeId(u32::MAX),
+            sizes: crate::network::SizeLaw::with_moments(self.packet_bits, 0.0).summary(),
+            rate: self.rate,
+            arrivals: ArrivalLaw::Poisson,
+            sources: 1.0,
+            fraction: 1.0,
+            narrowest: f64::INFINITY,
+            streams: stream..stream + 1,
+        }
+    }
 }
 
 impl Traffic {
@@ -135,7 +154,7 @@ impl ClassLoad {
     }
 
     pub fn can_drop(&self) -> bool {
-        self.buffer.is_some() || self.red.is_some()
+        self.buffer.is_some() || self.aqm.is_some()
     }
 }
 
@@ -181,7 +200,7 @@ impl LinkLoad {
     /// The same link with Poisson arrivals, no buffer limits and nothing upstream.
     pub fn idealized(&self) -> Self {
         let mut link = self.clone();
-        link.classes.iter_mut().for_each(|class| (class.buffer, class.red) = (None, None));
+        link.classes.iter_mut().for_each(|class| (class.buffer, class.aqm) = (None, None));
         link.traffic.iter_mut().for_each(|traffic| traffic.arrivals = ArrivalLaw::Poisson);
         link.streams.iter_mut().for_each(|stream| stream.input = None);
         link.inputs.clear();
@@ -190,6 +209,15 @@ impl LinkLoad {
 
     /// The link with only some of its streams, and the classes and types that those belong to.
     pub fn with_streams(&self, is_kept: impl Fn(&ClassLoad, &Stream) -> bool) -> Self {
+        self.with_traffic(is_kept, |_| None)
+    }
+
+    /// The same, with the Poisson traffic that `added` gives each class. That starts at this router, and comes last in its class.
+    pub fn with_traffic(
+        &self,
+        is_kept: impl Fn(&ClassLoad, &Stream) -> bool,
+        added: impl Fn(&ClassLoad) -> Option<PoissonTraffic>,
+    ) -> Self {
         let mut link = Self {
             classes: Vec::new(),
             traffic: Vec::new(),
@@ -207,6 +235,11 @@ impl LinkLoad {
                     sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
                     link.traffic.push(Traffic { streams: start..link.streams.len(), ..traffic.clone() });
                 }
+            }
+            if let Some(traffic) = added(class).map(|added| added.at(link.streams.len())) {
+                sizes.add_scaled(&traffic.sizes.moments, traffic.packet_rate());
+                link.streams.push(Stream { input: None, rate: traffic.rate });
+                link.traffic.push(traffic);
             }
             let traffic = first..link.traffic.len();
             link.classes.extend((!traffic.is_empty()).then_some(ClassLoad { traffic, sizes, ..class.clone() }));
@@ -238,11 +271,10 @@ impl LinkLoad {
                 class,
                 place: Some(place),
                 buffer: None,
-                red: None,
+                aqm: None,
                 policer: None,
                 envelope: None,
                 regulation: 0.0,
-                standing: None,
                 sizes,
                 traffic: only.clone(),
             });
@@ -253,7 +285,6 @@ impl LinkLoad {
                 rate,
                 arrivals,
                 sources,
-                is_tcp: false,
                 fraction: 1.0,
                 narrowest,
                 streams: only,

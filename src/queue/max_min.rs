@@ -1,7 +1,7 @@
 //! Weighted max-min sharing (Parekh and Gallager, 1993).
 
 /// What a queue of this weight gets of `capacity` if it never runs dry. Each rival is a weight and a demand.
-pub(super) fn share<Rivals: Iterator<Item = (f64, f64)>>(
+pub(crate) fn share<Rivals: Iterator<Item = (f64, f64)>>(
     capacity: f64,
     weight: f64,
     rivals: impl Fn() -> Rivals,

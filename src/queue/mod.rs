@@ -1,28 +1,30 @@
 //! Link models: a description of one output link in, figures for each stream of packets out.
 
 pub(crate) mod auto;
-mod bound;
+pub(crate) mod bound;
 mod cumulants;
 mod exact;
+pub(crate) mod histogram;
 mod linear;
 mod load;
-mod max_min;
-mod policer;
+pub(crate) mod max_min;
+pub(crate) mod port;
 mod qbd;
 pub(crate) mod red_average;
-mod shaper;
-pub(crate) mod tcp;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
 pub(crate) use cumulants::Cumulants;
-pub(crate) use load::{ClassLoad, InputLink, LinkLoad, Shaper, Stream, Traffic};
+pub(crate) use load::{ClassLoad, InputLink, LinkLoad, PoissonTraffic, Shaper, Stream, Traffic};
 
-pub(crate) use shaper::pacing_rate;
+pub(crate) use port::shaper::pacing_rate;
 
+use self::port::policer;
+use crate::doubt::{Doubt, LinkError};
 use crate::error::Error;
+use crate::network::ClassId;
 
 /// A load this close to what a queue can carry counts as reaching it.
 pub(crate) const FULL: f64 = 1.0 - 1e-9;
@@ -90,6 +92,8 @@ pub(crate) struct LinkSolution {
     /// In the order of [`LinkLoad::streams`].
     pub streams: Vec<Delay>,
     pub caveats: Vec<Caveat>,
+    /// For the classes whose error is not that of [`LinkError::OPEN_LOOP`].
+    pub errors: Vec<(ClassId, LinkError)>,
     pub chain: Option<Box<ChainDetail>>,
 }
 
@@ -98,10 +102,10 @@ pub(crate) struct LinkSolution {
 pub(crate) struct ChainDetail {
     pub truncation_error: f64,
     /// For each class, the probability of each number of its packets at the link.
-    pub queue_lengths: Vec<(crate::network::ClassId, Vec<f64>)>,
+    pub queue_lengths: Vec<(ClassId, Vec<f64>)>,
 }
 
-/// The fate of some packets. Waiting is the time at the link beyond transmission at full capacity.
+/// What happens to some packets. Waiting is the time at the link beyond transmission at full capacity.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Delay {
     /// Unbounded in overload.
@@ -137,7 +141,7 @@ impl Delay {
         Self { waiting, contention: -(-busy).ln_1p(), ..Self::default() }
     }
 
-    fn never_served() -> Self {
+    pub fn never_served() -> Self {
         Self {
             waiting: Cumulants::UNBOUNDED,
             packet_loss: 1.0,
@@ -153,8 +157,8 @@ impl Delay {
 pub(crate) enum Caveat {
     /// The chosen model does not apply, for this reason.
     FellBack(&'static str),
-    /// The model was used outside its assumptions, in this way.
-    Stretched(&'static str),
+    /// The model was used outside its assumptions, in this way, which gives the link's flows this doubt.
+    Stretched(&'static str, Doubt),
 }
 
 /// A model's answer, or the reason why it does not apply.
@@ -162,7 +166,7 @@ type Attempt = Result<LinkSolution, &'static str>;
 
 impl LinkSolution {
     fn new(model: Model, streams: Vec<Delay>) -> Self {
-        Self { model, streams, caveats: Vec::new(), chain: None }
+        Self { model, streams, caveats: Vec::new(), errors: Vec::new(), chain: None }
     }
 
     /// For a model that does not tell a class's streams apart.
@@ -175,9 +179,20 @@ impl LinkSolution {
         Self::new(model, streams.collect())
     }
 
-    fn stretched_if(mut self, applies: bool, how: &'static str) -> Self {
-        self.caveats.extend(applies.then_some(Caveat::Stretched(how)));
+    fn stretched_if(mut self, applies: bool, doubt: Doubt, how: &'static str) -> Self {
+        self.caveats.extend(applies.then_some(Caveat::Stretched(how, doubt)));
         self
+    }
+
+    pub fn error(&self, class: ClassId) -> LinkError {
+        let own = self.errors.iter().find(|(other, _)| *other == class);
+        let mut error = own.map_or(LinkError::OPEN_LOOP, |&(_, error)| error);
+        for caveat in &self.caveats {
+            if let Caveat::Stretched(_, doubt) = caveat {
+                error.doubts |= doubt.when(true);
+            }
+        }
+        error
     }
 }
 
@@ -209,7 +224,6 @@ fn solve_all(link: &LinkLoad, model: Model) -> LinkSolution {
     let attempt = match model {
         _ if link.classes.is_empty() => return LinkSolution::new(model, Vec::new()),
         Model::Auto | Model::Analysis => return policer::solve(link, model),
-        _ if link.classes.iter().any(|class| class.standing.is_some()) => Err("there is TCP"),
         _ if has_buckets => Err("there is a shaper or a policer"),
         Model::Linear => linear::solve(link),
         Model::Qbd => qbd::solve(link),

@@ -4,6 +4,7 @@
 use nalgebra::stack;
 
 use super::{Attempt, ClassLoad, Cumulants, Delay, IGNORES_BUFFERS, LinkLoad, LinkSolution, Model};
+use crate::doubt::Doubt;
 use crate::markov::phase::{Matrix, PhaseType, identity, kronecker_sum, ones};
 use crate::markov::qbd::{Blocks, BusyPeriod, Stationary, busy_period};
 use crate::spec::Scheduler;
@@ -66,10 +67,10 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     let has_long_bursts = |class: &ClassLoad| link.arrival_scv(class) > 20.0;
     Ok(LinkSolution::by_class(Model::Qbd, link, delays)
         .stretched_if(
-            link.classes.iter().any(has_long_bursts),
+            link.classes.iter().any(has_long_bursts), Doubt::OutsideModel,
             "takes long bursts as renewal arrivals, which overstates delay",
         )
-        .stretched_if(link.classes.iter().any(ClassLoad::can_drop), IGNORES_BUFFERS))
+        .stretched_if(link.classes.iter().any(ClassLoad::can_drop), Doubt::OutsideModel, IGNORES_BUFFERS))
 }
 
 fn extrapolated_sojourn(own: Class, other: Option<Class>) -> Option<[f64; 2]> {

@@ -1,6 +1,7 @@
 //! Results as they are stored: base units, no names, and a value that is not finite for one that is unknown.
 
 use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
+use crate::doubt::Doubts;
 use crate::network::{Call, ClassId, Flow, PortId};
 use crate::queue::FULL;
 use crate::routing::StandIn;
@@ -11,6 +12,7 @@ use crate::{Network, Rate, Time};
 pub(crate) struct FlowFigures {
     pub status: Status,
     pub stand_in: Option<StandIn>,
+    pub doubts: Doubts,
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
@@ -34,6 +36,7 @@ impl FlowFigures {
     pub const UNROUTED: Self = Self {
         status: Status::Unrouted,
         stand_in: None,
+        doubts: Doubts::NONE,
         delay: f64::NAN,
         jitter: f64::NAN,
         loss: 1.0,
@@ -58,10 +61,8 @@ impl FlowFigures {
         Self { further: Some(Box::new(FurtherFigures { p99, mos, ..*self.further() })), ..*self }
     }
 
-    /// Of TCP's data, whose acknowledgements fare as `back`.
-    pub fn with_tcp(&self, back: &Self, transfer: f64) -> Self {
-        let further = FurtherFigures { round_trip: self.delay + back.delay, transfer, ..*self.further() };
-        Self { further: Some(Box::new(further)), ..*self }
+    pub fn with_tcp(&self, round_trip: f64, transfer: f64) -> Self {
+        Self { further: Some(Box::new(FurtherFigures { round_trip, transfer, ..*self.further() })), ..*self }
     }
 
     /// Each bound of the SLA, with its limit and the figure that it limits.
@@ -175,6 +176,7 @@ impl Tally {
         if let Some(sla) = sla.filter(|&&sla| sla != Sla::default()) {
             self.counts.flows_with_sla += 1;
             self.counts.sla_violations += usize::from(flow.misses(sla));
+            self.counts.doubtful += usize::from(!flow.doubts.is_empty());
         }
         if flow.loss.is_finite() {
             self.sent += packet_rate;
@@ -198,6 +200,7 @@ impl Tally {
         self.counts.unrouted += other.counts.unrouted;
         self.counts.flows_with_sla += other.counts.flows_with_sla;
         self.counts.sla_violations += other.counts.sla_violations;
+        self.counts.doubtful += other.counts.doubtful;
         Self {
             sent: self.sent + other.sent,
             lost: self.lost + other.lost,

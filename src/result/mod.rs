@@ -2,6 +2,7 @@
 
 mod figures;
 pub(crate) mod json;
+mod uncertainty;
 mod views;
 
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 pub(crate) use figures::{ClassFigures, Distributions, FlowFigures, HopFigures, Margins, PortFigures, Tally};
+pub(crate) use uncertainty::doubt_warning;
 pub use views::{
     ClassResult, DelayBin, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SlaBound, SlaVerdict, Status,
 };
@@ -65,6 +67,9 @@ pub struct Summary {
     /// The number of link directions whose demand reaches their capacity. With buffers, their flows are not `overloaded`.
     #[serde(default)]
     pub full_links: usize,
+    /// The number of flows that have an SLA and are in doubt: see [`FlowResult::doubt`].
+    #[serde(default)]
+    pub doubtful: usize,
 }
 
 /// How much was simulated.
@@ -86,14 +91,12 @@ pub struct SimulationRun {
 
 pub(crate) const UNCHECKED_TCP: &str =
     "bulk TCP fills any queue that has no limit, so give its bottleneck a `buffer` or set a `window`";
-/// With fewer connections to a path on average, the chance that it has none is above 2%.
-const FEW_CONNECTIONS: f64 = 4.0;
 
 /// Whether a flow whose delay is unbounded is bulk TCP that nothing holds back.
 pub(crate) fn is_unchecked(network: &Network, flow: &Flow, hops: &[HopFigures]) -> bool {
     let is_unlimited = |hop: &HopFigures| {
         let treatment = network.profile_of(hop.port).classes[flow.class];
-        treatment.buffer.is_none() && treatment.red.is_none()
+        treatment.buffer.is_none() && treatment.aqm.is_none()
     };
     flow.is_bulk() && flow.tcp().is_some_and(|tcp| tcp.window.is_none()) && hops.iter().any(is_unlimited)
 }
@@ -182,14 +185,6 @@ impl Evaluation {
         about_flows(UNCHECKED_TCP, &|id, spec, flow| {
             spec.is_bulk() && flow.status == Status::Overloaded && is_unchecked(network, spec, &(self.breakdown)(id))
         });
-        about_flows(
-            "a few connections fare by the paths that they happen to take, so the figures are only a mean over those",
-            &|id, spec, _| {
-                let is_rare = |share: f64| share < 1.0 - 1e-9 && share * f64::from(spec.sources) < FEW_CONNECTIONS;
-                spec.is_bulk()
-                    && (self.breakdown)(id).iter().any(|hop| is_rare(hop.share / network.interface(hop.port).lines()))
-            },
-        );
         about_flows("there is no route", &|_, spec, flow| flow.status == Status::Unrouted && spec.tcp().is_none());
         about_flows("there is no route, there or back,", &|_, spec, flow| {
             flow.status == Status::Unrouted && spec.tcp().is_some()
@@ -198,6 +193,7 @@ impl Evaluation {
             flow.stand_in == Some(StandIn::ShortestPaths)
         });
         self.warnings.splice(..0, warnings);
+        self.warnings.extend(doubt_warning(&self.network, &self.flows));
         self
     }
 

@@ -6,7 +6,7 @@ use super::{ClassFigures, Evaluation, json};
 use crate::network::{FlowId, PortId};
 use crate::routing::StandIn;
 use crate::spec::Sla;
-use crate::{Rate, Time};
+use crate::{Doubt, Rate, Time};
 
 /// Whether a flow has figures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
@@ -140,6 +140,9 @@ pub struct FlowResult<'a> {
     pub sla: Option<SlaVerdict>,
     /// The bounds that it misses.
     pub sla_missed: Vec<SlaBound>,
+    /// The reasons to check its figures or its verdict by simulation; empty if there are none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub doubt: Vec<Doubt>,
     /// Whether a pinned path has failed, and shortest paths stand in for it.
     pub fell_back: bool,
     /// Whether a pinned path has failed, and its `backup` stands in for it.
@@ -338,6 +341,7 @@ impl Evaluation {
             percentiles: percentiles.collect(),
             sla: (*sla != Sla::default()).then_some(verdict),
             sla_missed,
+            doubt: figures.doubts.iter().collect(),
             fell_back: figures.stand_in == Some(StandIn::ShortestPaths),
             on_backup: figures.stand_in == Some(StandIn::Backup),
             delay_margin: margins.and_then(|margins| known_time(margins.delay)),

@@ -54,11 +54,11 @@ impl Routing {
             return Ok(());
         }
         for route in self.routes.iter() {
-            for &class in &route.riders.classes {
+            for &class in &route.demands.classes {
                 let mut reached = vec![false; route.original.dag.node_count()];
                 route
                     .originally_routed()
-                    .filter(|(rider, _)| rider.class == class)
+                    .filter(|(demand, _)| demand.class == class)
                     .for_each(|(_, entry)| reached[entry as usize] = true);
                 for hop in route.original.dag.hops() {
                     if reached[hop.tail as usize] {

@@ -1,11 +1,11 @@
-//! Routes after metrics change or links fail. A route keeps its graph, and the few riders that move get a small one.
+//! Routes after metrics change or links fail. A route keeps its graph, and the few demands that move get a small one.
 
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
 use super::steered::Legs;
-use super::{Detour, MOST_TURNS_AT_A_NODE, MetricChange, Paths, Route, Routing, Search, Topology, touches};
+use super::{Detour, MOST_PAIRS_AT_A_NODE, MetricChange, Paths, Route, Routing, Search, Topology, touches};
 use crate::network::{IdVec, Network, PortId};
 
 /// Destinations times routers up to which all distances are kept. Beyond it, a route that is touched is searched again.
@@ -21,10 +21,10 @@ impl Routing {
         } else if changes.len() > MANY_CHANGES.0.max((MANY_CHANGES.1 * network.ports.len() as f64) as usize) {
             return None;
         }
-        let destinations = self.routes.iter().filter(|route| !route.riders.is_steered).count();
-        // A router that mixes its traffic does so for all riders of a route together.
+        let destinations = self.routes.iter().filter(|route| !route.demands.is_steered).count();
+        // A router that mixes its traffic does so for all demands of a route together.
         let can_mend =
-            destinations * topology.router_count() <= MOST_DISTANCES && topology.most_turns() <= MOST_TURNS_AT_A_NODE;
+            destinations * topology.router_count() <= MOST_DISTANCES && topology.most_port_pairs() <= MOST_PAIRS_AT_A_NODE;
         // Distances that are kept must follow every change.
         if !can_mend && self.routes.iter().any(|route| route.distances.get().is_some()) {
             return None;
@@ -34,31 +34,31 @@ impl Routing {
         let any_cheaper = changes.iter().any(MetricChange::is_cheaper);
         // A link that got dearer matters only to the routes that use it.
         let may_move = |route: &Route| any_cheaper || route.paths().dag.ports().any(|port| is_changed[port]);
-        let steered = self.routes.iter().filter(|route| route.riders.is_steered && may_move(route));
-        let legs = Legs::new(&topology, steered.map(|route| &network.flows[route.riders.list[0].flow]));
+        let steered = self.routes.iter().filter(|route| route.demands.is_steered && may_move(route));
+        let legs = Legs::new(&topology, steered.map(|route| &network.flows[route.demands.list[0].flow]));
         let routes = self.routes.par_iter().map_init(Search::default, |search, route| {
-            let moved = if can_mend && !route.riders.is_steered {
+            let moved = if can_mend && !route.demands.is_steered {
                 route.mended(network, [&self.topology, &topology], changes, search)
             } else {
-                let paths = may_move(route).then(|| Paths::new(network, &topology, &legs, search, &route.riders));
+                let paths = may_move(route).then(|| Paths::new(network, &topology, &legs, search, &route.demands));
                 paths.filter(|paths| paths != route.paths()).map(|paths| route.moved_whole(paths))
             };
             moved.map_or_else(|| Arc::clone(route), Arc::new)
         });
-        Some(Self { routes: routes.collect::<Vec<_>>().into(), topology, seats: Arc::clone(&self.seats) })
+        Some(Self { routes: routes.collect::<Vec<_>>().into(), topology, positions: Arc::clone(&self.positions) })
     }
 
     /// The part of the flows that are on detours.
     pub fn moved_part(&self) -> f64 {
-        let moved: usize = self.routes.iter().flat_map(|route| &route.detour).map(|detour| detour.riders.len()).sum();
-        moved as f64 / self.seats.len().max(1) as f64
+        let moved: usize = self.routes.iter().flat_map(|route| &route.detour).map(|detour| detour.demands.len()).sum();
+        moved as f64 / self.positions.len().max(1) as f64
     }
 }
 
 impl Route {
     fn moved_whole(&self, paths: Paths) -> Self {
-        let riders = (0..self.riders.list.len() as u32).collect();
-        Self { detour: (paths != *self.original).then(|| Arc::new(Detour { riders, paths })), ..self.clone() }
+        let demands = (0..self.demands.list.len() as u32).collect();
+        Self { detour: (paths != *self.original).then(|| Arc::new(Detour { demands, paths })), ..self.clone() }
     }
 
     /// None if the changes do not touch it.
@@ -70,7 +70,7 @@ impl Route {
         search: &mut Search,
     ) -> Option<Self> {
         let distances = self.distances.get_or_init(|| {
-            search.run(before, self.riders.destination, network.routers.ids());
+            search.run(before, self.demands.destination, network.routers.ids());
             search.distances().into()
         });
         if !changes.iter().any(|change| touches(change, distances)) {
@@ -78,23 +78,23 @@ impl Route {
         }
         search.mend(after, distances, changes);
         let mut route = Self { distances: OnceLock::from(Arc::from(search.distances())), ..self.clone() };
-        let mut riders: Vec<u32> = (0..)
-            .zip(&self.riders.list)
-            .filter(|(_, rider)| search.has_moved(rider.source))
+        let mut demands: Vec<u32> = (0..)
+            .zip(&self.demands.list)
+            .filter(|(_, demand)| search.has_moved(demand.source))
             .map(|(place, _)| place)
             .collect();
-        if riders.is_empty() {
+        if demands.is_empty() {
             return Some(route);
         }
         if let Some(earlier) = &self.detour {
-            riders.extend(&earlier.riders);
-            riders.sort_unstable();
-            riders.dedup();
+            demands.extend(&earlier.demands);
+            demands.sort_unstable();
+            demands.dedup();
         }
-        let sources = riders.iter().map(|&place| self.riders.list[place as usize].source);
+        let sources = demands.iter().map(|&place| self.demands.list[place as usize].source);
         let dag = search.mended_dag(after, sources.clone());
         let paths = Paths { dag, entries: sources.map(|source| search.node_of(source)).collect(), stand_in: None };
-        route.detour = Some(Arc::new(Detour { riders, paths }));
+        route.detour = Some(Arc::new(Detour { demands, paths }));
         Some(route)
     }
 }

@@ -7,7 +7,7 @@ mod dag;
 mod detours;
 mod dijkstra;
 mod paths;
-mod riders;
+mod demands;
 mod shortest;
 mod steered;
 mod topology;
@@ -18,7 +18,7 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
 pub(crate) use dijkstra::Tree;
 use rayon::prelude::*;
-pub(crate) use riders::{Rider, Riders, Seat};
+pub(crate) use demands::{Demand, Demands, RoutePlace};
 pub(crate) use shortest::{Search, UNREACHABLE, touches};
 pub(crate) use topology::{MetricChange, Topology};
 
@@ -26,7 +26,7 @@ use self::steered::Legs;
 use crate::network::{FlowId, IdVec, Network, PortId};
 
 /// Where a route has more ways through one router than this, they are taken to mix its traffic thoroughly.
-pub(crate) const MOST_TURNS_AT_A_NODE: usize = 4096;
+pub(crate) const MOST_PAIRS_AT_A_NODE: usize = 4096;
 
 /// What carries the share of a pinned path that is down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,23 +38,23 @@ pub(crate) enum StandIn {
 #[derive(Debug, PartialEq)]
 pub(crate) struct Paths {
     pub dag: Dag,
-    /// For each of its riders the node where it enters; none if it has no route.
+    /// For each of its demands the node where it enters; none if it has no route.
     pub entries: Vec<Option<NodeIndex>>,
     pub stand_in: Option<StandIn>,
 }
 
-/// The paths of the riders that changes have moved.
+/// The paths of the demands that changes have moved.
 #[derive(Debug)]
 pub(crate) struct Detour {
     /// Their places among the route's, in order.
-    pub riders: Vec<u32>,
+    pub demands: Vec<u32>,
     pub paths: Paths,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Route {
-    pub riders: Arc<Riders>,
-    /// The paths of all riders when the route was last worked out whole.
+    pub demands: Arc<Demands>,
+    /// The paths of all demands when the route was last worked out whole.
     pub original: Arc<Paths>,
     pub detour: Option<Arc<Detour>>,
     /// From every router, once a change has needed them.
@@ -65,37 +65,37 @@ pub(crate) struct Route {
 pub(crate) struct Routing {
     pub routes: Arc<[Arc<Route>]>,
     pub topology: Topology,
-    seats: Arc<IdVec<FlowId, Seat>>,
+    positions: Arc<IdVec<FlowId, RoutePlace>>,
 }
 
 impl Paths {
-    fn new(network: &Network, topology: &Topology, legs: &Legs, search: &mut Search, riders: &Riders) -> Self {
-        let first = &network.flows[riders.list[0].flow];
+    fn new(network: &Network, topology: &Topology, legs: &Legs, search: &mut Search, demands: &Demands) -> Self {
+        let first = &network.flows[demands.list[0].flow];
         if let Some(steering) = first.steering() {
             return steered::route(topology, legs, first, steering);
         }
-        let sources = riders.list.iter().map(|rider| rider.source);
-        search.run(topology, riders.destination, sources.clone());
+        let sources = demands.list.iter().map(|demand| demand.source);
+        search.run(topology, demands.destination, sources.clone());
         let dag = search.dag(topology, sources.clone());
         Self { dag, entries: sources.map(|source| search.node_of(source)).collect(), stand_in: None }
     }
 }
 
 impl Route {
-    /// For a routing that has not been updated: the riders that have a route, with the node where each enters.
-    pub fn originally_routed(&self) -> impl Iterator<Item = (&Rider, NodeIndex)> {
-        self.riders.list.iter().zip(&self.original.entries).filter_map(|(rider, &entry)| Some((rider, entry?)))
+    /// For a routing that has not been updated: the demands that have a route, with the node where each enters.
+    pub fn originally_routed(&self) -> impl Iterator<Item = (&Demand, NodeIndex)> {
+        self.demands.list.iter().zip(&self.original.entries).filter_map(|(demand, &entry)| Some((demand, entry?)))
     }
 
-    /// The paths that a rider takes, and the node where it enters them.
-    fn entry(&self, rider: u32) -> Option<(&Paths, NodeIndex)> {
+    /// The paths that a demand takes, and the node where it enters them.
+    fn entry(&self, demand: u32) -> Option<(&Paths, NodeIndex)> {
         let moved =
-            self.detour.as_ref().and_then(|detour| Some((&detour.paths, detour.riders.binary_search(&rider).ok()?)));
-        let (paths, place) = moved.unwrap_or((&self.original, rider as usize));
+            self.detour.as_ref().and_then(|detour| Some((&detour.paths, detour.demands.binary_search(&demand).ok()?)));
+        let (paths, place) = moved.unwrap_or((&self.original, demand as usize));
         Some((paths, paths.entries[place]?))
     }
 
-    /// Of a route whose riders all take the same graph, as a steered flow does.
+    /// Of a route whose demands all take the same graph, as a steered flow does.
     pub fn paths(&self) -> &Paths {
         self.detour.as_ref().map_or(&self.original, |detour| &detour.paths)
     }
@@ -113,21 +113,21 @@ impl Routing {
         topology: Topology,
         kept: impl Fn(&[FlowId]) -> Option<&'a Route> + Sync,
     ) -> Self {
-        let (groups, seats) = riders::group(network);
+        let (groups, positions) = demands::group(network);
         let known: Vec<Option<&Route>> = groups.par_iter().map(|flows| kept(flows)).collect();
         let missing = groups.iter().zip(&known).filter(|(_, known)| known.is_none());
         let legs = Legs::new(&topology, missing.map(|(flows, _)| &network.flows[flows[0]]));
         let routes = groups.par_iter().zip(known).map_init(Search::default, |search, (flows, known)| {
-            let riders = Arc::new(Riders::new(network, flows));
+            let demands = Arc::new(Demands::new(network, flows));
             Arc::new(match known {
-                Some(route) => Route { riders, ..route.clone() },
+                Some(route) => Route { demands, ..route.clone() },
                 None => {
-                    let original = Arc::new(Paths::new(network, &topology, &legs, search, &riders));
-                    Route { riders, original, detour: None, distances: OnceLock::new() }
+                    let original = Arc::new(Paths::new(network, &topology, &legs, search, &demands));
+                    Route { demands, original, detour: None, distances: OnceLock::new() }
                 }
             })
         });
-        Self { routes: routes.collect::<Vec<_>>().into(), topology, seats: Arc::new(seats) }
+        Self { routes: routes.collect::<Vec<_>>().into(), topology, positions: Arc::new(positions) }
     }
 
     /// The routing of `network`, given that `self` is that of `before`. Paths that the change cannot touch are kept.
@@ -142,28 +142,28 @@ impl Routing {
         }
         let same_route = |flows: &[FlowId]| {
             let (first, route) =
-                (&network.flows[flows[0]], &*rerouted.routes[self.seats.get(flows[0].index())?.route as usize]);
+                (&network.flows[flows[0]], &*rerouted.routes[self.positions.get(flows[0].index())?.route as usize]);
             let old = &before.flows[flows[0]];
-            let riders = route.riders.list.iter().map(|rider| (rider.flow, rider.source));
+            let demands = route.demands.list.iter().map(|demand| (demand.flow, demand.source));
             let is_same = (old.to, old.steering(), old.backup()) == (first.to, first.steering(), first.backup())
-                && riders.eq(flows.iter().map(|&flow| (flow, network.flows[flow].from)));
+                && demands.eq(flows.iter().map(|&flow| (flow, network.flows[flow].from)));
             is_same.then_some(route)
         };
         Self::keeping(network, rerouted.topology.clone(), same_route)
     }
 
     pub fn has_tcp(&self) -> bool {
-        self.routes.iter().any(|route| route.riders.has_tcp)
+        self.routes.iter().any(|route| route.demands.has_tcp)
     }
 
-    pub fn seat(&self, flow: FlowId) -> Seat {
-        self.seats[flow]
+    pub fn place_of(&self, flow: FlowId) -> RoutePlace {
+        self.positions[flow]
     }
 
     /// The paths that the flow takes, and the node where it enters them; none if it has no route.
     pub fn entry(&self, flow: FlowId) -> Option<(&Paths, NodeIndex)> {
-        let seat = self.seats[flow];
-        self.routes[seat.route as usize].entry(seat.rider)
+        let position = self.positions[flow];
+        self.routes[position.route as usize].entry(position.demand)
     }
 
     /// Every port that the flow uses, in order of travel, with the fraction of the flow on it.

@@ -53,7 +53,7 @@ struct Wiring {
     routers: usize,
     /// Every edge, in the order of its ends.
     by_ends: Vec<(RouterId, RouterId, PortId)>,
-    most_turns: usize,
+    most_port_pairs: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -80,8 +80,8 @@ impl Topology {
         let forward = graph_of(by_ends.iter().map(|&(from, to, port)| (from, port, to)), routers);
         let backward = graph_of(by_ends.iter().map(|&(from, to, port)| (to, port, from)), routers);
         let turns = |router: RouterId| (backward.out_degree(router.0) + 1) * forward.out_degree(router.0);
-        let most_turns = network.routers.ids().map(turns).max().unwrap_or(0);
-        let wiring = Wiring { forward, backward, routers, by_ends, most_turns };
+        let most_port_pairs = network.routers.ids().map(turns).max().unwrap_or(0);
+        let wiring = Wiring { forward, backward, routers, by_ends, most_port_pairs };
         Self { wiring: Arc::new(wiring), metrics: metrics_of(network), transit: OnceLock::new() }
     }
 
@@ -114,8 +114,8 @@ impl Topology {
     }
 
     /// The most pairs of a way in and a way out that any router has.
-    pub fn most_turns(&self) -> usize {
-        self.wiring.most_turns
+    pub fn most_port_pairs(&self) -> usize {
+        self.wiring.most_port_pairs
     }
 
     pub(super) fn transit(&self) -> &Transit {

@@ -43,7 +43,7 @@ pub(crate) struct Series {
 }
 
 /// NaN where no packet was seen.
-pub(super) struct Estimate {
+pub(super) struct BatchMeans {
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
@@ -88,7 +88,7 @@ impl Series {
     }
 
     /// `student` is the factor of [`student_factor`] for this many batches.
-    pub(super) fn estimate(&self, student: f64) -> Estimate {
+    pub(super) fn estimate(&self, student: f64) -> BatchMeans {
         let total = self.total();
         let ended = total.delivered + total.dropped;
         let (delay, loss) = (total.delay / total.delivered, total.dropped / ended);
@@ -107,7 +107,7 @@ impl Series {
             jitter: (jitter * jitter + margin(&variance_pull, total.delivered)).sqrt() - jitter,
             loss: margin(&|batch| batch.dropped - loss * (batch.dropped + batch.delivered), ended),
         };
-        Estimate { delay, jitter, loss, shortfall: (1.0 - total.delivered / total.offered).clamp(0.0, 1.0), margins }
+        BatchMeans { delay, jitter, loss, shortfall: (1.0 - total.delivered / total.offered).clamp(0.0, 1.0), margins }
     }
 }
 

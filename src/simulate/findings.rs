@@ -167,7 +167,7 @@ fn port_findings(
         && records.iter().map(|record| record.sums.offered_bits - record.sums.policed_bits).sum::<f64>()
             > 0.997 * capacity * seconds;
     // RED bounds a queue unless the traffic that it spares fills the link alone.
-    let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.red.is_none());
+    let spared = profile.classes.iter().zip(&records).filter(|(treatment, _)| treatment.aqm.is_none());
     let spared_fills_link = spared.map(|(_, record)| record.sums.offered_bits - record.sums.policed_bits).sum::<f64>()
         > (1.0 - NEVER_EMPTY) * capacity * seconds;
     let finding = |(class, record): (ClassId, &ClassRecord)| {
@@ -177,11 +177,11 @@ fn port_findings(
         let is_never_empty = queue.first().is_some_and(|bin| bin.from_packets > 0 || bin.probability < NEVER_EMPTY);
         let grows = match profile.scheduler {
             Scheduler::Fifo => spared_fills_link,
-            _ => is_never_empty && treatment.red.is_none(),
+            _ => is_never_empty && treatment.aqm.is_none(),
         };
         let is_starved = is_never_empty && total.delivered == 0.0;
         let is_filled = treatment.buffer.is_none()
-            && treatment.red.is_none()
+            && treatment.aqm.is_none()
             && sent > (1.0 - NEVER_EMPTY) * capacity * seconds
             && network.classes.ids().any(|other| {
                 (other == class || profile.scheduler == Scheduler::Fifo) && unchecked.contains(&(port, other))

@@ -83,9 +83,9 @@ impl Layout {
     fn add_route(&mut self, network: &Network, route: &crate::routing::Route, places: &mut IdVec<PortId, Option<u32>>) {
         let (dag, offset) = (&route.original.dag, self.first_branch.len() as u32);
         let [mut bits, mut packets] = [(); 2].map(|()| vec![0.0; dag.node_count()]);
-        for (rider, entry) in route.originally_routed() {
-            bits[entry as usize] += network.rate(&network.flows[rider.flow]);
-            packets[entry as usize] += network.packet_rate(&network.flows[rider.flow]);
+        for (demand, entry) in route.originally_routed() {
+            bits[entry as usize] += network.rate(&network.flows[demand.flow]);
+            packets[entry as usize] += network.packet_rate(&network.flows[demand.flow]);
         }
         for node in 0..dag.node_count() as u32 {
             self.first_branch.push(self.branches.len() as u32);
@@ -111,9 +111,9 @@ impl Layout {
             }
         }
         let spans = dag.propagation_ranges(|port| network.interface(port).propagation);
-        for (rider, entry) in route.originally_routed() {
+        for (demand, entry) in route.originally_routed() {
             let (least, most) = spans[entry as usize];
-            (self.flows[rider.flow].entry, self.flows[rider.flow].floor) = (offset + entry, least);
+            (self.flows[demand.flow].entry, self.flows[demand.flow].floor) = (offset + entry, least);
             self.longest_path = self.longest_path.max(most);
         }
     }

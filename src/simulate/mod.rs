@@ -1,5 +1,6 @@
 //! The packet simulator. It shares the network and its routes with the models, and no formula.
 
+mod aqm;
 mod batches;
 mod bucket;
 mod calendar;
@@ -131,10 +132,10 @@ pub fn simulate(network: &Network, options: &SimulateOptions) -> Result<Evaluati
 
 /// Gives the network with its acknowledgements.
 fn lay_out(network: &Network, options: &SimulateOptions) -> Result<(Network, Routing, Layout)> {
-    let (whole, pairs) = network.with_acknowledgements();
+    let (whole, conversations) = network.with_acknowledgements();
     let routing = Routing::new(&whole);
     let mut layout = Layout::new(&whole, &routing)?;
-    layout.tcp = tcp::Plan::all(&whole, &routing, &pairs, |flow| layout.flows[flow].entry)?;
+    layout.tcp = tcp::Plan::all(&whole, &routing, &conversations, |flow| layout.flows[flow].entry)?;
     let tcp_rate = |plan: &tcp::Plan| {
         if plan.connections > 0 { plan.segment_time.recip() } else { whole.packet_rate(&whole.flows[plan.data]) }
     };

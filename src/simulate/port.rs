@@ -2,14 +2,13 @@
 
 use std::collections::VecDeque;
 
-use rand::RngExt;
-
+use super::aqm::{self, Arrival, Discipline};
 use super::batches::Series;
 use super::bucket::Bucket;
 use super::histogram::LengthHistogram;
 use super::server::{self, Backlog, Fifo, Packet, Server};
 use super::variates::Rng;
-use crate::network::{ClassId, IdVec, Length, Network, PortId, RedRule, Treatment};
+use crate::network::{ClassId, IdVec, Length, Network, PortId, Treatment};
 use crate::spec::Scheduler;
 
 /// Bins for each doubling of a class's delay, as a power of two.
@@ -24,11 +23,10 @@ pub(super) struct Port {
     /// On the line.
     pub seconds_per_bit: f64,
     pub overhead: f64,
-    capacity: f64,
     has_one_queue: bool,
     pub queueing: Queueing,
     pub classes: IdVec<ClassId, PortClass>,
-    has_red: bool,
+    has_aqm: bool,
     /// The packets on their way to the next router, with the times at which they get there.
     pub wire: VecDeque<(f64, Packet)>,
 }
@@ -40,19 +38,10 @@ pub(super) struct PortClass {
     /// Stands in for a missing limit, to bound memory.
     memory_cap: u64,
     policer: Option<Bucket>,
-    red: Option<RedState>,
+    aqm: Option<Box<dyn Discipline>>,
     present: u64,
     last_change: f64,
     pub record: ClassRecord,
-}
-
-struct RedState {
-    rule: RedRule<f64>,
-    counts_bits: bool,
-    /// Of the arrivals so far, whose mean size sets the pace of transmissions.
-    seen: Backlog,
-    average: f64,
-    last_arrival: f64,
 }
 
 /// What was measured of one class at one port.
@@ -140,13 +129,7 @@ impl Port {
             has_place: treatment.place.is_some(),
             limit: treatment.buffer.map(|buffer| Length::of(buffer, capacity)),
             memory_cap,
-            red: treatment.red.map(|rule| RedState {
-                rule: rule.map(|threshold| Length::of(threshold, capacity).in_packets(1.0)),
-                counts_bits: matches!(Length::of(rule.max, capacity), Length::Bits(_)),
-                seen: Backlog::default(),
-                average: 0.0,
-                last_arrival: 0.0,
-            }),
+            aqm: treatment.aqm.map(|settings| aqm::new(settings.on_link(capacity), capacity)),
             present: 0,
             last_change: 0.0,
             record: ClassRecord::new(),
@@ -154,12 +137,11 @@ impl Port {
         Self {
             seconds_per_bit: 1.0 / network.interface(id).line_rate,
             overhead: network.interface(id).overhead,
-            capacity,
             has_one_queue: profile.scheduler == Scheduler::Fifo,
             queueing: server::for_port(network, id)
                 .map_or_else(|| Queueing::Fifo(Fifo::default()), Queueing::Scheduled),
             classes: profile.classes.entries().map(class).collect(),
-            has_red: profile.classes.iter().any(|treatment| treatment.red.is_some()),
+            has_aqm: profile.classes.iter().any(|treatment| treatment.aqm.is_some()),
             wire: VecDeque::new(),
         }
     }
@@ -178,7 +160,7 @@ impl Port {
             class.record.sums.policed_bits += packet.bits;
         }
         let is_dropped_early =
-            is_policed || self.has_red && self.drops_early(now, packet, backlog.unwrap_or_default(), rng);
+            is_policed || self.has_aqm && self.drops_early(now, packet, backlog.unwrap_or_default(), rng);
         let class = &mut self.classes[packet.class];
         let fits = backlog.is_none_or(|backlog| match class.limit {
             Some(Length::Packets(limit)) => (backlog.packets as f64) < limit,
@@ -200,30 +182,16 @@ impl Port {
         true
     }
 
-    /// RED (Floyd and Jacobson, 1993). In FIFO's one queue every arrival moves every class's average.
+    /// In FIFO's one queue every class's discipline sees every arrival.
     fn drops_early(&mut self, now: f64, packet: &Packet, backlog: Backlog, rng: &mut Rng) -> bool {
         let arriving = packet.class;
         let sharing =
             if self.has_one_queue { &mut *self.classes } else { std::slice::from_mut(&mut self.classes[arriving]) };
         let is_idle = sharing.iter().all(|class| class.present == 0);
-        let idle_since = sharing.iter().map(|class| class.last_change).fold(0.0, f64::max);
-        for red in sharing.iter_mut().filter_map(|class| class.red.as_mut()) {
-            red.seen.add(packet.bits);
-            if is_idle {
-                // As if empty samples had come at the pace of transmissions.
-                let transmission = red.seen.bits / red.seen.packets as f64 / self.capacity;
-                let samples = (now - idle_since.max(red.last_arrival)) / transmission;
-                red.average *= (1.0 - red.rule.weight).powf(samples);
-            } else {
-                let sample = if red.counts_bits { backlog.bits } else { backlog.packets as f64 };
-                red.average += red.rule.weight * (sample - red.average);
-            }
-            red.last_arrival = now;
-        }
-        self.classes[arriving]
-            .red
-            .as_ref()
-            .is_some_and(|red| rng.random::<f64>() < red.rule.drop_probability(red.average))
+        let idle_since = is_idle.then(|| sharing.iter().map(|class| class.last_change).fold(0.0, f64::max));
+        let arrival = Arrival { now, bits: packet.bits, backlog, idle_since };
+        sharing.iter_mut().filter_map(|class| class.aqm.as_mut()).for_each(|aqm| aqm.observe(&arrival));
+        self.classes[arriving].aqm.as_mut().is_some_and(|aqm| aqm.drops(rng))
     }
 
     /// The packet as it is once it has left at `time`.

@@ -85,7 +85,7 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
         *figures =
             match piles_up || is_starved || figures.status == Status::Overloaded || back.status == Status::Overloaded {
                 true => figures.overloaded(),
-                false => figures.with_tcp(&back, record.transfer_time / record.finished),
+                false => figures.with_tcp(figures.delay + back.delay, record.transfer_time / record.finished),
             };
     }
     // A flow that has no route back sends nothing.

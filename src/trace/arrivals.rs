@@ -3,7 +3,7 @@
 //! Statistics of gaps and counts choose the kind of law. How large its bursts are is then set against a replay, because
 //! no single statistic decides the delay.
 
-use super::hurst::Estimate;
+use super::hurst::HurstFit;
 use crate::spec::{Arrivals, FlowSpec, LinkSpec, NetworkSpec, PacketSize};
 use crate::text::{rounded, significant};
 use crate::{EvalOptions, Network, Rate, Time, evaluate, limits};
@@ -88,7 +88,7 @@ impl Replay<'_> {
     pub fn best_law(
         &self,
         scv: f64,
-        hurst: Option<Estimate>,
+        hurst: Option<HurstFit>,
         time_scales: (f64, f64),
         warnings: &mut Vec<String>,
     ) -> Arrivals {

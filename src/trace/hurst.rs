@@ -15,14 +15,14 @@ struct Scale {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Estimate {
+pub(super) struct HurstFit {
     pub hurst: f64,
     /// Whether bursts of one time scale explain the variances better than the power law does.
     pub has_one_time_scale: bool,
 }
 
 /// None if the range holds too few block lengths. Times start at 0 and are in order.
-pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<Estimate> {
+pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<HurstFit> {
     let lengths =
         std::iter::successors(Some(shortest), |length| Some(length * STEP)).take_while(|&length| length <= longest);
     let scales: Vec<Scale> = lengths.map(|length| scale(times, length)).collect();
@@ -36,7 +36,7 @@ pub(super) fn estimate(times: &[f64], shortest: f64, longest: f64) -> Option<Est
         beyond_poisson.filter(|&(_, misfit)| misfit < 2.0 * plain.1 || scales[0].dispersion < 3.0).unwrap_or(plain);
     let memories = (-30..=2 * scales.len() as i32).map(|step| shortest * STEP.sqrt().powi(step));
     let has_one_time_scale = memories.into_iter().any(|memory| misfit_of_on_off(&scales, memory) < misfit);
-    Some(Estimate { hurst: ((1.0 + slope) / 2.0).clamp(0.0, 1.0), has_one_time_scale })
+    Some(HurstFit { hurst: ((1.0 + slope) / 2.0).clamp(0.0, 1.0), has_one_time_scale })
 }
 
 /// What is left unexplained of log(dispersion) by a rate whose correlation fades exponentially with this `memory`.

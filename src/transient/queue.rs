@@ -2,7 +2,7 @@
 
 use super::TransientPoint;
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{ArrivalLaw, ClassId, Length, PortId, RedRule, SizeMoments};
 use crate::queue::{FULL, auto, red_average};
 use crate::spec::Scheduler;
@@ -54,9 +54,9 @@ pub(super) struct Modelled {
 
 impl Queue {
     pub fn of_port(solved: &Solved, port: PortId, class: Option<ClassId>) -> Result<Modelled> {
-        let network = &solved.network;
+        let network = solved.network();
         ensure!(network.is_up(port), "link `{}` is down in this scenario", network.ports[port].name(); "follow a link that takes over its traffic");
-        let (link, profile) = (solved.link(port).0, network.profile_of(port));
+        let (link, profile) = (&*solved.link_load(port), network.profile_of(port));
         let (is_fifo, mut warnings) = (link.scheduler == Scheduler::Fifo, Vec::new());
         if is_fifo && class.is_some() && link.classes.len() > 1 {
             warnings
@@ -89,9 +89,9 @@ impl Queue {
         let rooms = treatments()
             .map(|treatment| treatment.buffer.map_or(f64::INFINITY, |buffer| (packets(buffer) + 1e-9).floor()));
         let room: f64 = rooms.take(if is_fifo { 1 } else { members.len() }).sum();
-        let first_red = profile.classes[members[0]].red;
-        let has_one_red = members.len() == 1 || is_fifo && treatments().all(|treatment| treatment.red == first_red);
-        if !has_one_red && treatments().any(|treatment| treatment.red.is_some()) {
+        let first_red = profile.classes[members[0]].aqm;
+        let has_one_red = members.len() == 1 || is_fifo && treatments().all(|treatment| treatment.aqm == first_red);
+        if !has_one_red && treatments().any(|treatment| treatment.aqm.is_some()) {
             let cure = if is_fifo { "`eval` and `simulate` honour it" } else { "choose one class with --class" };
             warnings.push(format!("RED by class is left out, because the classes are taken as one queue; {cure}"));
         }
@@ -113,7 +113,7 @@ impl Queue {
         {
             warnings.push("links upstream are taken to change at once, and not to smooth the traffic".to_owned());
         }
-        if loads.iter().any(|(_, load)| load.standing.is_some()) {
+        if solved.carries_tcp(port) {
             warnings.push(
                 "TCP is taken as Poisson traffic of its mean rate; --rtt makes the traffic react to drops".to_owned(),
             );
@@ -143,7 +143,7 @@ impl Queue {
             service_rate: share * link.capacity / sizes.mean(),
             service_scv: sizes.scv(),
             places: (room + f64::from(link.scheduler != Scheduler::Gps)).max(1.0),
-            red: first_red.filter(|_| has_one_red).map(|rule| rule.map(packets)),
+            red: first_red.filter(|_| has_one_red).map(|aqm| aqm.on_link(link.capacity).discipline().drop_curve(sizes.mean())),
         };
         Ok(Modelled { queue, description, warnings })
     }

@@ -6,7 +6,7 @@ use super::queue::{Queue, Solver};
 use super::source::ReactiveSource;
 use super::{Method, Start, Transient, TransientOptions, TransientPoint};
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::{Model, Network, Time};
 
 /// How near to its goal the mean queue must stay, as a part of the way there.

@@ -26,6 +26,7 @@ mod sources;
 mod spreadsheets;
 mod states;
 mod tcp;
+mod tcp_laws;
 mod traces;
 mod transient;
 mod what_if;

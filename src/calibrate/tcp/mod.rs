@@ -1,120 +1,75 @@
-//! Fits the correction of the model of TCP.
+//! Fits the constants of the model of TCP.
 
 mod cases;
-mod samples;
+mod fit;
+mod measure;
+mod residuals;
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 use std::ops::Range;
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use self::cases::Family;
+use self::measure::Measured;
+use self::residuals::{Figure, Kind, Sample};
 use super::HELD_OUT;
-use super::measure::MeasuredClass;
-use crate::queue::tcp::correction::{SECTIONS, TcpPerceptron, feature_names};
-use crate::{Error, EvalOptions, FlowResult, Model, Network, Result, SimulateOptions, Time};
-
-/// One line of the file of measurements.
-#[derive(Serialize, Deserialize)]
-struct Measured {
-    seed: u64,
-    classes: Vec<MeasuredClass>,
-    /// By flow: see [`figures`].
-    flows: Vec<[Option<f64>; FIGURES.len()]>,
-}
-
-const FIGURES: [&str; 4] = ["throughput", "transfer", "wait", "loss"];
-
-/// A wait here is all of the delay but propagation.
-fn figures(result: &crate::Evaluation) -> Vec<[Option<f64>; FIGURES.len()]> {
-    let of_flow = |flow: FlowResult| {
-        let hops = result.hops(flow.name).unwrap_or_default();
-        let propagation: f64 = hops.iter().map(|hop| hop.share * hop.propagation.seconds()).sum();
-        let throughput = (flow.rate.bps() == 0.0).then_some(flow.throughput.bps());
-        [throughput, flow.transfer.map(Time::seconds), flow.delay.map(|delay| delay.seconds() - propagation), flow.loss]
-    };
-    result.flows().map(of_flow).collect()
-}
-
-fn network(seed: u64) -> Network {
-    Network::new(&cases::case(seed).0).expect("generated cases are valid")
-}
+use crate::tcp::Constants;
+use crate::{Error, Result};
 
 /// The network file of a case.
 pub fn case_toml(seed: u64) -> String {
-    cases::case(seed).0.to_toml()
+    cases::case(seed).network
 }
 
 /// Simulates the cases of these seeds for this part of their usual length, and gives a line of JSON for each.
 pub fn simulate_cases(seeds: Range<u64>, length: f64) -> Result<Vec<String>> {
-    let line = |seed| {
-        let options = SimulateOptions {
-            packets: (length * cases::case(seed).1 as f64) as u64,
-            seed,
-            ..SimulateOptions::default()
-        };
-        let records = crate::simulate::records(&network(seed), &options)?;
-        let measured = Measured { seed, flows: figures(&records.result), classes: MeasuredClass::all(records.classes) };
-        serde_json::to_string(&measured).map_err(|error| Error::new(error.to_string()))
+    let seeds = Vec::from_iter(seeds).into_par_iter().with_max_len(1);
+    let measured: Vec<_> = seeds.map(|seed| measure::measure(seed, length)).collect::<Result<_>>()?;
+    let line = |case| serde_json::to_string(case).map_err(|error| Error::new(error.to_string()));
+    measured.iter().flatten().map(line).collect()
+}
+
+fn read(measurements: &str, is_wanted: impl Fn(u64) -> bool + Sync) -> Result<Vec<Sample>> {
+    let parsed = |line| serde_json::from_str::<Measured>(line).map_err(|error| Error::new(error.to_string()));
+    let cases: Vec<Measured> = measurements.par_lines().map(parsed).collect::<Result<_>>()?;
+    let steady = cases.into_par_iter().filter(|case| is_wanted(case.seed) && case.is_steady());
+    let mut samples: Vec<Sample> = steady.map(Sample::new).collect::<Result<_>>()?;
+    samples.retain(|sample| sample.has_settled(cases::case(sample.seed).packets));
+    Ok(samples)
+}
+
+/// Fits the constants to lines from [`simulate_cases`], from those of this build, and gives `source` with their values.
+/// That is the text of `src/tcp/constants.rs`.
+pub fn fit(measurements: &str, source: &str, steps: usize) -> Result<String> {
+    let mut fitted = fit::fit(&read(measurements, |seed| !seed.is_multiple_of(HELD_OUT))?, Constants::FITTED, steps);
+    let values = fitted.by_name();
+    let with_value = |line: &str| {
+        let named = line.trim().split_once(" = ").and_then(|(name, _)| values.iter().find(|(other, _)| *other == name));
+        named.map_or_else(|| format!("{line}\n"), |(name, value)| format!("    {name} = {:?},\n", fit::rounded(**value)))
     };
-    Vec::from_iter(seeds).into_par_iter().with_max_len(1).map(line).collect()
+    Ok(source.lines().map(with_value).collect())
 }
 
-fn read(measurements: &str) -> Result<Vec<Measured>> {
-    measurements
-        .par_lines()
-        .map(|line| serde_json::from_str(line).map_err(|error| Error::new(error.to_string())))
-        .collect()
-}
-
-/// Fits the weights to lines from [`simulate_cases`], and gives the text of `weights.txt`.
-pub fn fit(measurements: &str, epochs: usize) -> Result<String> {
-    let cases = read(measurements)?;
-    let (queues, flows): (Vec<_>, Vec<_>) =
-        cases.par_iter().filter(|case| !case.seed.is_multiple_of(HELD_OUT)).map(samples::of).unzip();
-    let names = feature_names();
-    let (queues, flows): (TcpPerceptron, TcpPerceptron) = rayon::join(
-        || super::fit::fit(queues.iter().flatten().collect(), names[0].len(), epochs),
-        || super::fit::fit(flows.iter().flatten().collect(), names[1].len(), epochs),
-    );
-    let sections = [queues.to_text(SECTIONS[0], &names[0]), flows.to_text(SECTIONS[1], &names[1])].concat();
-    Ok(format!("# Written by examples/calibrate.rs; see docs/models/tcp.md.\n{sections}"))
-}
-
-/// This build's mean errors in percent on the cases held out, none counting as more than 100. Those of loss are medians,
-/// where it is 0.1% or more.
+/// This build's errors on the cases held out: the percentage by which the larger of model and truth is above the smaller.
 pub fn check(measurements: &str) -> Result<String> {
-    let mut errors: BTreeMap<Family, [[Vec<f64>; 2]; FIGURES.len()]> = BTreeMap::new();
-    for case in read(measurements)?.iter().filter(|case| case.seed.is_multiple_of(HELD_OUT)) {
-        let (network, errors) = (network(case.seed), errors.entry(Family::of(case.seed)).or_default());
-        for (stage, model) in [Model::Analysis, Model::Auto].into_iter().enumerate() {
-            let found = figures(&crate::evaluate(&network, &EvalOptions { model, ..EvalOptions::default() })?);
-            for (index, (ours, truth)) in
-                found.iter().zip(&case.flows).flat_map(|(ours, truth)| ours.iter().zip(truth).enumerate())
-            {
-                let truth = truth.filter(|&truth| FIGURES[index] != "loss" || truth >= 1e-3);
-                errors[index][stage]
-                    .extend(truth.map(|truth| 100.0 * ours.map_or(1.0, |ours| (ours / truth - 1.0).abs().min(1.0))));
-            }
+    /// No error counts as more.
+    const LARGEST: f64 = 1000.0;
+    let mut errors: BTreeMap<(Family, Kind, Figure), Vec<f64>> = BTreeMap::new();
+    for sample in read(measurements, |seed| seed.is_multiple_of(HELD_OUT))? {
+        for residual in sample.residuals(&Constants::FITTED).into_iter().filter(|residual| residual.is_scored) {
+            let error = (100.0 * residual.log_ratio.abs().exp_m1()).min(LARGEST);
+            errors.entry((Family::of(sample.seed), residual.kind, residual.figure)).or_default().push(error);
         }
     }
-    let mut table =
-        FIGURES.iter().fold("analysis -> corrected".to_owned(), |line, figure| format!("{line}{figure:>16}")) + "\n";
-    for (family, errors) in errors {
-        table += &format!("{:21}", format!("{family:?}"));
-        for (figure, stages) in FIGURES.into_iter().zip(errors) {
-            let [before, after] = stages.map(|mut errors| {
-                errors.sort_by(f64::total_cmp);
-                if figure == "loss" {
-                    errors.get(errors.len() / 2).copied().unwrap_or(f64::NAN)
-                } else {
-                    errors.iter().sum::<f64>() / errors.len() as f64
-                }
-            });
-            table += &format!("{:>16}", if after.is_nan() { "-".into() } else { format!("{before:.1} -> {after:.1}") });
-        }
-        table += "\n";
+    let mut table = format!("{:10} {:10} {:10} {:>6} {:>7} {:>7} {:>7}\n", "family", "flows", "figure", "count", "mean", "median", "p95");
+    for ((family, kind, figure), mut errors) in errors {
+        errors.sort_by(f64::total_cmp);
+        let [family, kind, figure] = [format!("{family:?}"), format!("{kind:?}"), format!("{figure:?}")];
+        let (count, mean) = (errors.len(), errors.iter().sum::<f64>() / errors.len() as f64);
+        let (median, high) = (errors[count / 2], errors[count * 95 / 100]);
+        let _ = writeln!(table, "{family:10} {kind:10} {figure:10} {count:6} {mean:7.1} {median:7.1} {high:7.1}");
     }
     Ok(table)
 }
@@ -125,14 +80,10 @@ mod tests {
 
     #[test]
     fn a_tiny_calibration_runs_from_end_to_end() {
-        let measurements = simulate_cases(0..38, 0.1).unwrap().join("\n");
-        let text = fit(&measurements, 5).unwrap();
-        assert!(
-            SECTIONS
-                .iter()
-                .zip(feature_names())
-                .all(|(section, names)| TcpPerceptron::read(&text, section, &names).is_some())
-        );
-        assert!(check(&measurements).unwrap().contains("Transfers"));
+        let measurements = simulate_cases(0..14, 0.1).unwrap().join("\n");
+        let source = include_str!("../../tcp/constants.rs");
+        let fitted = fit(&measurements, source, 1).unwrap();
+        assert!(fitted != source && fitted.lines().count() == source.lines().count());
+        assert!(check(&measurements).unwrap().contains("Throughput"));
     }
 }

@@ -8,7 +8,7 @@ use super::{Builder, each, rate_within_limits, size_within, time_within, within,
 use crate::error::{Error, Result, Under, ensure};
 use crate::limits;
 use crate::network::profile::Treatment;
-use crate::network::{ClassId, IdVec, Length, Place, Profile, ProfileId, RedRule};
+use crate::network::{Aqm, ClassId, IdVec, Length, Place, Profile, ProfileId, RedRule};
 use crate::spec::{Buffer, PerClass, PolicedRate, Policer, QosSpec, Red, Scheduler};
 use crate::text::percent;
 
@@ -62,7 +62,7 @@ impl Builder {
             profile.classes[class].buffer = Some(buffer);
         }
         for (class, red) in self.by_class(&spec.red, checked_red).under("red")? {
-            profile.classes[class].red = Some(red);
+            profile.classes[class].aqm = Some(Aqm::Red(red));
         }
         for (class, &policer) in &spec.police {
             let checked = check_policer(policer).and_then(|()| self.class(class));

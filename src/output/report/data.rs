@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
 use crate::network::{ClassId, FlowId, PortId};
-use crate::output::evaluation::{Extra, bound_cell, extras, hottest_links, missed_bounds, worst_delay, worst_flows};
+use crate::output::evaluation::{Extra, bound_cell, doubt_text, extras, hottest_links, missed_bounds, worst_delay, worst_flows};
 use crate::output::forecast::{by_urgency, due_text};
 use crate::output::table::{Cell, fraction, row};
 use crate::output::what_if::{Medium, changes, state_cell, summary_cells};
@@ -35,9 +35,10 @@ pub(super) fn chosen_flows(result: &Evaluation, most: usize) -> IndexSet<FlowId>
     let mut largest: Vec<FlowId> = network.flows.ids().collect();
     largest.sort_by(|&a, &b| network.rate(&network.flows[b]).total_cmp(&network.rate(&network.flows[a])));
     let missed = missed_bounds(result).into_iter().map(|(flow, ..)| flow);
+    let in_doubt = result.flows.ids().filter(|&flow| !result.flows[flow].doubts.is_empty());
     let mut chosen = IndexSet::new();
     for flow in
-        missed.chain(worst_flows(result, most).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
+        missed.chain(in_doubt).chain(worst_flows(result, most).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
     {
         if chosen.len() < most {
             chosen.insert(flow);
@@ -73,7 +74,7 @@ impl Findings<'_> {
             (
                 flows.len(),
                 network.flows.len(),
-                "flows are listed: those that miss an SLA, the slowest and the largest. “linkwise eval --format csv” gives all",
+                "flows are listed: those that miss an SLA or are in doubt, the slowest and the largest. “linkwise eval --format csv” gives all",
             ),
             (ports.len(), network.ports.len(), "link directions are shown: the fullest"),
             (
@@ -270,12 +271,13 @@ impl Findings<'_> {
 
 /// The page marks the words that are in capitals.
 fn status_text(flow: &crate::FlowResult) -> String {
-    match (flow.status, flow.sla) {
+    let status = match (flow.status, flow.sla) {
         (Status::Ok, Some(crate::SlaVerdict::Missed)) => "SLA MISSED".to_owned(),
         (Status::Ok, Some(verdict)) => format!("SLA {verdict}"),
         (Status::Ok, None) => "ok".to_owned(),
         (status, _) => status.to_string().to_uppercase(),
-    }
+    };
+    if flow.doubt.is_empty() { status } else { format!("{status} (in doubt: {})", doubt_text(flow)) }
 }
 
 fn upgrade(link: &LinkDue) -> Option<Value> {

@@ -4,7 +4,7 @@ mod data;
 mod layout;
 mod verdict;
 
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::LinkId;
 use crate::plan::states::{States, starting_point};
 use crate::plan::{self, Failures, ForecastOptions, HeadroomOptions, Parameter, WhatIfOptions};
@@ -91,7 +91,7 @@ pub fn report(network: &Network, options: &ReportOptions) -> Result<String> {
     };
     let scenarios = WhatIfOptions { progress: quiet.clone(), ..WhatIfOptions::default() };
     let findings = data::Findings {
-        chart: plan::sweep_from(&base.network, &base, &Parameter::Load, &loads, &quiet)?.to_svg(),
+        chart: plan::sweep_from(base.network(), &base, &Parameter::Load, &loads, &quiet)?.to_svg(),
         scenarios: plan::what_if_in(network, &base, &States::of(network, network.scenarios.to_vec()), &scenarios)?,
         failures: plan::what_if_in(network, &base, &failures, &sweep)?,
         headroom_under_failures: plan::headroom_in(network, &base, &failures, &growth)?,

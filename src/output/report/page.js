@@ -75,7 +75,7 @@ byId("map-note").textContent =
   "Delay and loss are those of the link's worst class. Drag to pan, and scroll to zoom.";
 byId("chart").src = `data:image/svg+xml,${encodeURIComponent(data.chart)}`;
 
-const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Unbounded flows", "Unrouted", "Full links", "Against the base", "Status"];
+const outcomes = ["Max utilization", "Mean delay", "Loss", "SLAs missed", "Unbounded flows", "Unrouted", "Full links", "In doubt", "Against the base", "Status"];
 dataTable(byId("classes"), ["Class", "Flows", "Worst flow", "Its delay", "Its tightest bound", "SLA margin", "Slowest under a failure", "Status"], data.classes);
 byId("upgrade-note").textContent = data.upgradeNote;
 if (data.upgrades.length) dataTable(byId("upgrades"), ["Link", "Due", "First in", "Capacity", "Worst now", "Worst at the end"], data.upgrades);

@@ -23,7 +23,7 @@ function compareCells(a, b) {
 /** A status in capitals is an alarm. One that goes on in small letters is of a state other than the present. */
 function marked(status) {
   if (!/^(OVERLOADED|UNROUTED|SLA MISSED)/.test(status)) return status;
-  return element("b", { className: /[a-z]/.test(status) ? "alarm latent" : "alarm" }, `! ${status}`);
+  return element("b", { className: /^[^(]*[a-z]/.test(status) ? "alarm latent" : "alarm" }, `! ${status}`);
 }
 
 function tableRow(cells, isNumber, isStatus = () => false) {

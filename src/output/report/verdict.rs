@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::data::Findings;
 use crate::Summary;
-use crate::output::evaluation::{hottest_links, mean_delay_text};
+use crate::output::evaluation::{doubt_clause, hottest_links, mean_delay_text};
 use crate::output::table::fraction;
 use crate::plan::states::{period_text, state_text};
 use crate::plan::{Headroom, ScenarioResult};
@@ -52,18 +52,22 @@ impl Findings<'_> {
         let base = &self.failures.scenarios[0];
         let (peak, [ceiling, _]) = (self.result.summary().max_utilization, self.ceilings());
         let period = period_text(base.period.as_deref());
+        let doubts = doubt_clause(&base.summary);
         match (problems(&base.summary), base.summary.flows_with_sla) {
             (problems, _) if !problems.is_empty() => {
-                json!({ "state": "bad", "text": format!("Not met{period}: {problems}") })
+                json!({ "state": "bad", "text": format!("Not met{period}: {problems}{doubts}") })
             }
             (_, slas) if peak > ceiling => {
                 let well = if slas == 0 { "No link is overloaded" } else { "Every SLA is met" };
                 let text =
-                    format!("{well}, but a link at {} is past the ceiling of {}", percent(peak), percent(ceiling));
+                    format!("{well}{doubts}, but a link at {} is past the ceiling of {}", percent(peak), percent(ceiling));
                 json!({ "state": "neutral", "text": text })
             }
             (_, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
-            (_, all) => json!({ "state": "good", "text": format!("Every SLA is met ({})", count(all, "flow")) }),
+            (_, all) => {
+                let state = if doubts.is_empty() { "good" } else { "neutral" };
+                json!({ "state": state, "text": format!("Every SLA is met ({}){doubts}", count(all, "flow")) })
+            }
         }
     }
 
@@ -79,7 +83,11 @@ impl Findings<'_> {
         match harmful.first() {
             _ if failures.is_empty() => json!({ "state": "neutral", "text": "No failure was tried" }),
             None => {
-                json!({ "state": if past.is_empty() { "good" } else { "neutral" }, "text": format!("Survives each of {}", count(failures.len(), "failure")), "detail": peak })
+                let in_doubt = failures.iter().filter(|failure| failure.of_others().doubtful > 0).count();
+                let doubts = if in_doubt > 0 { format!(", with verdicts in doubt in {in_doubt}") } else { String::new() };
+                let state = if past.is_empty() && in_doubt == 0 { "good" } else { "neutral" };
+                let text = format!("Survives each of {}{doubts}", count(failures.len(), "failure"));
+                json!({ "state": state, "text": text, "detail": peak })
             }
             Some(worst) => {
                 let (name, harm) = (state_text(&worst.name, worst.period.as_deref()), problems(&worst.summary));

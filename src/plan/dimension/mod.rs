@@ -204,7 +204,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
     }
     warnings.extend(problem.warnings_of_links(&planned, options));
     warnings.extend(breaches.first().map(|(_, how)| format!("the answer does not hold in {how}")));
-    warnings.extend(after.warnings());
+    warnings.extend(after.warnings_and_doubts());
     let link = |id: GroupId| {
         let ([name, from, to], old, new) =
             (network.port_names(links.first(id)), network.interface(links.first(id)), chosen(id));

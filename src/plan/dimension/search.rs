@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::choices::Choice;
 use super::{DimensionOptions, Problem};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{FlowId, GroupId, IdVec, Network};
 use crate::plan::states::State;
 use crate::result::HopFigures;
@@ -212,7 +212,7 @@ impl<'a> Search<'a> {
 }
 
 pub(super) fn missed_bounds(solved: &Solved) -> impl Iterator<Item = (FlowId, SlaBound)> {
-    let network = &solved.network;
+    let network = solved.network();
     solved
         .flows()
         .entries()

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::choices::Choice;
 use super::search::{Held, missed_bounds};
 use super::{Problem, UnmeetableSla};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{FlowId, GroupId, IdVec, Network, PortId, TokenBucket};
 use crate::plan::states::{has_slas, share_queues_if};
 use crate::text::{count, list_some};
@@ -52,7 +52,7 @@ impl Survey {
         let demands = Mutex::new(IdVec::<GroupId, Demands>::filled(Demands::default(), links.len()));
         let prepare = share_queues_if(has_slas);
         let surveyed = states.map((largest, &near), &all, progress, prepare, |state, (), solved| {
-            let (scenario, flows) = (states.scenario(state.scenario), &solved.network.flows);
+            let (scenario, flows) = (states.scenario(state.scenario), &solved.network().flows);
             let (changed, is_failure) = (scenario.changed_links(network), scenario.is_failure(network));
             for (port, &link) in links.of_port.entries() {
                 let demands = &mut locked(&demands)[link];
@@ -79,7 +79,7 @@ impl Survey {
             let reasons: Vec<_> = others
                 .map(|&(flow, bound)| (flow, bound, flows[flow].name.clone(), why_unmeetable(solved, flow, bound)))
                 .collect();
-            let is_cut_off = |(id, flow)| solved.routing.entry(id).is_none() && !scenario.is_own_flow(flow);
+            let is_cut_off = |(id, flow)| solved.routing().entry(id).is_none() && !scenario.is_own_flow(flow);
             let cut_off = flows.entries().filter(|&flow| is_cut_off(flow)).count();
             (
                 Held {
@@ -151,7 +151,7 @@ impl Survey {
 
     /// Their bursts may be times.
     fn keeps_policers_open(&self, port: PortId, choice: &Choice) -> bool {
-        let (load, profile) = (self.largest.link(port).0, self.largest.network.profile_of(port));
+        let (load, profile) = (self.largest.link_load(port), self.largest.network().profile_of(port));
         load.classes.iter().all(|class| {
             let Some(policer) = profile.classes[class.class].policer else { return true };
             let burst = TokenBucket::of_policer(policer, choice.line_capacity).burst;
@@ -161,9 +161,9 @@ impl Survey {
 }
 
 fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static str {
-    let (network, figures) = (&solved.network, &solved.flows()[flow]);
+    let (network, figures) = (solved.network(), &solved.flows()[flow]);
     let propagation: f64 =
-        solved.routing.footprint(flow).iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
+        solved.routing().footprint(flow).iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
     let limit = figures
         .against(network.sla(&network.flows[flow]))
         .find(|&(other, ..)| other == bound)

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::{FlowDue, ForecastOptions};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{FlowId, IdVec, Network};
 use crate::plan::states::{State, States, has_slas, share_queues};
 use crate::{Result, SlaBound, Status};
@@ -43,7 +43,12 @@ impl Bisection<'_> {
                     misses[id] = missed.map(|bound| if is_cut_off { Miss::NoRoute } else { Miss::Bound(bound) });
                 }
                 let matters = is_last_look && (state.scenario == 0 || misses.iter().any(Option::is_some));
-                ((state, misses), if matters { solved.warnings() } else { Vec::new() })
+                let warnings = match matters {
+                    true if years == 0.0 && state.scenario == 0 => solved.warnings_and_doubts(),
+                    true => solved.warnings(),
+                    false => Vec::new(),
+                };
+                ((state, misses), warnings)
             })?;
         let (suspects, warnings): (Vec<_>, Vec<_>) = found.into_iter().unzip();
         self.warnings.extend(warnings.into_iter().flatten());

@@ -2,7 +2,7 @@
 //! once, and its logarithm is so smooth that a few evaluations give all of its course.
 
 use super::{ForecastOptions, LinkDue};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{Network, PortId};
 use crate::numeric::falling_root;
 use crate::plan::states::{Ceilings, State, States, loads_only};

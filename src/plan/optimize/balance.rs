@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::framing::Framing;
 use super::paths::pin;
 use crate::Progress;
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId, Steering};
 use crate::routing::{Topology, Tree};
 
@@ -116,12 +116,12 @@ impl Links {
 
 impl<'a> Balancer<'a> {
     pub fn new(start: &'a Solved) -> Self {
-        let network = &start.network;
+        let network = start.network();
         let framing = Framing::new(network);
         let bars_classes = !network.carries_every_class();
         let mut groups: BTreeMap<_, Vec<Commodity>> = BTreeMap::new();
         for (id, flow) in network.flows.entries().filter(|(_, flow)| flow.base_rate > 0.0) {
-            let ports = start.routing.footprint(id);
+            let ports = start.routing().footprint(id);
             if !ports.is_empty() {
                 let commodity = Commodity {
                     flow: id,
@@ -144,12 +144,12 @@ impl<'a> Balancer<'a> {
             sharpness: 0.0,
             peak: 0.0,
         };
-        Self { start, topology: start.routing.topology.clone(), groups, links, lower_bound: 0.0 }
+        Self { start, topology: start.routing().topology.clone(), groups, links, lower_bound: 0.0 }
     }
 
     /// `work` bounds the rounds times the size of the network.
     pub fn balanced(mut self, potential: Potential, work: f64, progress: &Progress) -> Self {
-        let network = &self.start.network;
+        let network = self.start.network();
         let mean = |of: &dyn Fn(PortId) -> f64| network.ports.ids().map(of).sum::<f64>() / network.ports.len() as f64;
         let typical = mean(&|port| network.interface(port).metric.into())
             * self.links.capacity.iter().copied().fold(0.0, f64::max);
@@ -184,7 +184,7 @@ impl<'a> Balancer<'a> {
     /// For any prices, the traffic's cheapest total cost over the capacities' total worth is a utilization that some
     /// link must reach. This is the dual of the multi-commodity flow problem.
     fn bound(&self) -> f64 {
-        let network = &self.start.network;
+        let network = self.start.network();
         let price = |port| (self.links.price[port] - self.links.toll[port]).max(0.0);
         let cost_of = |(&(destination, _), commodities): (&(RouterId, _), &Vec<Commodity>)| {
             let tree = Tree::new(&self.topology, destination, price);
@@ -198,7 +198,7 @@ impl<'a> Balancer<'a> {
     }
 
     fn sweep(&mut self) {
-        let (network, links, mut change) = (&self.start.network, &mut self.links, Vec::new());
+        let (network, links, mut change) = (self.start.network(), &mut self.links, Vec::new());
         for (&(destination, class), commodities) in &mut self.groups {
             let is_open = |port| class.is_none_or(|class| network.profile_of(port).classes[class].place.is_some());
             let tree =
@@ -241,7 +241,7 @@ impl<'a> Balancer<'a> {
             self.groups.values().flatten().filter(|commodity| commodity.columns[0].share < 1.0 - 1e-5)
         {
             let kept =
-                self.start.routing.paths(*flow).into_iter().map(|(path, share)| (path, share * columns[0].share));
+                self.start.routing().paths(*flow).into_iter().map(|(path, share)| (path, share * columns[0].share));
             let added =
                 columns[1..].iter().map(|column| (column.ports.iter().map(|&(port, _)| port).collect(), column.share));
             pin(&mut network, &self.topology, *flow, kept.chain(added).collect());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::framing::Framing;
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{IdVec, Network, PortId, RouterId, Steering};
 use crate::routing::{MetricChange, Search, Topology, UNREACHABLE, touches};
 
@@ -37,15 +37,15 @@ pub(super) struct Trial {
 
 impl EcmpLoads {
     pub fn new(start: &Solved) -> Self {
-        let (network, topology) = (&start.network, start.routing.topology.clone());
+        let (network, topology) = (start.network(), start.routing().topology.clone());
         let framing = Framing::new(network);
         let mut demands: BTreeMap<RouterId, Vec<f64>> = BTreeMap::new();
         let mut loads = IdVec::filled(0.0, network.ports.len());
-        for (id, flow) in network.flows.entries().filter(|&(id, _)| start.routing.entry(id).is_some()) {
+        for (id, flow) in network.flows.entries().filter(|&(id, _)| start.routing().entry(id).is_some()) {
             let waypoints = match flow.steering() {
                 Some(Steering::Pinned(_)) => {
                     start
-                        .routing
+                        .routing()
                         .footprint(id)
                         .into_iter()
                         .for_each(|(port, share)| loads[port] += share * framing.rate(network, flow));

@@ -2,7 +2,7 @@
 
 use super::score::Score;
 use super::{Objective, OptimizeOptions, WorstState};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::plan::states::{State, States, share_queues_if, summary_of_others};
 use crate::{Network, Progress, Result};
 
@@ -63,7 +63,7 @@ impl Judge {
         }
         let scenario = self.states.scenario(worst.scenario);
         let guide = match worst.scenario > 0 && !scenario.changes_flows() && scenario.added_links.is_empty() {
-            true => intact.vary(scenario.apply(&intact.network)),
+            true => intact.vary(scenario.apply(intact.network())),
             false => intact.clone(),
         };
         Ok(Candidate {

@@ -218,7 +218,7 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     if objective == Objective::Utilization && !options.survive.is_empty() && has_slas(network) {
         warnings.extend(undone_slas(&judge, &start, &best)?);
     }
-    warnings.extend(after.warnings());
+    warnings.extend(after.warnings_and_doubts());
     Ok(Optimization {
         change,
         objective,

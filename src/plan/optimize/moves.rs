@@ -8,7 +8,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use super::judge::Candidate;
 use super::paths::pin;
 use super::{Change, Objective, OptimizeOptions};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{ClassId, FlowId, Network, PortGroups, PortId, ProfileId, Steering};
 use crate::routing::{Topology, Tree};
 use crate::simulate::variates::Rng;
@@ -58,7 +58,7 @@ fn new_weight(network: &Network, rng: &mut Rng) -> Option<Network> {
 
 /// A flow that misses its SLA, or the weightiest of a few.
 fn troubled_flow(current: &Solved, objective: Objective, rng: &mut Rng) -> Option<FlowId> {
-    let network = &current.network;
+    let network = current.network();
     if objective == Objective::Sla {
         let missing = current.flows().entries().filter(|&(id, figures)| {
             figures.status != crate::Status::Unrouted && figures.misses(network.sla(&network.flows[id]))
@@ -69,7 +69,7 @@ fn troubled_flow(current: &Solved, objective: Objective, rng: &mut Rng) -> Optio
     }
     let burden = |&id: &FlowId| match objective {
         Objective::Utilization => {
-            current.routing.footprint(id).iter().map(|&(port, _)| current.utilization(port)).fold(0.0, f64::max)
+            current.routing().footprint(id).iter().map(|&(port, _)| current.utilization(port)).fold(0.0, f64::max)
         }
         _ => network.packet_rate(&network.flows[id]) * current.flows()[id].delay.min(1e9),
     };
@@ -78,7 +78,7 @@ fn troubled_flow(current: &Solved, objective: Objective, rng: &mut Rng) -> Optio
 
 /// One of the flow's ports, the fuller the likelier.
 fn troubled_port(current: &Solved, flow: FlowId, rng: &mut Rng) -> Option<PortId> {
-    let ports = current.routing.footprint(flow);
+    let ports = current.routing().footprint(flow);
     ports
         .choose_weighted(rng, |&(port, _)| current.utilization(port).min(2.0).powi(4) + 1e-3)
         .ok()
@@ -87,7 +87,7 @@ fn troubled_port(current: &Solved, flow: FlowId, rng: &mut Rng) -> Option<PortId
 
 /// The quickest path for the flow as the links now are, with some noise, and keeping off `shunned` if it can.
 fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut Rng) -> Option<Vec<PortId>> {
-    let (network, flow) = (&current.network, &current.network.flows[flow]);
+    let (network, flow) = (current.network(), &current.network().flows[flow]);
     let (size, noise) = (network.size_laws[flow.size].mean(), *[0.05, 0.3, 1.0].choose(rng)?);
     let length = |port: PortId| {
         let link = network.interface(port);
@@ -98,7 +98,7 @@ fn quick_path(current: &Solved, flow: FlowId, shunned: Option<PortId>, rng: &mut
         if has_place { delay * if Some(port) == shunned { 1e3 } else { 1.0 } } else { f64::INFINITY }
     };
     let lengths: Vec<f64> = network.ports.ids().map(length).collect();
-    Tree::new(&current.routing.topology, flow.to, |port| lengths[port.index()]).path(network, flow.from)
+    Tree::new(&current.routing().topology, flow.to, |port| lengths[port.index()]).path(network, flow.from)
 }
 
 fn new_metrics(
@@ -108,14 +108,14 @@ fn new_metrics(
     objective: Objective,
     rng: &mut Rng,
 ) -> Option<Network> {
-    let (network, flow) = (&current.network, troubled_flow(current, objective, rng)?);
+    let (network, flow) = (current.network(), troubled_flow(current, objective, rng)?);
     let mut changed = planned.clone();
     let metric_of = |port: PortId| network.interface(port).metric;
     let mut set = |port: PortId, metric: f64| {
         let metric = metric.round().clamp(1.0, metric_of(port).max(LARGEST_METRIC).into()) as u32;
         links.ports(links.of_port[port]).for_each(|port| changed.interface_mut(port).metric = metric);
     };
-    let footprint = current.routing.footprint(flow);
+    let footprint = current.routing().footprint(flow);
     let port = troubled_port(current, flow, rng)?;
     let other = quick_path(current, flow, rng.random_bool(0.5).then_some(port), rng)?;
     let length: f64 = footprint.iter().map(|&(port, share)| share * f64::from(metric_of(port))).sum();
@@ -138,13 +138,13 @@ fn new_metrics(
 }
 
 fn new_path(planned: &Network, current: &Solved, objective: Objective, rng: &mut Rng) -> Option<Network> {
-    let network = &current.network;
+    let network = current.network();
     let mut flow = troubled_flow(current, objective, rng)?;
     let port = troubled_port(current, flow, rng)?;
     let gives_way = rng.random_bool(0.5);
     if gives_way {
         // Another flow on the troubled port makes room.
-        let crosses = |other: &FlowId| current.routing.footprint(*other).iter().any(|&(used, _)| used == port);
+        let crosses = |other: &FlowId| current.routing().footprint(*other).iter().any(|&(used, _)| used == port);
         let drawn: Vec<FlowId> = (0..200).map(|_| FlowId::new(rng.random_range(0..network.flows.len()))).collect();
         flow = drawn
             .into_iter()
@@ -157,7 +157,7 @@ fn new_path(planned: &Network, current: &Solved, objective: Objective, rng: &mut
     }
     let (path, moved) =
         (quick_path(current, flow, gives_way.then_some(port), rng)?, *[1.0, 1.0, 0.5, 0.2].choose(rng)?);
-    let mut paths = current.routing.paths(flow);
+    let mut paths = current.routing().paths(flow);
     paths.truncate(MOST_PATHS - 1);
     let kept: f64 = paths.iter().map(|(_, share)| share).sum();
     paths.iter_mut().for_each(|(_, share)| *share *= (1.0 - moved) / kept);

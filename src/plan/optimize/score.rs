@@ -1,7 +1,7 @@
 //! How good a network is, in one state and over several.
 
 use super::Objective;
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::queue::FULL;
 use crate::{Status, Time};
 
@@ -27,7 +27,7 @@ pub(super) struct Score {
 
 impl Score {
     pub fn new(solved: &Solved, objective: Objective, is_intact: bool) -> Self {
-        let (network, utilization) = (&solved.network, solved.max_utilization());
+        let (network, utilization) = (solved.network(), solved.max_utilization());
         let by_loads = Self {
             objective,
             utilization,
@@ -43,8 +43,8 @@ impl Score {
         }
         let misses = solved.map_routes(|route| {
             let routed =
-                route.riders.list.iter().zip(route.flows).filter(|(_, figures)| figures.status != Status::Unrouted);
-            let slas = routed.map(|(rider, figures)| (route.riders.sla(network, rider), figures));
+                route.demands.list.iter().zip(route.flows).filter(|(_, figures)| figures.status != Status::Unrouted);
+            let slas = routed.map(|(demand, figures)| (route.demands.sla(network, demand), figures));
             let missed =
                 slas.filter(|(sla, figures)| figures.misses(sla)).filter_map(|(sla, figures)| figures.tightest(sla));
             missed

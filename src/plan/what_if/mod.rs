@@ -13,7 +13,7 @@ use self::worst::Worst;
 use super::states::{Ceilings, States, starting_point};
 use super::{Failures, Shard};
 use crate::error::{Result, ensure};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{Network, check_utilization};
 use crate::{Model, Progress, limits};
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::worst::Fate;
+use super::worst::Severity;
 use crate::error::{Error, Result, ensure};
 use crate::plan::Shard;
 use crate::result::json;
@@ -159,7 +159,7 @@ trait WorstCase {
 
     fn is_added(&self) -> bool;
 
-    /// Takes the other's fate if that is worse.
+    /// Takes the other's severity if that is worse.
     fn keep_worse(&mut self, other: Self);
 }
 
@@ -190,7 +190,7 @@ impl WorstCase for WorstFlow {
 
     fn keep_worse(&mut self, other: Self) {
         let severity =
-            |flow: &Self| (Fate::new(flow.status, flow.delay.map_or(0.0, Time::seconds)), Reverse(flow.scenario_index));
+            |flow: &Self| (Severity::new(flow.status, flow.delay.map_or(0.0, Time::seconds)), Reverse(flow.scenario_index));
         if severity(&other) > severity(self) {
             *self = Self { base_delay: self.base_delay, added: self.added, ..other };
         }

@@ -5,11 +5,11 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{WorstFlow, WorstLink};
-use crate::evaluate::Solved;
+use crate::solve::Solved;
 use crate::network::{FlowId, IdVec, Network, PeriodId, PortId};
 use crate::plan::states::{State, States};
 use crate::result::FlowFigures;
-use crate::routing::{Routing, Seat};
+use crate::routing::{Routing, RoutePlace};
 use crate::workers::locked;
 use crate::{Status, Time};
 
@@ -18,9 +18,9 @@ const ROUNDING: f64 = 1e-12;
 
 /// A flow's status and delay as one integer: the larger, the worse.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Fate(u64);
+pub(super) struct Severity(u64);
 
-impl Fate {
+impl Severity {
     const OVERLOADED: Self = Self(u64::MAX - 2);
     const UNROUTED: Self = Self(u64::MAX - 1);
 
@@ -75,22 +75,23 @@ impl<T: Copy + Default + PartialOrd> Record<T> {
 
 pub(super) struct Worst {
     links: Mutex<IdVec<PortId, Record<f64>>>,
-    flows: Mutex<IdVec<FlowId, Record<Fate>>>,
-    /// By route and rider, the least fate that could be a record. Nearly all fall short, and need no lock.
+    flows: Mutex<IdVec<FlowId, Record<Severity>>>,
+    /// By route and demand, the least severity that could be a record. Nearly all fall short, and need no lock.
     thresholds: Vec<Vec<AtomicU64>>,
-    /// That of the base, whose seats are the same in every period.
+    /// That of the base, whose positions are the same in every period.
     routing: Routing,
 }
 
 impl Worst {
-    pub fn new(Solved { network, routing, .. }: &Solved) -> Self {
+    pub fn new(base: &Solved) -> Self {
+        let (network, routing) = (base.network(), base.routing());
         Self {
             links: Mutex::new(IdVec::filled(Record::new(), network.ports.len())),
             flows: Mutex::new(IdVec::filled(Record::new(), network.flows.len())),
             thresholds: routing
                 .routes
                 .iter()
-                .map(|route| route.riders.list.iter().map(|_| AtomicU64::new(0)).collect())
+                .map(|route| route.demands.list.iter().map(|_| AtomicU64::new(0)).collect())
                 .collect(),
             routing: routing.clone(),
         }
@@ -99,30 +100,30 @@ impl Worst {
     /// From now on only what is worse than this base counts.
     pub fn expect_base(&self, base: &Solved) {
         for (id, flow) in base.flows().entries() {
-            self.threshold(self.routing.seat(id))
-                .fetch_max(Fate::new(flow.status, flow.delay * (1.0 + ROUNDING)).0 + 1, Ordering::Relaxed);
+            self.threshold(self.routing.place_of(id))
+                .fetch_max(Severity::new(flow.status, flow.delay * (1.0 + ROUNDING)).0 + 1, Ordering::Relaxed);
         }
     }
 
     #[inline]
-    fn threshold(&self, seat: Seat) -> &AtomicU64 {
-        &self.thresholds[seat.route as usize][seat.rider as usize]
+    fn threshold(&self, position: RoutePlace) -> &AtomicU64 {
+        &self.thresholds[position.route as usize][position.demand as usize]
     }
 
     #[inline]
-    pub fn could_be_record(&self, seat: Seat, fate: Fate) -> bool {
-        fate.0 >= self.threshold(seat).load(Ordering::Relaxed)
+    pub fn could_be_record(&self, position: RoutePlace, severity: Severity) -> bool {
+        severity.0 >= self.threshold(position).load(Ordering::Relaxed)
     }
 
-    pub fn note(&self, state: State, solved: &Solved, fates: impl Iterator<Item = (FlowId, Fate)>) {
+    pub fn note(&self, state: State, solved: &Solved, severities: impl Iterator<Item = (FlowId, Severity)>) {
         locked(&self.links)
             .iter_mut()
             .zip(solved.utilizations())
             .for_each(|(record, utilization)| record.note(utilization, state));
         let mut flows = locked(&self.flows);
-        for (flow, fate) in fates {
-            flows[flow].note(fate, state);
-            self.threshold(self.routing.seat(flow)).fetch_max(fate.0, Ordering::Relaxed);
+        for (flow, severity) in severities {
+            flows[flow].note(severity, state);
+            self.threshold(self.routing.place_of(flow)).fetch_max(severity.0, Ordering::Relaxed);
         }
     }
 
@@ -135,7 +136,7 @@ impl Worst {
                 ..worst_link(network, port, record.worst.0, &scenario.name, place)
             }
         };
-        let flow = |(id, record): (FlowId, &Record<Fate>)| {
+        let flow = |(id, record): (FlowId, &Record<Severity>)| {
             let (scenario, place) = named(record.worst.1);
             WorstFlow {
                 base_delay: record.base.delay(),
@@ -159,7 +160,7 @@ pub(super) fn worst_link(
 
 pub(super) fn worst_flow(
     name: &str,
-    fate: Fate,
+    severity: Severity,
     scenario: &str,
     (scenario_index, period): (usize, Option<String>),
 ) -> WorstFlow {
@@ -167,8 +168,8 @@ pub(super) fn worst_flow(
     WorstFlow {
         name,
         base_delay: None,
-        status: fate.status(),
-        delay: fate.delay(),
+        status: severity.status(),
+        delay: severity.delay(),
         scenario,
         scenario_index,
         period,

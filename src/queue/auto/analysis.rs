@@ -1,7 +1,7 @@
 //! The analytic part of the default model: all queues of one link together.
 
 use super::conservation::Conservation;
-use super::estimate::{Detail, Estimate};
+use super::figures::{Detail, QueueFigures};
 use super::queue::Queue;
 use super::sharing::Sharing;
 use super::upstream::Inputs;
@@ -24,7 +24,7 @@ pub(super) struct Analysis<'a> {
     pub link: &'a LinkLoad,
     pub inputs: Inputs,
     pub queues: Vec<Queue<'a>>,
-    pub estimates: Vec<Estimate>,
+    pub estimates: Vec<QueueFigures>,
     pub stamps: Vec<Stamp>,
     /// The link's offered load, and the part of the time in which it sends nothing.
     pub load: f64,
@@ -54,8 +54,8 @@ impl<'a> Analysis<'a> {
             analysis.stamps = Stamp::of_all(&analysis.queues, &carried);
         }
         let can_drop = link.classes.iter().any(|class| class.can_drop());
-        let has_red = analysis.queues.iter().any(Queue::has_red);
-        let is_plain = link.is_poisson() && !has_red;
+        let has_aqm = analysis.queues.iter().any(Queue::has_aqm);
+        let is_plain = link.is_poisson() && !has_aqm;
         analysis.estimate_all(&carried, if is_plain { Detail::Whole } else { Detail::Rough });
         let (mut conservation, mut is_whole) = (Conservation::new(&analysis), is_plain);
         if can_drop
@@ -67,7 +67,7 @@ impl<'a> Analysis<'a> {
                 let detail = match LOSS_ROUNDS - round {
                     0 => Detail::Whole,
                     // Rivals must hear of the losses that RED's swings add.
-                    1 if has_red => Detail::Whole,
+                    1 if has_aqm => Detail::Whole,
                     1..=3 => Detail::Sketch,
                     _ => Detail::Rough,
                 };
@@ -96,14 +96,14 @@ impl<'a> Analysis<'a> {
     }
 
     /// The largest of a figure over the queues that are present.
-    pub fn largest(&self, figure: impl Fn(&Queue, &Estimate) -> f64) -> f64 {
+    pub fn largest(&self, figure: impl Fn(&Queue, &QueueFigures) -> f64) -> f64 {
         (0..self.queues.len())
             .map(|index| self.presence(index) * figure(&self.queues[index], &self.estimates[index]))
             .fold(0.0, f64::max)
     }
 
     /// The mean of a figure over the link's traffic.
-    pub fn mean(&self, figure: impl Fn(&Queue, &Estimate) -> f64) -> f64 {
+    pub fn mean(&self, figure: impl Fn(&Queue, &QueueFigures) -> f64) -> f64 {
         self.queues
             .iter()
             .zip(&self.estimates)
@@ -135,8 +135,8 @@ impl<'a> Analysis<'a> {
         (0..offered.len()).map(|index| offered[index].min(self.sharing(&offered).fair_share(index))).collect()
     }
 
-    fn estimate(&self, index: usize, carried: &[f64], detail: Detail) -> Estimate {
-        Estimate::new(self, index, self.sharing(carried).service(index), detail)
+    fn estimate(&self, index: usize, carried: &[f64], detail: Detail) -> QueueFigures {
+        QueueFigures::new(self, index, self.sharing(carried).service(index), detail)
     }
 
     fn estimate_all(&mut self, carried: &[f64], detail: Detail) {

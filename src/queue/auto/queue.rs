@@ -108,8 +108,8 @@ impl<'a> Queue<'a> {
         (self.room.max(0.0) + 1.0) * self.service.mean
     }
 
-    pub fn has_red(&self) -> bool {
-        self.members.iter().any(|class| class.red.is_some())
+    pub fn has_aqm(&self) -> bool {
+        self.members.iter().any(|class| class.aqm.is_some())
     }
 
     /// 0 for exponential sizes, and larger the more their moments differ.

@@ -2,7 +2,7 @@
 
 use super::analysis::Analysis;
 use super::correction::{Correction, StreamContext, StreamCorrection};
-use super::estimate::Estimate;
+use super::figures::QueueFigures;
 use super::finite_buffer;
 use super::queue::Queue;
 use super::tandem::Tandem;
@@ -90,7 +90,7 @@ fn hazard(loss: f64) -> f64 {
 struct Types<'a> {
     analysis: &'a Analysis<'a>,
     queue: &'a Queue<'a>,
-    estimate: &'a Estimate,
+    estimate: &'a QueueFigures,
     whole: &'a Delay,
 }
 

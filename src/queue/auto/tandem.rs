@@ -4,6 +4,8 @@
 //! long on each link as that one does. It catches up once the differences in size, summed over the links, pass the idle
 //! time that the first link had between the two.
 
+use crate::doubt::{Doubt, LinkError};
+use crate::network::ClassId;
 use crate::numeric::ramp;
 use crate::queue::{Cumulants, InputLink, LinkLoad, Traffic};
 
@@ -18,6 +20,20 @@ const STEPS: usize = 16;
 pub(crate) fn continuity(input: &InputLink, capacity: f64, offered: f64) -> f64 {
     let in_common = input.onward / offered * input.onward / input.offered.min(input.capacity);
     ramp(in_common, LEAST_IN_COMMON, 1.0) * ramp(capacity / input.capacity, LEAST_SPEED_RATIO, 1.0)
+}
+
+/// Where a busy link only carries on packets of widely varied sizes, their waits can be a third too short.
+pub(super) fn errors(link: &LinkLoad) -> Vec<(ClassId, LinkError)> {
+    const LEAST_LOAD: f64 = 0.6;
+    const LEAST_SCV: f64 = 0.5;
+    const LEAST_CONTINUITY: f64 = 0.5;
+    let load = link.load();
+    let is_tandem = |input| continuity(input, link.capacity, load * link.capacity) > LEAST_CONTINUITY;
+    if load < LEAST_LOAD || !link.inputs.iter().any(is_tandem) {
+        return Vec::new();
+    }
+    let error = LinkError { doubts: Doubt::Tandem.when(true), ..LinkError::OPEN_LOOP };
+    link.classes.iter().filter(|class| class.sizes.scv() > LEAST_SCV).map(|class| (class.class, error)).collect()
 }
 
 pub(super) struct Tandem {

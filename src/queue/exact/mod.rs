@@ -4,6 +4,7 @@ mod space;
 
 use self::space::{Class, Space};
 use super::{Attempt, ChainDetail, ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, auto};
+use crate::doubt::Doubt;
 use crate::network::{Length, Place};
 use crate::spec::Scheduler;
 
@@ -53,7 +54,7 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
     let is_downstream = !link.inputs.is_empty();
     Ok(solution.stretched_if(
-        is_downstream,
+        is_downstream, Doubt::OutsideModel,
         "takes traffic from upstream links as Poisson, so it is exact only on a first hop",
     ))
 }
@@ -78,7 +79,7 @@ fn check_assumptions(link: &LinkLoad) -> Result<(), &'static str> {
             link.classes.iter().all(|class| !matches!(class.buffer, Some(Length::Bits(_)))),
             "a buffer is not counted in packets",
         ),
-        (link.classes.iter().all(|class| class.red.is_none()), "RED is on"),
+        (link.classes.iter().all(|class| class.aqm.is_none()), "RED is on"),
         (unlimited_load < FULL, "the load reaches capacity"),
     ];
     conditions.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, reason)| Err(reason))

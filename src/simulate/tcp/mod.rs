@@ -17,7 +17,7 @@ use super::server::{Kind, Packet};
 use super::variates::{Rng, Variate};
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::network::tcp::{ACK_DELAY, HEADER_BITS, Tcp};
+use crate::network::tcp::{ACK_DELAY, Conversation, HEADER_BITS, Tcp};
 use crate::network::{ClassId, FlowId, Network};
 use crate::routing::Routing;
 
@@ -43,14 +43,14 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    /// For the `pairs` of flows that send and have a route both ways. `entry` gives a flow's first node.
+    /// For the conversations that send and have a route both ways. `entry` gives a flow's first node.
     pub fn all(
         network: &Network,
         routing: &Routing,
-        pairs: &[(FlowId, FlowId)],
+        conversations: &[Conversation],
         entry: impl Fn(FlowId) -> u32,
     ) -> Result<Vec<Self>> {
-        let plan = |&(data, back): &(FlowId, FlowId)| {
+        let plan = |&Conversation { data, acknowledgements: back }: &Conversation| {
             let (flow, footprints) = (&network.flows[data], [data, back].map(|flow| routing.footprint(flow)));
             let tcp = *flow.tcp().filter(|_| flow.sends() && footprints.iter().all(|hops| !hops.is_empty()))?;
             let narrowest = footprints[0].iter().map(|&(port, _)| network.capacity(port)).fold(f64::INFINITY, f64::min);
@@ -74,7 +74,7 @@ impl Plan {
                 segment_time,
             })
         };
-        let plans: Vec<Self> = pairs.iter().filter_map(plan).collect();
+        let plans: Vec<Self> = conversations.iter().filter_map(plan).collect();
         ensure!(plans.iter().map(|plan| plan.connections as usize).sum::<usize>() <= limits::SIMULATED_CONNECTIONS,
             "there are more connections than the limit of {} for a simulation", limits::SIMULATED_CONNECTIONS; "use `eval`");
         Ok(plans)

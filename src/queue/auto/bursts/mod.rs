@@ -11,7 +11,7 @@ use self::chain::{Chain, GROUPS, Group, Lengths, NEGLIGIBLE, Phase};
 use self::matching::Matching;
 pub(super) use self::sources::Sources;
 use super::analysis::Analysis;
-use super::estimate::TrafficEstimate;
+use super::figures::TrafficFigures;
 use super::mg1::{self, Backlog, Mg1};
 use super::queue::Queue;
 use super::sharing::Service;
@@ -66,7 +66,7 @@ pub(super) fn apply(
     service: &Service,
     mg1: &Mg1,
     backlog: &Backlog,
-    by_traffic: &mut Vec<TrafficEstimate>,
+    by_traffic: &mut Vec<TrafficFigures>,
 ) -> Burstiness {
     if queue.on_off.is_empty() && service.bursty.is_empty() {
         return Burstiness::default();
@@ -103,7 +103,7 @@ pub(super) fn apply(
 
     by_traffic.resize(
         queue.traffic.len(),
-        TrafficEstimate { waiting: backlog.waiting, loss: backlog.loss, histogram: Vec::new() },
+        TrafficFigures { waiting: backlog.waiting, loss: backlog.loss, histogram: Vec::new() },
     );
     let mut slopes = vec![[0.0; GROUPS]; queue.traffic.len()];
     for (place, each) in sources.iter().enumerate() {
@@ -171,7 +171,7 @@ fn is_doubtful(bursts: &Burstiness, gain: f64, queue: &Queue) -> bool {
     const LEAST_GAIN: f64 = 1.25;
     const MOST_MISFIT: f64 = 0.5;
     const MOST_STALLED: f64 = 0.75;
-    gain > LEAST_GAIN && (bursts.misfit > MOST_MISFIT || bursts.stalled > MOST_STALLED || queue.has_red())
+    gain > LEAST_GAIN && (bursts.misfit > MOST_MISFIT || bursts.stalled > MOST_STALLED || queue.has_aqm())
 }
 
 /// The solved queue.
@@ -322,7 +322,7 @@ impl<'a> Modulated<'a> {
 
 impl Seen {
     /// Blends these figures into a type's, which already differ from the queue's `plain` ones by other effects.
-    fn replace(mut self, estimate: &mut TrafficEstimate, plain: &Backlog, plain_loss: f64, weight: f64) {
+    fn replace(mut self, estimate: &mut TrafficFigures, plain: &Backlog, plain_loss: f64, weight: f64) {
         if weight == 0.0 {
             return;
         }
@@ -340,7 +340,7 @@ impl Seen {
             idle: 1.0,
         }));
         let extra_loss = (self.loss - plain_loss) / (1.0 - plain_loss).max(1e-300);
-        *estimate = TrafficEstimate {
+        *estimate = TrafficFigures {
             waiting: estimate.waiting.mixed(self.waiting.scaled(factor), weight),
             loss: blend(
                 estimate.loss,

@@ -3,7 +3,7 @@
 //! The second argument of each scaling function is only the unit of its feature: the fit absorbs any other choice.
 
 use super::super::analysis::Analysis;
-use super::super::estimate::Estimate;
+use super::super::figures::QueueFigures;
 use super::super::queue::Queue;
 use super::named_features;
 use super::tags::FinishTags;
@@ -142,7 +142,7 @@ fn burst_deviation(queue: &Queue) -> f64 {
     squash(queue.on_off.iter().map(|sources| sources.variance).sum::<f64>().sqrt() / queue.load)
 }
 
-fn burst_gain(estimate: &Estimate) -> f64 {
+fn burst_gain(estimate: &QueueFigures) -> f64 {
     let gain = estimate.backlog.waiting.mean / estimate.poisson_backlog.waiting.mean;
     // Smoothing is in the ratio too, so it must fade in with the bursts.
     if gain.is_finite() { ramp(estimate.bursts.weight, 0.0, HALF_OPEN) * soft_log(gain) } else { 0.0 }
@@ -168,7 +168,7 @@ impl Situation {
         let capped_load: f64 = analysis.queues.iter().map(capped).sum();
         let (load, offered, residual) =
             (queue.load / capacity, capped_load.min(HIGHEST_FITTED_LOAD), analysis.carried_residual());
-        let over_others = |figure: fn(&Queue, &Estimate) -> f64| {
+        let over_others = |figure: fn(&Queue, &QueueFigures) -> f64| {
             let others =
                 analysis.queues.iter().zip(&analysis.estimates).enumerate().filter(|&(other, _)| other != index);
             others.map(|(_, (queue, estimate))| capped(queue) * figure(queue, estimate)).sum::<f64>() / capped_load

@@ -1,7 +1,7 @@
 //! The fitted part of the default model: small smooth functions that give bounded corrections to the analysis.
 //! `src/calibrate` fits their weights to the project's own simulator.
 
-mod draft;
+mod uncorrected;
 mod features;
 pub(crate) mod perceptron;
 mod stream_features;
@@ -9,7 +9,7 @@ mod tags;
 
 use std::sync::LazyLock;
 
-pub(crate) use self::draft::Draft;
+pub(crate) use self::uncorrected::Uncorrected;
 pub(crate) use self::features::{Features, KINDS, Situation};
 use self::perceptron::{OUTPUTS, Perceptron, bounded, weigh, weigh_onto};
 use self::stream_features::OWN_FEATURES;
@@ -50,7 +50,7 @@ pub(crate) enum Output {
     Skew,
     /// The logarithm of a factor on [`crate::queue::Delay::contention`].
     Contention,
-    /// An addition to the slope of waiting against transmission time, in the units of [`Draft::slope_unit`].
+    /// An addition to the slope of waiting against transmission time, in the units of [`Uncorrected::slope_unit`].
     Slope,
     /// Additions to the log-odds of losing a bit and a packet.
     BitLoss,

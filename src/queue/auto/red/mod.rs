@@ -7,7 +7,7 @@
 mod grid;
 mod sketch;
 
-use super::estimate::Detail;
+use super::figures::Detail;
 use super::mg1::{Backlog, Mg1, log_decay};
 use super::queue::Queue;
 use crate::network::RedRule;
@@ -122,7 +122,7 @@ impl Solution {
 
 /// The room of the plain buffer that RED is most like in a lasting overload.
 pub(super) fn as_tail_drop(queue: &Queue, room: f64) -> f64 {
-    let highest = |class: &ClassLoad| class.red.map_or(f64::INFINITY, |rule| rule.max.in_packets(class.sizes.mean()));
+    let highest = |class: &ClassLoad| class.aqm.map_or(f64::INFINITY, |aqm| aqm.discipline().drop_curve(class.sizes.mean()).max);
     queue.members.iter().map(highest).fold(0.0, f64::max).min(room)
 }
 
@@ -135,7 +135,7 @@ pub(super) fn apply(queue: &Queue, mg1: &Mg1, backlog: &mut Backlog, detail: Det
     let member = |class: &ClassLoad| Member {
         work: class.sizes.bits() / bits,
         packets: class.sizes.packets() / packets,
-        rule: class.red.map(|rule| rule.map(|threshold| threshold.in_packets(bits / packets))),
+        rule: class.aqm.map(|aqm| aqm.discipline().drop_curve(bits / packets)),
     };
     let members: Vec<Member> = queue.members.iter().map(member).collect();
     let rules = || members.iter().filter_map(|member| Some((member.work, member.rule?)));
