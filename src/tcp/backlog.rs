@@ -256,6 +256,7 @@ impl<'a> Occupancy<'a> {
             standing,
             slow_start_loss: constants.slow_start_loss
                 * (1.0 + constants.small_buffer * own.tcp_packet_bits / (own.shares.busy * (full + bucket)).max(own.tcp_packet_bits)).min(2.0)
+                * blend(constants.early_overflow, 1.0, ramp(ratio(full, own.full_wait(queue)), 0.3, 1.0).max(f64::from(queue.aqm.is_none())))
                 / (1.0 + constants.loss_sharing * load),
             full,
             tokens: bucket * (1.0 - state.hunger(index)),
@@ -265,9 +266,9 @@ impl<'a> Occupancy<'a> {
 
     /// Each level of the other transfers, with the backlog of their bursts there.
     fn others(&self) -> impl Iterator<Item = (&Level, f64)> {
-        let when_saturated = self.state.constants.saturated_bursts * self.bursts / self.storage.load.max(NEGLIGIBLE).sqrt();
         let below = self.levels.below.iter().map(|level| (level, self.bursts * level.rank));
-        let above = self.levels.above.iter().map(move |level| (level, when_saturated * level.rank.min(1.0)));
+        // In a full pipe, rounds have run into each other.
+        let above = self.levels.above.iter().map(|level| (level, 0.0));
         below.chain(above).filter(|(level, _)| level.probability > NEGLIGIBLE)
     }
 
@@ -299,7 +300,7 @@ impl<'a> Occupancy<'a> {
         let holds = self.full + self.tokens.max(LEAST_TOKENS * self.bucket);
         let headroom = holds - constants.standing_in_the_way.min(0.99) * self.standing;
         let fill = ratio((unlimited - self.standing).max(0.0), constants.overflow_level * headroom).min(1e6);
-        let odds = fill.powf(constants.overflow_power) + constants.overflow_tail * fill * fill;
+        let odds = fill.powf(constants.overflow_power);
         // Windows shrink until all of them fit, and a small window loses often.
         let all = self.storage.permanent + level.in_flight + bin.window;
         let segments = bin.segments * ratio(self.storage.pipe + holds, all).min(1.0);
@@ -365,7 +366,7 @@ impl<'a> Occupancy<'a> {
         let of_connections: f64 = self.waits_of_connections().map(|wait| wait.probability * wait.seconds).sum();
         let of_bystanders = load * wait + (1.0 - load) * state.held_by_connections(self.index) * of_connections;
         let early_loss = queue.aqm.as_ref().map_or(0.0, |aqm| {
-            let average = constants.early_average * (of_bystanders - self.standing).max(0.0) / load.max(NEGLIGIBLE).sqrt();
+            let average = (of_bystanders - self.standing).max(0.0) / load.max(NEGLIGIBLE).sqrt();
             aqm.discipline().loss_at(average * own.shares.busy / own.packet_bits, own.packet_bits)
         });
 

@@ -20,6 +20,8 @@ const EARLY_UP_TO: f64 = 0.7;
 /// Connections that send this part of what a queue can carry begin to act as if they wanted more.
 const HUNGRY_FROM: f64 = 0.9;
 
+/// Fewer cuts for each packet hardly disturb a connection's timing.
+const NOTABLE_CUTS: f64 = 0.01;
 /// No connection is cut more often than the mean, or less often, by more than this factor.
 const MOST_BIAS: f64 = 5.0;
 
@@ -30,7 +32,6 @@ struct Elsewhere<'a> {
     round_trip: f64,
     cuts: f64,
     bias: f64,
-    loss_bias: f64,
     /// The part of the standing wait that their round trip has, and the bits that they bring for each that they send.
     waiting_part: f64,
     load: f64,
@@ -99,7 +100,7 @@ impl State<'_> {
     pub fn swing(&mut self, index: usize, step: f64) {
         let ((queue, state), mut cuts) = (self.queue(index), Cuts::default());
         let lines = self.problem.links[queue.link].lines;
-        for (place, member) in self.bulk_members(index).filter(|(_, member)| self.problem.hop(member).is_data) {
+        for (_, member) in self.bulk_members(index).filter(|(_, member)| self.problem.hop(member).is_data) {
             let (path, now) = (&self.problem.paths[member.path], &self.paths[member.path]);
             let segments = now.sent * now.round_trip / (path.connections * path.segment_bits);
             cuts.add(&Connections {
@@ -109,7 +110,7 @@ impl State<'_> {
                 cycle: path.control.cycle(now.cuts, now.round_trip, self.constants),
                 cycle_time: ratio(now.round_trip, now.cuts.max(LEAST_LOSS) * segments),
                 compression: (now.wait_back / now.round_trip).min(1.0),
-                responsibility: self.responsiveness(member.path) * blend(self.constants.foreign_cuts.min(1.0), 1.0, ratio(state.members[place].cuts, now.cuts)),
+                responsiveness: self.responsiveness(member.path),
             });
         }
         let capacity = (state.shares.mean - queue.cross.rate).max(state.connections).max(LEAST_LEFT * state.shares.mean);
@@ -191,7 +192,6 @@ impl State<'_> {
                 round_trip: now.round_trip - waiting_part * state.standing.wait,
                 cuts: (now.cuts - own.cuts).max(0.0) + if hop.is_data { probe_loss } else { 0.0 },
                 bias: own.bias,
-                loss_bias: own.bias.powf(self.constants.loss_by_bias),
                 waiting_part,
                 load: hop.load * now.arriving[member.hop] * (1.0 - probe_loss),
             }
@@ -207,7 +207,7 @@ impl State<'_> {
             let round_trip = (member.round_trip + member.waiting_part * standing.wait).max(member.path.idle_round_trip);
             let sent = self.connection_rate(member.path, cuts, round_trip);
             let loss = match member.is_data {
-                true => standing.biased_loss(member.loss_bias),
+                true => standing.biased_loss(member.bias),
                 false => self.bystander_loss(index, standing, crate::network::tcp::HEADER_BITS),
             };
             sent * member.load * (1.0 - loss)
@@ -267,15 +267,17 @@ impl State<'_> {
         let small_windows = 1.0 - squash((state.standing.swing.window / constants.lockout_window).powi(2));
         let senders = || self.bulk_members(index).filter(|(_, member)| self.problem.hop(member).is_data);
         let round_trips = RoundTrips::of(senders().map(|(_, member)| &self.problem.paths[member.path]));
-        let weight = |member: &Member| {
+        let weight = |place: usize, member: &Member| {
             let supply = self.supply_from(queue.inputs[member.input]) * self.problem.hop(member).expansion;
             let unpaced = (1.0 - state.elastic_capacity(queue) / supply).max(0.0);
-            let by_pacing = blend(constants.paced_bias, 1.0, unpaced.powf(constants.pacing_reach));
+            let by_pacing = blend(constants.paced_bias, 1.0, unpaced);
             let by_rarity = round_trips.part_like(&self.problem.paths[member.path]).powf(-constants.lockout_bias);
             let by_length = self.paths[member.path].round_trip.powf(constants.round_trip_bias);
-            (by_length * (by_pacing * by_rarity).powf(small_windows)).powf(1.0 - state.standing.early)
+            let cut_elsewhere = 1.0 - ratio(state.members[place].cuts, self.paths[member.path].cuts).min(1.0);
+            let by_others = 1.0 + constants.foreign_bias * cut_elsewhere * ramp(self.paths[member.path].cuts, 0.0, NOTABLE_CUTS);
+            (by_length * (by_others * by_pacing * by_rarity).powf(small_windows)).powf(1.0 - state.standing.early)
         };
-        let weights: Vec<(usize, f64)> = senders().map(|(place, member)| (place, weight(member))).collect();
+        let weights: Vec<(usize, f64)> = senders().map(|(place, member)| (place, weight(place, member))).collect();
         let sent = |place: usize| self.paths[queue.members[place].path].sent;
         let all: f64 = weights.iter().map(|&(place, _)| sent(place)).sum();
         let weighted: f64 = weights.iter().map(|&(place, weight)| weight * sent(place)).sum();

@@ -23,173 +23,165 @@ constants! {
     // Connections that always have data.
 
     /// CUBIC's mean window on its cubic curve, over that of RFC 9438, and on its Reno-friendly line over Reno's.
-    cubic_window = 1.31,
-    friendly_window = 1.12,
+    cubic_window = 1.3,
+    friendly_window = 1.1,
     /// The power of time by which the cubic curve nears its plateau, as the queue feels it.
-    cubic_concavity = 0.81,
+    cubic_concavity = 0.94,
     /// The weight of timeouts in Padhye's formula. SACK mends losses that Reno's recovery would not.
-    timeout_weight = 0.0806,
+    timeout_weight = 0.0565,
+    /// Timeouts grow longer by so many times the squared chance of a cut.
+    backoff = 75.8,
     /// The packets that tail drop loses for each cut of a window, and those that early drops do.
-    losses_per_cut = 1.55,
-    early_losses_per_cut = 1.2,
+    losses_per_cut = 1.54,
+    early_losses_per_cut = 1.23,
     /// Tail drop's grow with this power of the window, from that of 20 segments.
-    losses_by_window = 0.353,
+    losses_by_window = 0.347,
     /// Under tail drop, a connection's cuts for each packet grow with this power of its round trip.
-    round_trip_bias = 0.314,
+    round_trip_bias = 0.251,
     /// Where windows are small they also fall with this power of the part of the connections that have its round trip. Half
     /// of that is gone at a window of so many segments.
-    lockout_bias = 0.184,
-    lockout_window = 43.5,
-    /// The cuts of small windows that a link before has paced, over those of the others; and the power of that link's
-    /// spare part by which this fades.
-    paced_bias = 0.554,
-    pacing_reach = 1.13,
-    /// A connection's losses go with this power of such biases.
-    loss_by_bias = 1.04,
-    /// The part of their fall that connections bring to a queue when another one cuts them.
-    foreign_cuts = 0.915,
+    lockout_bias = 0.226,
+    lockout_window = 59.2,
+    /// The cuts of small windows that a link before has paced, over those of the others.
+    paced_bias = 0.569,
+    /// What other queues add to the cuts of small windows here, where they do all the rest of the cutting.
+    foreign_bias = 0.532,
     /// The part of the connections that tail drop cuts together falls with this power of their number.
-    desynchronization = 0.278,
+    desynchronization = 0.27,
     /// Connections with windows of so many segments are half as much in step as those with large ones.
-    synchronous_window = 2.23,
+    synchronous_window = 2.11,
     /// Open-loop traffic lowers the top of the swing by so many deviations of what it brings in a round trip.
-    noise_margin = 0.213,
+    noise_margin = 0.276,
     /// The swing under early drops, over that of independent cuts, and how far its top lies above the level that they ask for.
-    early_swing = 0.286,
-    early_overshoot = 0.828,
+    early_swing = 0.231,
+    early_overshoot = 0.883,
     /// That is at most so many times the level. Early drops fall into step where the swing is so many times their highest one.
-    most_early_overshoot = 0.887,
-    early_lockstep = 0.355,
+    most_early_overshoot = 0.858,
+    early_lockstep = 0.353,
     /// Early drops that react slowly let the queue swing by up to this part of their level besides.
-    early_lag = 2.91,
+    early_lag = 3.58,
     /// Acknowledgements that queue come back in bursts. This much of their wait adds to the swing, and their part of the round trip adds so much to the loss.
     compression_swing = 2.17,
-    compression_loss = 3.42,
+    compression_loss = 3.77,
     /// A change in a class's share of its link adds this much of itself to the swing, and loses this part of the packets.
-    share_swing = 1.26,
-    share_loss = 0.00153,
+    share_swing = 1.44,
+    share_loss = 0.00163,
     /// The loss of open-loop packets under tail drop, over that of the connections beside them.
-    open_loop_loss = 1.62,
+    open_loop_loss = 1.71,
     /// It grows with this power of their window, from that of 20 segments.
-    open_loop_by_window = 0.322,
+    open_loop_by_window = 0.338,
     /// It falls with this power of what the connections' own bursts add to theirs.
-    compression_sparing = 1.52,
+    compression_sparing = 1.55,
     /// In a buffer of bytes, the loss of a packet as large as a segment over that in a buffer of packets; and the powers of
     /// its size by which it grows, behind connections and behind the bursts of transfers.
-    byte_buffer_loss = 1.35,
-    size_selection = 1.42,
-    burst_size_selection = 1.12,
+    byte_buffer_loss = 1.19,
+    size_selection = 1.33,
+    burst_size_selection = 1.09,
 
     // The windows of transfers.
 
     /// HyStart ends slow start at so many segments, plus so many pipes, plus so many times the backlog that it looks for.
-    hystart_segments = 42.4,
-    hystart_pipes = 2.38,
-    hystart_backlogs = 1.1,
-    /// A train of acknowledgements ends it at so many pipes, on a long path and on a short one.
-    train_pipes = 2.65,
-    short_train_pipes = 3.45,
-    /// Half of the slow starts have such trains where the gap that breaks one holds a segment over this.
-    train_density = 0.299,
+    hystart_segments = 41.3,
+    hystart_pipes = 2.44,
+    hystart_backlogs = 1.4,
+    /// On a short path a train of acknowledgements ends it sooner, as if it looked for so many round trips of backlog.
+    train_backlog = 0.855,
     /// The pipe that it finds shrinks with this power of the link's spare part.
-    hystart_sharing = 0.53,
+    hystart_sharing = 0.51,
     /// Loss ends slow start at so many times what pipe and buffer hold, or so many times the buffer if bursts fill that first.
-    overshoot = 2.6,
-    burst_overshoot = 6.97,
+    overshoot = 2.67,
+    burst_overshoot = 7.49,
     /// Random loss ends it at this many segments, over the chance of that loss.
-    lossless_run = 0.816,
+    lossless_run = 0.709,
     /// Later windows stay within this part of what pipe and buffer hold, and within so many times a long connection's.
-    steady_fill = 1.29,
-    young_window = 1.25,
+    steady_fill = 1.37,
+    young_window = 1.2,
 
     // The queues that transfers build.
 
     /// The exponential windows that load a link as the true ones do, over the mean of those.
-    window_scale = 0.465,
+    window_scale = 0.466,
     /// A segment finds so much of its own window in flight, and of its own burst in the queue.
-    own_window = 0.903,
-    own_burst = 1.09,
+    own_window = 0.868,
+    own_burst = 1.12,
     /// The part of a round's burst that stays to delay others, and the part of the load by which bursts pile up.
-    burst_scale = 1.89,
-    burst_pile_up = 0.797,
-    /// What is left of such bursts while the link is saturated.
-    saturated_bursts = 0.0188,
+    burst_scale = 1.9,
+    burst_pile_up = 0.78,
     /// The part of a window that comes as one burst, over the part of the round trip that its acknowledgements wait.
-    compression_burst = 0.823,
+    compression_burst = 0.679,
     /// A round comes at the rate of the line for so many times the bucket that the round before it passed.
-    unpaced_buckets = 0.28,
+    unpaced_buckets = 0.323,
     /// A queue holds none of the windows of transfers whose later links carry less than this part of its capacity.
-    least_drain = 0.0408,
+    least_drain = 0.08,
     /// The part of a token bucket that a burst finds there.
-    tokens_found = 0.496,
+    tokens_found = 0.525,
     /// The part of a buffer that transfers keep filled, however much they would send.
-    highest_fill = 0.564,
+    highest_fill = 0.577,
     /// Connections that transfers have cut leave the queue emptier by this much of the spread of their windows.
-    retreat = 0.447,
+    retreat = 0.517,
     /// The swing of the backlog around that, as a part of the room that it has on either side.
-    backlog_swing = 1.12,
+    backlog_swing = 1.07,
     /// A burst overshoots early drops up to so many times their highest threshold, plus this part of the packets that they take to react.
-    early_reach = 1.04,
-    early_reaction = 0.0659,
-    /// The average that early drops go by, over the mean backlog that transfers meet.
-    early_average = 0.991,
+    early_reach = 1.0,
+    early_reaction = 0.0763,
+    /// What such a burst then loses, over what it would at the end of a buffer.
+    early_overflow = 1.8,
 
     // The losses of transfers.
 
     /// Half of the overflows come at a backlog of this part of the buffer, and their odds grow with this power of it.
-    overflow_level = 0.896,
-    overflow_power = 5.51,
-    /// Rare bursts add this much of that part squared to those odds.
-    overflow_tail = 0.00774,
+    overflow_level = 0.836,
+    overflow_power = 6.19,
     /// The part of a standing queue that stays in their way, since connections back off from a full buffer.
-    standing_in_the_way = 0.239,
+    standing_in_the_way = 0.213,
     /// Where connections fill the buffer, transfers lose so many times what open-loop packets do, and more with this power of their bursts.
-    burst_exposure = 1.31,
-    exposure_by_burst = 0.395,
+    burst_exposure = 1.25,
+    exposure_by_burst = 0.342,
     /// The part of the segments that overflow loses in slow start, and later that times the squared window.
-    slow_start_loss = 0.165,
-    steady_loss = 25.5,
+    slow_start_loss = 0.144,
+    steady_loss = 26.9,
     /// The window, in segments, below which that loss grows no more.
-    small_window = 18.2,
+    small_window = 18.0,
     /// Slow start loses more by so many segments over those that the buffer holds, and less by this much of the load.
-    small_buffer = 12.5,
-    loss_sharing = 1.05,
+    small_buffer = 13.6,
+    loss_sharing = 0.954,
     /// The loss of open-loop packets and of connections, over that of transfers times their load.
-    bystander_loss = 0.411,
-    connection_loss = 0.398,
+    bystander_loss = 0.464,
+    connection_loss = 0.417,
     /// The cuts of a connection's window for each packet that it loses so.
-    cuts_per_loss = 1.57,
+    cuts_per_loss = 1.6,
     /// They fall with this power of the part of the buffer that the connections leave free.
-    cuts_by_headroom = 1.48,
+    cuts_by_headroom = 1.41,
     /// One overflow loses a connection one packet, and this part of its window.
-    loss_clustering = 0.0259,
+    loss_clustering = 0.0248,
 
     // The time of transfers.
 
     /// The part of the backlog beyond the buffer that a round pays for by smaller windows.
-    excess_weight = 2.29,
-    /// The timeouts for each loss of a handshake, of a last segment, and of a segment that is sent again.
-    handshake_timeouts = 2.04,
-    tail_timeouts = 0.635,
-    repeat_timeouts = 0.283,
+    excess_weight = 2.48,
+    /// The timeouts for each loss of a last segment.
+    tail_timeouts = 0.785,
+    /// A segment that is sent again is lost again, which takes a timeout, by so much of its flow's loss and so much of any packet's.
+    repeat_timeouts = 0.103,
+    crowded_timeouts = 0.354,
     /// The round trips that recovery adds to a transfer that loses anything.
-    recovery_rounds = 0.481,
+    recovery_rounds = 0.502,
 
     // What a busy class does to the others.
 
     /// The mean age of a spell of saturation, over a transfer's time on the link, and the power of the spare part by which it grows.
-    spell_age = 0.843,
-    spell_growth = 1.61,
+    spell_age = 0.871,
+    spell_growth = 1.62,
     /// It shrinks by this much for each window that the pipe holds.
-    spell_multiplexing = 0.0436,
+    spell_multiplexing = 0.0422,
     /// The same for a spell in which only bursts queue, over their backlog.
-    burst_spell_age = 0.891,
+    burst_spell_age = 0.829,
     /// The power that gives ages their tail; at 1 they are exponential.
-    spell_tail = 1.4,
+    spell_tail = 1.36,
     /// What is left of a spell, over its mean age.
-    spell_remainder = 0.883,
+    spell_remainder = 0.973,
     /// The backlog that random arrivals build in a spell, in standard deviations.
-    spell_diffusion = 0.29,
+    spell_diffusion = 0.298,
     /// The power by which a backlog grows that has not cleared when the next spell comes.
-    spell_carry_over = 2.23,
+    spell_carry_over = 2.3,
 }

@@ -136,7 +136,7 @@ impl<'a> State<'a> {
             let (own, cuts) = match (hop.is_data, path.is_bulk()) {
                 (false, _) => (self.bystander(index, hop.packet_bits), 0.0),
                 (true, true) => {
-                    let loss = in_series(standing.biased_loss(bias.powf(self.constants.loss_by_bias)), backlog.connections.loss);
+                    let loss = in_series(standing.biased_loss(bias), backlog.connections.loss);
                     let cuts = self.cuts_with_transfers(index, bias * standing.cuts);
                     (Service { wait: (standing.wait + backlog.connections.wait).max(0.0), loss }, cuts)
                 }

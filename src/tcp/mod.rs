@@ -109,7 +109,7 @@ impl WithTcp {
                 figures = figures.with_p99(self.percentiles(id, &[99.0])[0], None);
             }
             figures.stand_in = open_loop[id].stand_in;
-            figures.doubts |= outcome::near_bound(network, flow, &figures, &error);
+            figures.doubts |= Doubt::NearBound.when(figures.is_near_a_bound(network.sla(flow), None, &error));
             figures.doubts |= Doubt::NotConverged.when(self.unsettled.is_some());
             figures
         };
@@ -214,15 +214,16 @@ fn link_outcome(state: &State, link: &Link, without_tcp: &OpenLoop, latest: &Ope
     let (load, (alone, as_alone)) = (latest.link(link.port).0, without_tcp.link(link.port));
     let model = if latest.model == Model::Analysis { Model::Analysis } else { Model::Auto };
     let solved_anew = (load != alone || as_alone.model != model).then(|| queue::solve(load, model));
-    let mut solution = state.among_rivals(link, load, solved_anew.as_ref().unwrap_or(as_alone), model);
+    let (plain, interface) = (solved_anew.as_ref().unwrap_or(as_alone), latest.network.interface(link.port));
+    let mut solution = state.among_rivals(link, load, plain, model);
     let classes = state.problem.outcomes(link, (load, &solution), |class| state.policed_by_tcp(link, class));
 
     let with_tcp = state.problem.with_largest_packets(link, load);
     state.share_queues(link, load, &with_tcp, &mut solution);
-    solution.errors = state.class_errors(link, load, &solution);
+    solution.errors = state.class_errors(link, interface, load, [plain, &solution]);
     if model != latest.model {
         solution.caveats.retain(|caveat| !matches!(caveat, Caveat::FellBack(_)));
         solution.caveats.push(Caveat::FellBack("there is TCP"));
     }
-    LinkOutcome { given: latest.given_link(link.port, solution), classes, queues: state.queue_outcomes(link, &with_tcp) }
+    LinkOutcome { given: latest.given_link(link.port, solution), classes, queues: state.queue_outcomes(link, interface, &with_tcp) }
 }

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::backlog::Observer;
 use super::cross_traffic::longest_stay;
+use super::errors::TransferTime;
 use super::problem::{Hop, Link, Path, Problem};
 use super::state::{Service, State, in_series};
-use crate::doubt::{Doubt, FlowError, LinkError};
+use crate::doubt::{Doubts, FlowError, LinkError};
 use crate::evaluate::{ClassSums, Crossing, ErrorSum, PathDelays};
-use crate::network::{ClassId, Network, PortId, SizeLaw, SizeMoments};
+use crate::network::{ClassId, Interface, Network, PortId, SizeLaw, SizeMoments};
 use crate::numeric::ratio;
 use crate::queue::{Cumulants, Delay, FULL, LinkLoad, PoissonTraffic};
 use crate::result::{FlowFigures, HopFigures, Status};
@@ -24,10 +25,15 @@ pub(super) struct Outcome {
 pub(super) struct QueueOutcome {
     members: Vec<Service>,
     /// The laws of waiting for the segments of transfers and of connections, and for acknowledgements.
-    of_transfers: Option<Delay>,
-    of_connections: Option<Delay>,
-    of_acknowledgements: Option<Delay>,
-    pub error: Option<LinkError>,
+    of_transfers: Option<Waiting>,
+    of_connections: Option<Waiting>,
+    of_acknowledgements: Option<Waiting>,
+}
+
+#[derive(Clone)]
+struct Waiting {
+    delay: Delay,
+    error: LinkError,
 }
 
 pub(super) struct PathOutcome {
@@ -40,7 +46,7 @@ pub(super) struct PathOutcome {
     is_overloaded: bool,
     /// Of its throughput or its transfers' time.
     error: f64,
-    doubts: crate::doubt::Doubts,
+    doubts: Doubts,
 }
 
 /// A path's segments, or its acknowledgements, on one port.
@@ -51,6 +57,7 @@ struct Passage<'a> {
     /// What comes to one line, with overhead.
     offered: f64,
     delay: Delay,
+    error: LinkError,
 }
 
 fn one_size(bits: f64) -> SizeMoments {
@@ -59,25 +66,26 @@ fn one_size(bits: f64) -> SizeMoments {
 
 impl State<'_> {
     /// For each of a link's queues in turn. `with_tcp` is the link with TCP's largest packets.
-    pub fn queue_outcomes(&self, link: &Link, with_tcp: &LinkLoad) -> Vec<QueueOutcome> {
-        link.queues.iter().map(|&index| self.queue_outcome(index, with_tcp)).collect()
+    pub fn queue_outcomes(&self, link: &Link, interface: &Interface, with_tcp: &LinkLoad) -> Vec<QueueOutcome> {
+        link.queues.iter().map(|&index| self.queue_outcome(index, interface, with_tcp)).collect()
     }
 
-    fn queue_outcome(&self, index: usize, with_tcp: &LinkLoad) -> QueueOutcome {
+    fn queue_outcome(&self, index: usize, interface: &Interface, with_tcp: &LinkLoad) -> QueueOutcome {
         let (queue, state) = self.queue(index);
         let law = |observer: Observer, is_such: fn(&Path, &Hop) -> bool| {
             let mut paths = queue.members.iter().map(|member| (&self.problem.paths[member.path], self.problem.hop(member)));
             let (path, _) = paths.find(|(path, hop)| is_such(path, hop)).filter(|_| !queue.is_policer())?;
             let bins = self.backlog_bins(index, observer);
             let delay = self.whole_delay(index, &queue.cross.probe, &bins, super::waiting::mean_of(&bins));
-            Some(Delay { longest: longest_stay(with_tcp, path.class), waiting_per_bit: 0.0, ..delay })
+            let delay = Delay { longest: longest_stay(with_tcp, path.class), waiting_per_bit: 0.0, ..delay };
+            let error = if observer == Observer::Bystanders { LinkError::OPEN_LOOP } else { self.queue_error(index, interface, &delay) };
+            Some(Waiting { delay, error })
         };
         QueueOutcome {
             members: state.members.iter().map(|member| member.service).collect(),
             of_transfers: law(Observer::Transfers, |path, hop| hop.is_data && !path.is_bulk()),
             of_connections: law(Observer::Connections, |path, hop| hop.is_data && path.is_bulk()),
             of_acknowledgements: law(Observer::Bystanders, |_, hop| !hop.is_data),
-            error: Some(self.queue_error(index)),
         }
     }
 
@@ -88,15 +96,16 @@ impl State<'_> {
             own.transfer_load(queue) >= FULL
         };
         let piles_up = !path.is_bulk() && path.there().iter().any(is_full);
+        let transfer = (!path.is_bulk()).then(|| self.transfer_time(index));
         let arrived = state.sent * state.delivered;
         PathOutcome {
             sent: state.sent,
             delivered: if path.is_bulk() { arrived } else { arrived.min(path.rate) },
             arriving: state.arriving.clone(),
             round_trip: state.round_trip - super::paths::acknowledgement_delay(&path.tcp),
-            transfer: if path.is_bulk() { f64::NAN } else { self.transfer_time(index) },
+            transfer: transfer.as_ref().map_or(f64::NAN, TransferTime::total),
             is_overloaded: piles_up || path.hops.iter().any(|hop| self.is_unbounded(hop.queue)),
-            error: self.path_error(index),
+            error: transfer.map_or_else(|| self.throughput_error(index), |time| time.error()),
             doubts: self.path_doubts(index),
         }
     }
@@ -118,7 +127,8 @@ impl Outcome {
             (true, true) => &queue.of_connections,
             (true, false) => &queue.of_transfers,
         };
-        let (law, own) = (law.clone().unwrap_or_default(), service(hop));
+        let Waiting { delay: law, error } = law.clone().unwrap_or(Waiting { delay: Delay::default(), error: LinkError::OPEN_LOOP });
+        let own = service(hop);
         let waiting = match law.waiting.mean {
             0.0 => Cumulants::exponential(own.wait),
             mean if mean.is_finite() => law.waiting.scaled(own.wait / mean),
@@ -130,6 +140,7 @@ impl Outcome {
             hop,
             offered: outcome.sent * outcome.arriving[first] * hop.load,
             delay: Delay { waiting, packet_loss: loss, bit_loss: loss, policed, ..law },
+            error,
         }
     }
 
@@ -187,8 +198,7 @@ impl Outcome {
             let mut own = Cumulants { mean: self.problem.paths[index].latency, ..Cumulants::default() };
             for passage in self.passages(index) {
                 own = own + passage.delay.waiting;
-                let error = self.queues[passage.hop.queue].error.unwrap_or(LinkError::OPEN_LOOP);
-                errors.add_share(weight, &ErrorSum::of_link(error, passage.delay.waiting.mean, passage.delay.packet_loss));
+                errors.add_share(weight, &ErrorSum::of_link(passage.error, passage.delay.waiting.mean, passage.delay.packet_loss));
             }
             weighed += weight;
             delay = delay.mixed(own, ratio(weight, weighed));
@@ -230,9 +240,4 @@ impl Outcome {
         let on_port = |&(port, _): &(PortId, f64)| hops.iter().filter(|hop| hop.port == port).copied().reduce(HopFigures::merged);
         footprint.iter().filter_map(on_port).collect()
     }
-}
-
-/// Gives a flow the doubt that its error calls for.
-pub(super) fn near_bound(network: &Network, flow: &crate::network::Flow, figures: &FlowFigures, error: &FlowError) -> crate::doubt::Doubts {
-    Doubt::NearBound.when(figures.is_near_a_bound(network.sla(flow), None, error))
 }

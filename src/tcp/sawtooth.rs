@@ -72,15 +72,15 @@ pub(super) struct Connections {
     pub cycle: Cycle,
     pub cycle_time: f64,
     pub compression: f64,
-    /// The part of their cuts that this queue causes.
-    pub responsibility: f64,
+    /// From 1, where losses set their windows, to 0, where their cap does.
+    pub responsiveness: f64,
 }
 
 impl Cuts {
     pub fn add(&mut self, connections: &Connections) {
         let Cycle { cut, concavity } = connections.cycle;
         let peak = connections.segments * connections.packet_bits / (1.0 - cut / (concavity + 1.0));
-        let weight = connections.responsibility * connections.count * cut * peak;
+        let weight = connections.responsiveness * connections.count * cut * peak;
         self.together += weight;
         self.squares += weight * cut * peak;
         self.concavity += weight * concavity;
@@ -158,7 +158,7 @@ mod tests {
     fn one_reno_connection_without_a_buffer_uses_three_quarters_of_the_link() {
         let mut cuts = Cuts::default();
         let cycle = Cycle { cut: 0.5, concavity: 1.0 };
-        cuts.add(&Connections { count: 1.0, segments: 75.0, packet_bits: 1.0, cycle, cycle_time: 50.0, compression: 0.0, responsibility: 1.0 });
+        cuts.add(&Connections { count: 1.0, segments: 75.0, packet_bits: 1.0, cycle, cycle_time: 50.0, compression: 0.0, responsiveness: 1.0 });
         let swing = cuts.swing(100.0, 1.0, &Constants::FITTED);
         assert!((swing.sawtooth(0.0, swing.fall, 0.0).utilization - 0.75).abs() < 1e-12);
         // A cycle of 50 seconds leaves 12.5 unused, and a bucket that holds so much keeps them all.

@@ -70,12 +70,25 @@ impl State<'_> {
         let scale = ratio(presence * standing.wait, mean_of(&bins));
         // Segments come and go in pairs, and a share that swings stretches every wait.
         let (packet_time, stretch) = (state.tcp_packet_bits / state.shares.mean, self.share_swing(index) / 2.0);
+        let variance_per_second = self.variance_of_service(index);
         for bin in &mut bins {
             bin.waiting = bin.waiting.scaled(scale);
+            bin.waiting.variance += variance_per_second * bin.waiting.mean;
             bin.waiting.variance += packet_time.min(bin.waiting.mean).powi(2) / 3.0 + (stretch * bin.waiting.mean).powi(2);
         }
         bins.push(uniform(1.0 - backlogged, 0.0, 0.0));
         bins
+    }
+
+    /// The variance that each second of a wait gains: from the packets of other classes that go first meanwhile, and from
+    /// the sizes of those in a buffer that counts packets.
+    fn variance_of_service(&self, index: usize) -> f64 {
+        let (queue, state) = self.queue(index);
+        let link = &self.problem.links[queue.link];
+        let rivals: f64 = link.claims.iter().filter(|claim| claim.queue != Some(index)).map(|claim| claim.carried).sum();
+        let counts_packets = matches!(queue.buffer, Some(crate::network::Length::Packets(_)));
+        let by_sizes = if counts_packets { (state.tcp_packet_bits - state.packet_bits).max(0.0) } else { 0.0 };
+        (rivals / state.shares.mean * state.tcp_packet_bits + by_sizes) / state.shares.mean
     }
 
     /// The waits behind TCP's own backlog that these packets meet.

@@ -2,7 +2,7 @@
 
 use super::reno::Reno;
 use super::{Constants, Control, Cycle, LEAST_LOSS, Pipe};
-use crate::numeric::{blend, ramp, squash};
+use crate::numeric::{blend, ramp, soft_min};
 
 const C: f64 = 0.4;
 const BETA: f64 = 0.7;
@@ -12,8 +12,6 @@ const RESPONSE_FACTOR: f64 = 1.054;
 const RISE: f64 = 1.0 / 8.0;
 const LEAST_RISE_S: f64 = 0.004;
 const MOST_RISE_S: f64 = 0.016;
-/// It also looks for a train of acknowledgements, each within this time of the last, that lasts a round trip.
-const TRAIN_GAP_S: f64 = 0.002;
 
 pub(super) struct Cubic;
 
@@ -39,11 +37,9 @@ impl Control for Cubic {
 
     fn slow_start_exit(&self, pipe: &Pipe, constants: &Constants) -> f64 {
         let rise = (RISE * pipe.round_trip).clamp(LEAST_RISE_S, MOST_RISE_S);
-        let by_delay = constants.hystart_pipes * pipe.round_trip + constants.hystart_backlogs * rise;
-        // On a path shorter than the gap, no train ever breaks.
-        let pipes = blend(constants.short_train_pipes, constants.train_pipes, squash(pipe.round_trip / TRAIN_GAP_S));
-        let has_trains = squash((constants.train_density * pipe.rate * TRAIN_GAP_S).powi(2));
-        constants.hystart_segments + pipe.rate * blend(by_delay, by_delay.min(pipes * pipe.round_trip), has_trains)
+        let backlog = soft_min(rise, constants.train_backlog * pipe.round_trip);
+        let seconds = constants.hystart_pipes * pipe.round_trip + constants.hystart_backlogs * backlog;
+        constants.hystart_segments + pipe.rate * seconds
     }
 
     fn grown(&self, window: f64, segments: f64, round_trip: f64) -> f64 {

@@ -54,7 +54,7 @@ impl dyn Control {
         let cuts = cuts.clamp(LEAST_LOSS, 1.0);
         let window = self.window(cuts, round_trip, constants);
         let rounds_in_a_timeout = (round_trip + LEAST_TIMEOUT) / round_trip;
-        let backoff = 1.0 + 32.0 * cuts * cuts;
+        let backoff = 1.0 + constants.backoff * cuts * cuts;
         let timeouts = constants.timeout_weight * cuts * (DUPLICATES / window).min(1.0);
         1.0 / (1.0 / window + timeouts * backoff * rounds_in_a_timeout)
     }

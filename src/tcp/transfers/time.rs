@@ -3,6 +3,7 @@
 
 use crate::network::tcp::{FIRST_TIMEOUT, HEADER_BITS, LEAST_TIMEOUT};
 use crate::numeric::ratio;
+use crate::tcp::errors::TransferTime;
 use crate::tcp::problem::{Hop, Path};
 use crate::tcp::state::State;
 
@@ -19,7 +20,7 @@ struct Rounds {
 
 impl State<'_> {
     /// From the first SYN to the arrival of the last segment.
-    pub(in crate::tcp) fn transfer_time(&self, index: usize) -> f64 {
+    pub(in crate::tcp) fn transfer_time(&self, index: usize) -> TransferTime {
         let path = &self.problem.paths[index];
         let limits = self.limits(path, &self.paths[index]);
         let of_round = |round: &super::Round| {
@@ -37,8 +38,13 @@ impl State<'_> {
 
         let in_rounds = full_rounds * (round_trip + self.constants.excess_weight * excess);
         let sending = path.there().iter().map(|hop| self.sending_time(hop, &rounds, segments, round_trip));
+        let without_losses = round_trip + in_rounds + sending.fold(0.0, f64::max) + path.latency + wait_there;
+        let slow_start: f64 = path.rounds.iter().map(|round| round.completed).sum();
+        let at_the_bottleneck = segments * path.segment_bits / self.paths[index].bottleneck;
+        let idle = (1.0 + slow_start) * path.idle_round_trip + path.latency;
+        let on_an_idle_path = idle.max(at_the_bottleneck).min(without_losses);
         let in_losses = self.time_in_losses(path, segments, round_trip);
-        round_trip + in_rounds + sending.fold(0.0, f64::max) + path.latency + wait_there + in_losses
+        TransferTime { on_an_idle_path, behind_others: without_losses - on_an_idle_path, in_losses }
     }
 
     /// What a transfer's first segment waits at a queue.
@@ -71,11 +77,13 @@ impl State<'_> {
             hop.part * (probe_loss + self.bystander(hop.queue, HEADER_BITS).loss)
         };
         let handshake_loss = path.hops.iter().map(of_handshake).sum::<f64>().min(MOST_HANDSHAKE_LOSS);
-        let in_handshake = constants.handshake_timeouts * FIRST_TIMEOUT * ratio(handshake_loss, 1.0 - 2.0 * handshake_loss);
+        let in_handshake = FIRST_TIMEOUT * ratio(handshake_loss, 1.0 - 2.0 * handshake_loss);
 
         let losses = loss * segments;
         let at_the_tail = constants.tail_timeouts * loss * segments.min(LAST_SEGMENTS);
-        let timeouts = at_the_tail + constants.repeat_timeouts * (losses * loss).ln_1p();
+        let by_others: f64 = path.there().iter().map(|hop| self.bystander(hop.queue, hop.packet_bits).loss).sum();
+        let repeated = constants.repeat_timeouts * loss + constants.crowded_timeouts * by_others;
+        let timeouts = at_the_tail + (losses * repeated).ln_1p();
         let in_recovery = constants.recovery_rounds * round_trip * -(-losses).exp_m1();
         in_handshake + timeouts * (round_trip + LEAST_TIMEOUT) + in_recovery
     }
