@@ -8,7 +8,7 @@ use super::measure::{LEVELS, Measured, MeasuredClass};
 use super::streams::StreamSample;
 use crate::network::PortId;
 use crate::queue::auto::correction::perceptron::OUTPUTS;
-use crate::queue::auto::correction::{BOUNDS, Correction, Uncorrected, Features, Output};
+use crate::queue::auto::correction::{BOUNDS, Correction, Features, Output, Uncorrected};
 use crate::queue::{Cumulants, Delay, auto};
 use crate::spec::Scheduler;
 use crate::{EvalOptions, Model};

@@ -4,10 +4,10 @@ use clap::Args;
 
 use super::Outcome;
 use super::common::{Format, Input, ModelChoice, Output, Situation, one_period, tell};
-use crate::solve::Solved;
 use crate::output::evaluation::{Focus, View, worst_flows};
 use crate::plan::states::{State, States, has_slas, loads_only};
 use crate::result::checked_levels;
+use crate::solve::Solved;
 use crate::text::{count, list_some};
 use crate::{Evaluation, Network, Progress, Result, SlaVerdict};
 

@@ -45,7 +45,10 @@ impl ClassSums {
     fn figures(&self, class: ClassId, lines: f64, queue_lengths: Option<&[f64]>) -> ClassFigures {
         let offered = without_probes(self.offered);
         let bin = |(length, probability)| QueueBin { from_packets: length, to_packets: length, probability };
-        let distributions = |lengths: &[f64]| Distributions { delay: Vec::new(), queue: (0..).zip(lengths.iter().copied()).map(bin).collect() };
+        let distributions = |lengths: &[f64]| Distributions {
+            delay: Vec::new(),
+            queue: (0..).zip(lengths.iter().copied()).map(bin).collect(),
+        };
         ClassFigures {
             class,
             offered: lines * offered,

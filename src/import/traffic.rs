@@ -4,9 +4,9 @@ use indexmap::IndexSet;
 
 use super::ImportOptions;
 use crate::error::{Result, ensure};
-use crate::solve::Solved;
 use crate::network::{IdVec, RouterId};
 use crate::routing::{Search, Topology, UNREACHABLE};
+use crate::solve::Solved;
 use crate::spec::{ClassSpec, FlowSpec, NetworkSpec};
 use crate::text::{count, percent};
 use crate::{Model, Network, Rate, limits};

@@ -101,7 +101,8 @@ impl Network {
                 base_rate: 0.0,
                 overrides: (!is_plain).then(overrides),
             };
-            conversations.push(Conversation { data: id, acknowledgements: Arc::make_mut(&mut network.flows).push(back) });
+            conversations
+                .push(Conversation { data: id, acknowledgements: Arc::make_mut(&mut network.flows).push(back) });
         }
         (network, conversations)
     }

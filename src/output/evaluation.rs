@@ -237,7 +237,8 @@ fn missed_slas(result: &Evaluation) -> Table<'_> {
 fn verdicts_in_doubt(result: &Evaluation) -> Table<'_> {
     let sla = |id: FlowId| result.network.sla(&result.network.flows[id]);
     let suspects = if result.summary.doubtful > 0 { result.flows.len() } else { 0 };
-    let mut ids: Vec<FlowId> = result.flows.ids().take(suspects).filter(|&id| !result.flows[id].doubts.is_empty()).collect();
+    let mut ids: Vec<FlowId> =
+        result.flows.ids().take(suspects).filter(|&id| !result.flows[id].doubts.is_empty()).collect();
     ids.sort_by_cached_key(|&id| result.flows[id].misses(sla(id)));
     let rows = ids.into_iter().filter_map(move |id| {
         let (flow, figures) = (result.flow_view(id), &result.flows[id]);

@@ -171,7 +171,8 @@ impl Printable for View<'_> {
         };
         match self.part {
             Part::Scenarios => {
-                let later = ["newly_missed", "newly_unrouted", "newly_hot", "full_links", "own_flows", "holds", "doubtful"];
+                let later =
+                    ["newly_missed", "newly_unrouted", "newly_hot", "full_links", "own_flows", "holds", "doubtful"];
                 let rows = result.scenarios.iter().map(|s| {
                     let counts = row![
                         s.newly_missed,

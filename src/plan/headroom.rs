@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use super::Failures;
 use super::states::{Ceilings, State, States, has_slas, loads_only, share_queues, starting_point, summary_of_others};
-use crate::solve::Solved;
 use crate::network::{ClassId, Flow, PeriodId, PortId};
 use crate::result::doubt_warning;
+use crate::solve::Solved;
 use crate::{Model, Network, Progress, Result, SlaBound, Status, limits};
 
 /// Small steps, because with buffers delay can fall again as loss sets in.

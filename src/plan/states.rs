@@ -8,10 +8,10 @@ use indexmap::IndexSet;
 
 use super::Failures;
 use crate::error::{Result, ensure};
-use crate::solve::Solved;
 use crate::network::{Network, PeriodId, Scenario, check_utilization};
 use crate::queue::FULL;
 use crate::result::Tally;
+use crate::solve::Solved;
 use crate::spec::Sla;
 use crate::workers::map_indices;
 use crate::{Model, Progress, Summary, limits};
@@ -175,7 +175,8 @@ pub(crate) fn summary_of_others(solved: &Solved, scenario: &Scenario) -> Summary
     }
     let network = solved.network();
     let tallies = solved.map_routes(|route| {
-        let (mut tally, flows) = (Tally::default(), route.demands.list.iter().map(|demand| &network.flows[demand.flow]));
+        let (mut tally, flows) =
+            (Tally::default(), route.demands.list.iter().map(|demand| &network.flows[demand.flow]));
         flows
             .zip(route.flows)
             .filter(|(flow, _)| !scenario.is_own_flow(flow))

@@ -59,7 +59,11 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
     let has_rivals = link.classes.iter().filter(|class| weight(class) > 0.0).count() > 1;
     Ok(LinkSolution::by_class(Model::Linear, link, link.classes.iter().zip(shapes).map(delay).collect())
-        .stretched_if(has_rivals && load > LIGHT_LOAD, Doubt::OutsideModel, "holds only at light load, and may be far off above 40%")
+        .stretched_if(
+            has_rivals && load > LIGHT_LOAD,
+            Doubt::OutsideModel,
+            "holds only at light load, and may be far off above 40%",
+        )
         .stretched_if(!link.is_poisson(), Doubt::OutsideModel, "takes all arrivals as Poisson")
         .stretched_if(link.classes.iter().any(ClassLoad::can_drop), Doubt::OutsideModel, IGNORES_BUFFERS))
 }

@@ -67,7 +67,8 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     let has_long_bursts = |class: &ClassLoad| link.arrival_scv(class) > 20.0;
     Ok(LinkSolution::by_class(Model::Qbd, link, delays)
         .stretched_if(
-            link.classes.iter().any(has_long_bursts), Doubt::OutsideModel,
+            link.classes.iter().any(has_long_bursts),
+            Doubt::OutsideModel,
             "takes long bursts as renewal arrivals, which overstates delay",
         )
         .stretched_if(link.classes.iter().any(ClassLoad::can_drop), Doubt::OutsideModel, IGNORES_BUFFERS))

@@ -1,7 +1,7 @@
 //! Whether a verdict would stand if its figures were off by as much as they can be.
 
-use super::figures::{FlowFigures, FurtherFigures};
 use super::Status;
+use super::figures::{FlowFigures, FurtherFigures};
 use crate::doubt::{Doubt, Doubts, FlowError};
 use crate::network::{Call, FlowId, IdVec, Network};
 use crate::numeric::ratio;

@@ -23,8 +23,8 @@ impl Routing {
         }
         let destinations = self.routes.iter().filter(|route| !route.demands.is_steered).count();
         // A router that mixes its traffic does so for all demands of a route together.
-        let can_mend =
-            destinations * topology.router_count() <= MOST_DISTANCES && topology.most_port_pairs() <= MOST_PAIRS_AT_A_NODE;
+        let can_mend = destinations * topology.router_count() <= MOST_DISTANCES
+            && topology.most_port_pairs() <= MOST_PAIRS_AT_A_NODE;
         // Distances that are kept must follow every change.
         if !can_mend && self.routes.iter().any(|route| route.distances.get().is_some()) {
             return None;

@@ -4,10 +4,10 @@
 
 mod checks;
 mod dag;
+mod demands;
 mod detours;
 mod dijkstra;
 mod paths;
-mod demands;
 mod shortest;
 mod steered;
 mod topology;
@@ -16,9 +16,9 @@ mod transit;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use dag::{Dag, Hop, NodeIndex, Spreader};
+pub(crate) use demands::{Demand, Demands, RoutePlace};
 pub(crate) use dijkstra::Tree;
 use rayon::prelude::*;
-pub(crate) use demands::{Demand, Demands, RoutePlace};
 pub(crate) use shortest::{Search, UNREACHABLE, touches};
 pub(crate) use topology::{MetricChange, Topology};
 

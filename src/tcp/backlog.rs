@@ -131,7 +131,8 @@ impl State<'_> {
         let (queue, state) = self.queue(index);
         let reach = queue.aqm.as_ref().map_or(f64::INFINITY, |aqm| {
             let (aqm, constants) = (aqm.discipline(), self.constants);
-            constants.early_reach * aqm.backlog_at(1.0, state.packet_bits) + constants.early_reaction * aqm.reaction_packets()
+            constants.early_reach * aqm.backlog_at(1.0, state.packet_bits)
+                + constants.early_reaction * aqm.reaction_packets()
         });
         state.full_wait(queue).min(reach * state.packet_bits / state.shares.busy)
     }
@@ -210,7 +211,8 @@ impl State<'_> {
     /// Whether any transfer's segments can come faster than the queue sends them, or its acknowledgements.
     fn can_build_backlog(&self, index: usize) -> bool {
         let (queue, state) = self.queue(index);
-        let peak_of_acks = |(_, member): (usize, &Member)| self.paths[member.path].bottleneck * self.problem.hop(member).expansion;
+        let peak_of_acks =
+            |(_, member): (usize, &Member)| self.paths[member.path].bottleneck * self.problem.hop(member).expansion;
         let fastest = self.transfer_members(index).map(peak_of_acks).reduce(f64::max);
         fastest.is_some_and(|fastest| fastest + self.peak_rate(index) > state.elastic_capacity(queue))
     }
@@ -255,8 +257,15 @@ impl<'a> Occupancy<'a> {
             bursts: constants.burst_scale * load * mean_burst / (1.0 - constants.burst_pile_up.min(0.95) * busy),
             standing,
             slow_start_loss: constants.slow_start_loss
-                * (1.0 + constants.small_buffer * own.tcp_packet_bits / (own.shares.busy * (full + bucket)).max(own.tcp_packet_bits)).min(2.0)
-                * blend(constants.early_overflow, 1.0, ramp(ratio(full, own.full_wait(queue)), 0.3, 1.0).max(f64::from(queue.aqm.is_none())))
+                * (1.0
+                    + constants.small_buffer * own.tcp_packet_bits
+                        / (own.shares.busy * (full + bucket)).max(own.tcp_packet_bits))
+                .min(2.0)
+                * blend(
+                    constants.early_overflow,
+                    1.0,
+                    ramp(ratio(full, own.full_wait(queue)), 0.3, 1.0).max(f64::from(queue.aqm.is_none())),
+                )
                 / (1.0 + constants.loss_sharing * load),
             full,
             tokens: bucket * (1.0 - state.hunger(index)),
@@ -342,7 +351,9 @@ impl<'a> Occupancy<'a> {
                 seconds: self.wait(self.unlimited(level, bursts, bin)),
             }));
         }
-        waits.extend(self.waits_of_connections().map(|wait| Wait { probability: of_connections * wait.probability, ..wait }));
+        waits.extend(
+            self.waits_of_connections().map(|wait| Wait { probability: of_connections * wait.probability, ..wait }),
+        );
         waits
     }
 
@@ -360,7 +371,9 @@ impl<'a> Occupancy<'a> {
         let (state, constants, load) = (self.state, self.state.constants, self.storage.load);
         let (queue, own) = state.queue(self.index);
         let by_bin = self.bins.map(|bin| if bin.part > 0.0 { self.of_bin(&bin) } else { BinFigures::default() });
-        let mean = |of: fn(&BinFigures) -> f64| self.bins.iter().zip(&by_bin).map(|(bin, figures)| bin.part * of(figures)).sum::<f64>();
+        let mean = |of: fn(&BinFigures) -> f64| {
+            self.bins.iter().zip(&by_bin).map(|(bin, figures)| bin.part * of(figures)).sum::<f64>()
+        };
         let (wait, loss) = (mean(|figures| figures.service.wait), mean(|figures| figures.service.loss));
 
         let of_connections: f64 = self.waits_of_connections().map(|wait| wait.probability * wait.seconds).sum();
@@ -380,16 +393,30 @@ impl<'a> Occupancy<'a> {
         let behind_others = (waited - self.standing).max(0.0);
 
         let headroom = 1.0 - ratio(self.standing, self.full + self.bucket);
-        let connections: f64 = queue.members.iter().filter(|member| state.problem.hop(member).is_data).map(|member| state.problem.paths[member.path].connections).sum();
-        let held = (self.storage.pipe + self.full.min(self.storage.pipe)) * own.elastic_capacity(queue) / own.tcp_packet_bits;
+        let connections: f64 = queue
+            .members
+            .iter()
+            .filter(|member| state.problem.hop(member).is_data)
+            .map(|member| state.problem.paths[member.path].connections)
+            .sum();
+        let held =
+            (self.storage.pipe + self.full.min(self.storage.pipe)) * own.elastic_capacity(queue) / own.tcp_packet_bits;
         let clustering = 1.0 + constants.loss_clustering * held / (connections + 1.0);
         let in_a_burst = mean(|figures| figures.in_a_burst);
         let burst_age = constants.burst_spell_age * ratio(mean(|figures| figures.burst_backlog), in_a_burst);
         Backlog {
             members: self.of_members(&by_bin, early_loss),
-            connections: Service { wait: of_connections - self.standing, loss: constants.connection_loss * load * loss },
+            connections: Service {
+                wait: of_connections - self.standing,
+                loss: constants.connection_loss * load * loss,
+            },
             bystanders: Service { wait: of_bystanders - self.standing, loss: constants.bystander_loss * load * loss },
-            cuts: constants.cuts_per_loss * constants.connection_loss * load * loss * headroom.powf(constants.cuts_by_headroom) / clustering,
+            cuts: constants.cuts_per_loss
+                * constants.connection_loss
+                * load
+                * loss
+                * headroom.powf(constants.cuts_by_headroom)
+                / clustering,
             early_loss,
             behind_others,
             excess: (queued - self.standing - behind_others).max(0.0),
@@ -405,7 +432,9 @@ impl<'a> Occupancy<'a> {
     fn of_members(&self, by_bin: &[BinFigures; BINS], early_loss: f64) -> Vec<Service> {
         let state = self.state;
         let mut services = vec![Service::default(); state.problem.queues[self.index].members.len()];
-        for (place, member) in state.transfer_members(self.index).filter(|(_, member)| state.problem.hop(member).is_data) {
+        for (place, member) in
+            state.transfer_members(self.index).filter(|(_, member)| state.problem.hop(member).is_data)
+        {
             let mut own = Service { wait: -self.standing, loss: early_loss };
             for flight in &state.paths[member.path].flights {
                 for (bin, part) in nearest_bins(flight.window * state.problem.hop(member).packet_bits) {
@@ -428,7 +457,8 @@ impl<'a> Occupancy<'a> {
             let Some(transfer) = path.tcp.transfer else { continue };
             let weight = path.rate.max(PROBE_BPS) * hop.load;
             rate += weight;
-            bits += weight * hop.expansion * path.tcp.segments(transfer) * path.segment_bits * (1.0 + transfer.scv) / 2.0;
+            bits +=
+                weight * hop.expansion * path.tcp.segments(transfer) * path.segment_bits * (1.0 + transfer.scv) / 2.0;
         }
         let residual = bits / rate / own.elastic_capacity(queue);
         let multiplexing = 1.0 + constants.spell_multiplexing * ratio(self.storage.pipe, self.storage.window);

@@ -42,7 +42,9 @@ impl State<'_> {
     pub fn queues_of_connections(&self) -> Vec<usize> {
         let demand = |index: usize| {
             let members = self.problem.queues[index].members.iter();
-            members.map(|member| self.problem.paths[member.path].connections * self.problem.hop(member).load).sum::<f64>()
+            members
+                .map(|member| self.problem.paths[member.path].connections * self.problem.hop(member).load)
+                .sum::<f64>()
         };
         let mut order: Vec<usize> = (0..self.queues.len()).filter(|&index| demand(index) > 0.0).collect();
         order.sort_by_cached_key(|&index| (self.left(index, 0.0) / demand(index)).to_bits());
@@ -113,7 +115,8 @@ impl State<'_> {
                 responsiveness: self.responsiveness(member.path),
             });
         }
-        let capacity = (state.shares.mean - queue.cross.rate).max(state.connections).max(LEAST_LEFT * state.shares.mean);
+        let capacity =
+            (state.shares.mean - queue.cross.rate).max(state.connections).max(LEAST_LEFT * state.shares.mean);
         let new = cuts.swing(capacity, self.round_trip_around(index), self.constants);
         let added = (1.0 + self.constants.share_swing * self.share_swing(index)) * self.need_to_swing(index);
         let new = super::sawtooth::Swing { fall: added * new.fall, early_fall: added * new.early_fall, ..new };
@@ -129,7 +132,9 @@ impl State<'_> {
         let members = self.elsewhere(index);
         let wait = (state.room_bits(queue) / state.shares.mean).min(self.overflow_wait(index)).min(ENDLESS_WAIT);
         let without_loss = self.fill_at(index, &members, &StandingQueue { wait, ..StandingQueue::default() });
-        let cut_elsewhere = |member: &Elsewhere| self.responsiveness_at(member.path, member.cuts, member.round_trip + state.standing.wait);
+        let cut_elsewhere = |member: &Elsewhere| {
+            self.responsiveness_at(member.path, member.cuts, member.round_trip + state.standing.wait)
+        };
         let (mut all, mut cut) = (0.0, 0.0);
         for member in members.iter().filter(|member| member.is_data) {
             all += member.path.connections;
@@ -156,7 +161,10 @@ impl State<'_> {
             let level = packets * state.packet_bits / capacity;
             early = ramp(ratio(level, room), 1.0, EARLY_UP_TO);
             let reaction = aqm.discipline().reaction_packets() * state.packet_bits / capacity;
-            let by_lag = constants.early_lag * level * squash(reaction / (swing.round_trip + level)) * ramp(ratio(swing.early_fall, level), 0.0, 0.1);
+            let by_lag = constants.early_lag
+                * level
+                * squash(reaction / (swing.round_trip + level))
+                * ramp(ratio(swing.early_fall, level), 0.0, 0.1);
             let highest = aqm.discipline().backlog_at(1.0, state.packet_bits) * state.packet_bits / capacity;
             let in_step = squash(ratio(swing.fall, constants.early_lockstep * highest));
             fall = blend(swing.fall, blend(swing.early_fall + by_lag, swing.fall, in_step), early);
@@ -241,7 +249,9 @@ impl State<'_> {
         let before = self.queues[index].members.clone();
         self.queues[index].standing = StandingQueue { fill, ..standing };
         self.serve_members(index);
-        for ((member, old), new) in self.problem.queues[index].members.iter().zip(before).zip(&self.queues[index].members) {
+        for ((member, old), new) in
+            self.problem.queues[index].members.iter().zip(before).zip(&self.queues[index].members)
+        {
             let (path, now) = (&self.problem.paths[member.path], &self.paths[member.path]);
             if path.is_bulk() {
                 let waits_longer = self.problem.hop(member).part * (new.service.wait - old.service.wait);
@@ -274,7 +284,8 @@ impl State<'_> {
             let by_rarity = round_trips.part_like(&self.problem.paths[member.path]).powf(-constants.lockout_bias);
             let by_length = self.paths[member.path].round_trip.powf(constants.round_trip_bias);
             let cut_elsewhere = 1.0 - ratio(state.members[place].cuts, self.paths[member.path].cuts).min(1.0);
-            let by_others = 1.0 + constants.foreign_bias * cut_elsewhere * ramp(self.paths[member.path].cuts, 0.0, NOTABLE_CUTS);
+            let by_others =
+                1.0 + constants.foreign_bias * cut_elsewhere * ramp(self.paths[member.path].cuts, 0.0, NOTABLE_CUTS);
             (by_length * (by_others * by_pacing * by_rarity).powf(small_windows)).powf(1.0 - state.standing.early)
         };
         let weights: Vec<(usize, f64)> = senders().map(|(place, member)| (place, weight(place, member))).collect();

@@ -46,7 +46,8 @@ impl Problem {
     ) -> Vec<ClassOutcome> {
         let of_class = |class: &ClassLoad| {
             let mean = |of: fn(&Delay) -> f64| {
-                let parts = load.streams_of(class).map(|stream| load.streams[stream].rate * of(&solution.streams[stream]));
+                let parts =
+                    load.streams_of(class).map(|stream| load.streams[stream].rate * of(&solution.streams[stream]));
                 ratio(parts.sum(), class.sizes.bits())
             };
             let largest = self.largest_packet(link, class.class).unwrap_or_default();
@@ -77,7 +78,8 @@ impl Problem {
             link.claims[place].carried += real_rates(class).0 * passed * (1.0 - outcome.loss);
         }
         for (old, new) in before.iter().zip(&link.claims) {
-            change = change.max((old.offered - new.offered).abs().max((old.carried - new.carried).abs()) / link.capacity);
+            change =
+                change.max((old.offered - new.offered).abs().max((old.carried - new.carried).abs()) / link.capacity);
         }
 
         for &queue in &self.links[index].queues {
@@ -99,7 +101,9 @@ impl Problem {
 
     /// A link with a packet of TCP's largest size in each class that has TCP, as the bounds on waiting need it.
     pub fn with_largest_packets(&self, link: &Link, load: &LinkLoad) -> LinkLoad {
-        let largest = |class: &ClassLoad| Some(PoissonTraffic { rate: 1.0, packet_bits: self.largest_packet(link, class.class)? });
+        let largest = |class: &ClassLoad| {
+            Some(PoissonTraffic { rate: 1.0, packet_bits: self.largest_packet(link, class.class)? })
+        };
         load.with_traffic(|_, _| true, largest)
     }
 }
@@ -112,14 +116,20 @@ fn cross_traffic<'a>(
     let mut cross = CrossTraffic::default();
     for (class, outcome) in classes {
         let (bits, packets) = real_rates(class);
-        let passed = if queue.is_policer() { 1.0 - outcome.policed } else { (1.0 - outcome.policed_by_tcp) * (1.0 - outcome.loss) };
+        let passed = if queue.is_policer() {
+            1.0 - outcome.policed
+        } else {
+            (1.0 - outcome.policed_by_tcp) * (1.0 - outcome.loss)
+        };
         cross.rate += bits * passed;
         cross.packets += packets * passed;
         if Some(class.class) == probed_class {
             let Delay { packet_loss, policed, .. } = outcome.probe;
             let (mut probe, loss) = match queue.server {
                 Server::Policer { .. } => (Delay::default(), policed),
-                Server::Scheduler { .. } => (outcome.probe.clone(), ratio(packet_loss - policed, 1.0 - policed).max(0.0)),
+                Server::Scheduler { .. } => {
+                    (outcome.probe.clone(), ratio(packet_loss - policed, 1.0 - policed).max(0.0))
+                }
             };
             (probe.packet_loss, probe.bit_loss, probe.policed) = (loss, loss, 0.0);
             cross.probe = probe;
@@ -138,7 +148,8 @@ pub(super) fn longest_stay(link: &LinkLoad, class: ClassId) -> f64 {
 impl State<'_> {
     /// What a class's policer drops of its open-loop packets for the TCP that it passes.
     pub fn policed_by_tcp(&self, link: &Link, class: &ClassLoad) -> f64 {
-        let is_its_policer = |&&index: &&usize| self.problem.queues[index].is_policer() && self.problem.queues[index].holds(class.class);
+        let is_its_policer =
+            |&&index: &&usize| self.problem.queues[index].is_policer() && self.problem.queues[index].holds(class.class);
         link.queues.iter().find(is_its_policer).map_or(0.0, |&index| self.bystander(index, class.sizes.mean()).loss)
     }
 
@@ -150,7 +161,8 @@ impl State<'_> {
             for class in load.classes.iter().filter(|class| queue.holds(class.class)) {
                 let longest = longest_stay(with_tcp, class.class);
                 // Under FIFO a class that has no early drops is spared them.
-                let exposure = if class.aqm.is_some() || queue.aqm.is_none() { 1.0 } else { 1.0 - state.standing.early };
+                let exposure =
+                    if class.aqm.is_some() || queue.aqm.is_none() { 1.0 } else { 1.0 - state.standing.early };
                 for traffic in load.traffic_of(class) {
                     let sizes = &traffic.sizes.moments;
                     let of_packets = self.bystander(index, sizes.mean());

@@ -58,14 +58,16 @@ impl TransferTime {
     }
 
     pub fn error(&self) -> f64 {
-        (ROUNDS_ERROR * self.on_an_idle_path + SHARING_ERROR * self.behind_others + RECOVERY_ERROR * self.in_losses) / self.total()
+        (ROUNDS_ERROR * self.on_an_idle_path + SHARING_ERROR * self.behind_others + RECOVERY_ERROR * self.in_losses)
+            / self.total()
     }
 }
 
 /// How far the 99th percentile of this wait can be off.
 fn tail_error(interface: &Interface, delay: &Delay) -> f64 {
     // A packet of one bit on a line without propagation has no delay but its wait.
-    let (interface, size) = (Interface { propagation: 0.0, overhead: 0.0, ..*interface }, SizeLaw::with_moments(1.0, 0.0));
+    let (interface, size) =
+        (Interface { propagation: 0.0, overhead: 0.0, ..*interface }, SizeLaw::with_moments(1.0, 0.0));
     if !(delay.waiting.mean > 0.0 && delay.waiting.mean.is_finite()) {
         return LEAST_TAIL_ERROR;
     }
@@ -157,7 +159,8 @@ impl State<'_> {
 
     fn error_among_rivals(&self, link: &Link, interface: &Interface, class: &ClassLoad, delay: &Delay) -> LinkError {
         let claim = class.class.index().min(link.claims.len() - 1);
-        let room = class.buffer.map_or(f64::INFINITY, |buffer| buffer.in_packets(class.sizes.mean()) * class.sizes.mean());
+        let room =
+            class.buffer.map_or(f64::INFINITY, |buffer| buffer.in_packets(class.sizes.mean()) * class.sizes.mean());
         LinkError {
             doubts: Doubt::BehindTcp.when(self.is_behind_tcp(link, claim)),
             wait: BURST_ERROR,
@@ -178,14 +181,20 @@ impl State<'_> {
             ratio(self.at(hop).cuts, own.cuts) * (RIVALRY_ERROR * (others + beside_transfers) + unused)
         };
         let by_losses: f64 = path.there().iter().map(at_hop).sum();
-        ALONE_ERROR + self.responsiveness(index).max(0.5) * by_losses + COMPRESSION_ERROR * own.wait_back / own.round_trip
+        ALONE_ERROR
+            + self.responsiveness(index).max(0.5) * by_losses
+            + COMPRESSION_ERROR * own.wait_back / own.round_trip
     }
 
     /// Those of its own, and those of the queues that it crosses both ways.
     pub fn path_doubts(&self, index: usize) -> Doubts {
         let path = &self.problem.paths[index];
         let crowded = |hop: &Hop| Doubt::CrowdedAcks.when(self.queue_doubts(hop.queue).contains(Doubt::CrowdedAcks));
-        path.there().iter().map(|hop| self.queue_doubts(hop.queue)).chain(path.back().iter().map(crowded)).collect::<Doubts>()
+        path.there()
+            .iter()
+            .map(|hop| self.queue_doubts(hop.queue))
+            .chain(path.back().iter().map(crowded))
+            .collect::<Doubts>()
             | Doubt::HeavyLoss.when(self.paths[index].delivered < 1.0 - HEAVY_LOSS)
             | Doubt::FewConnections.when(self.has_few_connections(path))
     }

@@ -4,9 +4,9 @@
 use nalgebra::DVector;
 use rayon::prelude::*;
 
+use super::Constants;
 use super::problem::{Hop, Path, Problem, Queue};
 use super::state::{MemberState, PathState, QueueState, Service, StandingQueue, State, in_series};
-use super::Constants;
 use crate::network::Length;
 use crate::numeric::{blend, ratio, soft_min};
 
@@ -44,11 +44,15 @@ impl<'a> State<'a> {
             let before: Vec<[f64; 2]> = state.paths.iter().map(|path| [path.sent, path.round_trip]).collect();
             state.sweep(&order, step(sweep));
             let now = state.paths.iter().flat_map(|path| [path.sent, path.round_trip]);
-            change = before.iter().flatten().zip(now).map(|(old, new)| ratio((new - old).abs(), new)).fold(0.0, f64::max);
+            change =
+                before.iter().flatten().zip(now).map(|(old, new)| ratio((new - old).abs(), new)).fold(0.0, f64::max);
             if change < TOLERANCE && sweep + 1 >= LEAST_SWEEPS {
                 break;
             }
-            pressures.push(DVector::from_iterator(order.len(), order.iter().map(|&index| state.queues[index].standing.pressure)));
+            pressures.push(DVector::from_iterator(
+                order.len(),
+                order.iter().map(|&index| state.queues[index].standing.pressure),
+            ));
             if pressures.len() == SWEEPS_BETWEEN_LEAPS {
                 state.leap(&order, &pressures);
                 pressures.clear();
@@ -142,10 +146,12 @@ impl<'a> State<'a> {
                 }
                 (true, false) => {
                     let own = backlog.members.get(place).copied().unwrap_or_default();
-                    let burst: f64 = self.paths[member.path].flights.iter().map(|flight| flight.part * flight.burst).sum();
+                    let burst: f64 =
+                        self.paths[member.path].flights.iter().map(|flight| flight.part * flight.burst).sum();
                     let exposure = self.constants.burst_exposure * (1.0 + burst).powf(self.constants.exposure_by_burst);
                     let spared = 1.0 - self.bystander_loss(index, standing, hop.packet_bits);
-                    let by_connections = soft_min(1.0 - spared.powf(blend(exposure, 1.0, standing.early)), MOST_LOST_TO_CONNECTIONS);
+                    let by_connections =
+                        soft_min(1.0 - spared.powf(blend(exposure, 1.0, standing.early)), MOST_LOST_TO_CONNECTIONS);
                     let loss = in_series(queue.presence * by_connections, own.loss).max(state.shortfall(queue));
                     let wait = (queue.presence * standing.wait + own.wait).max(0.0);
                     (Service { wait, loss }, queue.presence * standing.cuts + backlog.early_loss)
@@ -167,7 +173,9 @@ impl<'a> State<'a> {
         let (queue, state) = self.queue(index);
         let (standing, backlog) = (&state.standing, &state.backlog);
         let by_connections = queue.presence * self.bystander_loss(index, standing, packet_bits);
-        let by_overflow = (self.size_exposure(index, packet_bits, self.constants.burst_size_selection) * backlog.bystanders.loss).min(1.0);
+        let by_overflow = (self.size_exposure(index, packet_bits, self.constants.burst_size_selection)
+            * backlog.bystanders.loss)
+            .min(1.0);
         Service {
             wait: (queue.presence * standing.wait + backlog.bystanders.wait).max(0.0),
             loss: in_series(by_connections, in_series(by_overflow, backlog.early_loss)).max(state.shortfall(queue)),
@@ -191,7 +199,9 @@ impl<'a> State<'a> {
     fn size_exposure(&self, index: usize, packet_bits: f64, power: f64) -> f64 {
         let (queue, state) = self.queue(index);
         match queue.buffer {
-            Some(Length::Bits(_)) => self.constants.byte_buffer_loss * (packet_bits / state.tcp_packet_bits).powf(power),
+            Some(Length::Bits(_)) => {
+                self.constants.byte_buffer_loss * (packet_bits / state.tcp_packet_bits).powf(power)
+            }
             _ => 1.0,
         }
     }

@@ -119,7 +119,12 @@ impl WithTcp {
 
     fn percentiles(&self, flow: FlowId, levels: &[f64]) -> Vec<f64> {
         let network = &self.open_loop.network;
-        self.outcome.percentiles(network, self.paths[&flow].clone(), &network.size_laws[network.flows[flow].size], levels)
+        self.outcome.percentiles(
+            network,
+            self.paths[&flow].clone(),
+            &network.size_laws[network.flows[flow].size],
+            levels,
+        )
     }
 
     /// The links as open-loop traffic finds them. Its flows are those of the network, and then their acknowledgements.
@@ -138,7 +143,9 @@ impl WithTcp {
         let by_flow = figures.quantiles.par_chunks_mut(levels.len()).enumerate().with_min_len(LEAST_IN_A_TASK);
         by_flow.for_each(|(index, quantiles)| match FlowId::new(index) {
             flow if self.flows[flow].status != Status::Ok => quantiles.fill(f64::NAN),
-            flow if self.paths.contains_key(&flow) && wanted.has(flow) => quantiles.copy_from_slice(&self.percentiles(flow, levels)),
+            flow if self.paths.contains_key(&flow) && wanted.has(flow) => {
+                quantiles.copy_from_slice(&self.percentiles(flow, levels))
+            }
             _ => {}
         });
     }
@@ -158,7 +165,9 @@ impl WithTcp {
     }
 
     pub fn add_to_class(&self, port: PortId, class: ClassId, sums: &mut ClassSums) {
-        self.link(port).into_iter().for_each(|link| self.outcome.add_to_class(&self.open_loop.network, link, class, sums));
+        self.link(port)
+            .into_iter()
+            .for_each(|link| self.outcome.add_to_class(&self.open_loop.network, link, class, sums));
     }
 
     /// A port's open-loop traffic, and its TCP as Poisson traffic of its mean rate.
@@ -173,7 +182,11 @@ impl WithTcp {
 }
 
 /// With the open-loop traffic beside TCP, and the last change if they did not settle.
-fn solve_in_rounds(mut problem: Problem, without_tcp: &OpenLoop, constants: &Constants) -> (Outcome, OpenLoop, Option<f64>) {
+fn solve_in_rounds(
+    mut problem: Problem,
+    without_tcp: &OpenLoop,
+    constants: &Constants,
+) -> (Outcome, OpenLoop, Option<f64>) {
     for index in 0..problem.links.len() {
         let alone = without_tcp.link(problem.links[index].port);
         let classes = problem.outcomes(&problem.links[index], alone, |_| 0.0);
@@ -189,7 +202,8 @@ fn solve_in_rounds(mut problem: Problem, without_tcp: &OpenLoop, constants: &Con
         let links = problem.links.par_iter().with_min_len(LEAST_IN_A_TASK);
         let links: Vec<LinkOutcome> = links.map(|link| link_outcome(&state, link, without_tcp, &open_loop)).collect();
 
-        let mut queues: Vec<QueueOutcome> = std::iter::repeat_with(Default::default).take(problem.queues.len()).collect();
+        let mut queues: Vec<QueueOutcome> =
+            std::iter::repeat_with(Default::default).take(problem.queues.len()).collect();
         let (mut given, mut classes) = (Vec::new(), Vec::new());
         for (link, outcome) in problem.links.iter().zip(links) {
             link.queues.iter().zip(outcome.queues).for_each(|(&index, queue)| queues[index] = queue);
@@ -225,5 +239,9 @@ fn link_outcome(state: &State, link: &Link, without_tcp: &OpenLoop, latest: &Ope
         solution.caveats.retain(|caveat| !matches!(caveat, Caveat::FellBack(_)));
         solution.caveats.push(Caveat::FellBack("there is TCP"));
     }
-    LinkOutcome { given: latest.given_link(link.port, solution), classes, queues: state.queue_outcomes(link, interface, &with_tcp) }
+    LinkOutcome {
+        given: latest.given_link(link.port, solution),
+        classes,
+        queues: state.queue_outcomes(link, interface, &with_tcp),
+    }
 }

@@ -73,12 +73,17 @@ impl State<'_> {
     fn queue_outcome(&self, index: usize, interface: &Interface, with_tcp: &LinkLoad) -> QueueOutcome {
         let (queue, state) = self.queue(index);
         let law = |observer: Observer, is_such: fn(&Path, &Hop) -> bool| {
-            let mut paths = queue.members.iter().map(|member| (&self.problem.paths[member.path], self.problem.hop(member)));
+            let mut paths =
+                queue.members.iter().map(|member| (&self.problem.paths[member.path], self.problem.hop(member)));
             let (path, _) = paths.find(|(path, hop)| is_such(path, hop)).filter(|_| !queue.is_policer())?;
             let bins = self.backlog_bins(index, observer);
             let delay = self.whole_delay(index, &queue.cross.probe, &bins, super::waiting::mean_of(&bins));
             let delay = Delay { longest: longest_stay(with_tcp, path.class), waiting_per_bit: 0.0, ..delay };
-            let error = if observer == Observer::Bystanders { LinkError::OPEN_LOOP } else { self.queue_error(index, interface, &delay) };
+            let error = if observer == Observer::Bystanders {
+                LinkError::OPEN_LOOP
+            } else {
+                self.queue_error(index, interface, &delay)
+            };
             Some(Waiting { delay, error })
         };
         QueueOutcome {
@@ -127,7 +132,8 @@ impl Outcome {
             (true, true) => &queue.of_connections,
             (true, false) => &queue.of_transfers,
         };
-        let Waiting { delay: law, error } = law.clone().unwrap_or(Waiting { delay: Delay::default(), error: LinkError::OPEN_LOOP });
+        let Waiting { delay: law, error } =
+            law.clone().unwrap_or(Waiting { delay: Delay::default(), error: LinkError::OPEN_LOOP });
         let own = service(hop);
         let waiting = match law.waiting.mean {
             0.0 => Cumulants::exponential(own.wait),
@@ -154,7 +160,8 @@ impl Outcome {
     /// Those of one class on a link, both segments and acknowledgements.
     fn passages_on<'a>(&'a self, link: &'a Link, class: ClassId) -> impl Iterator<Item = Passage<'a>> {
         let queues = link.queues.iter().map(|&index| &self.problem.queues[index]);
-        let members = queues.filter(move |queue| !queue.is_policer() && queue.holds(class)).flat_map(|queue| &queue.members);
+        let members =
+            queues.filter(move |queue| !queue.is_policer() && queue.holds(class)).flat_map(|queue| &queue.members);
         let of_class = members.filter(move |member| self.problem.paths[member.path].class == class);
         of_class.map(|member| self.passage(member.path, member.hop))
     }
@@ -177,14 +184,18 @@ impl Outcome {
     /// The part of a flow's packets that each of its paths has, by one of their rates. A flow that sends nothing has its shares.
     fn weights(&self, paths: Range<usize>, rate: fn(&PathOutcome) -> f64) -> impl Iterator<Item = (usize, f64)> {
         let all: f64 = self.paths[paths.clone()].iter().map(rate).sum();
-        paths.map(move |index| (index, if all > 0.0 { rate(&self.paths[index]) / all } else { self.problem.paths[index].share }))
+        paths.map(move |index| {
+            (index, if all > 0.0 { rate(&self.paths[index]) / all } else { self.problem.paths[index].share })
+        })
     }
 
     /// Of the flow that has these paths, without percentiles or doubts about its bounds.
     pub fn figures(&self, network: &Network, paths: Range<usize>) -> (FlowFigures, FlowError) {
         let outcomes = &self.paths[paths.clone()];
-        let survival = |index: usize| self.passages(index).iter().map(|passage| 1.0 - passage.delay.packet_loss).product::<f64>();
-        let loss = self.weights(paths.clone(), |path| path.sent).map(|(index, weight)| weight * (1.0 - survival(index))).sum();
+        let survival =
+            |index: usize| self.passages(index).iter().map(|passage| 1.0 - passage.delay.packet_loss).product::<f64>();
+        let loss =
+            self.weights(paths.clone(), |path| path.sent).map(|(index, weight)| weight * (1.0 - survival(index))).sum();
         let throughput = outcomes.iter().map(|path| path.delivered).sum();
         let doubts = outcomes.iter().map(|path| path.doubts).collect();
         let figures = FlowFigures { status: Status::Ok, loss, throughput, ..FlowFigures::UNROUTED };
@@ -198,7 +209,10 @@ impl Outcome {
             let mut own = Cumulants { mean: self.problem.paths[index].latency, ..Cumulants::default() };
             for passage in self.passages(index) {
                 own = own + passage.delay.waiting;
-                errors.add_share(weight, &ErrorSum::of_link(passage.error, passage.delay.waiting.mean, passage.delay.packet_loss));
+                errors.add_share(
+                    weight,
+                    &ErrorSum::of_link(passage.error, passage.delay.waiting.mean, passage.delay.packet_loss),
+                );
             }
             weighed += weight;
             delay = delay.mixed(own, ratio(weight, weighed));
@@ -206,8 +220,11 @@ impl Outcome {
             round_trip += weight * self.paths[index].round_trip;
         }
         let variance = if network.ecmp == Ecmp::PerPacket { delay.variance } else { within_paths };
-        let by_share = |of: fn(&PathOutcome) -> f64| paths.clone().map(|index| self.problem.paths[index].share * of(&self.paths[index])).sum();
-        let figures = FlowFigures { delay: delay.mean, jitter: variance.sqrt(), doubts: doubts | errors.doubts, ..figures };
+        let by_share = |of: fn(&PathOutcome) -> f64| {
+            paths.clone().map(|index| self.problem.paths[index].share * of(&self.paths[index])).sum()
+        };
+        let figures =
+            FlowFigures { delay: delay.mean, jitter: variance.sqrt(), doubts: doubts | errors.doubts, ..figures };
         let error = FlowError { tcp: by_share(|path| path.error), ..errors.of_flow() };
         (figures.with_tcp(round_trip, by_share(|path| path.transfer)), error)
     }
@@ -218,7 +235,9 @@ impl Outcome {
             let passages = self.passages(index);
             let crossings: Vec<Crossing> = passages
                 .iter()
-                .map(|passage| Crossing::new(network.interface(passage.port), &one_size(passage.hop.packet_bits), &passage.delay))
+                .map(|passage| {
+                    Crossing::new(network.interface(passage.port), &one_size(passage.hop.packet_bits), &passage.delay)
+                })
                 .collect();
             delays.add(weight, &crossings);
         }
@@ -237,7 +256,8 @@ impl Outcome {
                 loss: passage.delay.packet_loss,
             }));
         }
-        let on_port = |&(port, _): &(PortId, f64)| hops.iter().filter(|hop| hop.port == port).copied().reduce(HopFigures::merged);
+        let on_port =
+            |&(port, _): &(PortId, f64)| hops.iter().filter(|hop| hop.port == port).copied().reduce(HopFigures::merged);
         footprint.iter().filter_map(on_port).collect()
     }
 }

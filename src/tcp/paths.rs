@@ -163,7 +163,8 @@ impl Builder<'_> {
         let (interface, treatment) = (network.interface(port), network.profile_of(port).classes[class]);
         let policer = network.policer(port, class).map(|bucket| {
             let queue = self.queue(link, Server::Policer { rate: bucket.rate }, Some(class));
-            (self.problem.queues[queue].buffer, self.problem.queues[queue].burst) = (Some(Length::Bits(0.0)), bucket.burst);
+            (self.problem.queues[queue].buffer, self.problem.queues[queue].burst) =
+                (Some(Length::Bits(0.0)), bucket.burst);
             queue
         });
 

@@ -133,9 +133,11 @@ impl State<'_> {
 
     fn squeeze(&self, link: &Link, load: &LinkLoad, class: &ClassLoad, rivals: &[&Rival], busy: &Rival) -> Squeeze {
         let share = |of_busy: f64| {
-            link.share(class.class.index(), |claim: &Claim| match rivals.iter().find(|rival| claim.queue == Some(rival.queue)) {
-                Some(rival) if rival.claim == busy.claim => claim.offered + of_busy,
-                rival => claim.offered + rival.map_or(0.0, |rival| rival.usual),
+            link.share(class.class.index(), |claim: &Claim| {
+                match rivals.iter().find(|rival| claim.queue == Some(rival.queue)) {
+                    Some(rival) if rival.claim == busy.claim => claim.offered + of_busy,
+                    rival => claim.offered + rival.map_or(0.0, |rival| rival.usual),
+                }
             })
         };
         let packet_bits = class.sizes.mean();
@@ -146,7 +148,8 @@ impl State<'_> {
             share: in_spell,
             relief: share(busy.quiet).max(in_spell),
             room: class.buffer.map_or(f64::INFINITY, |buffer| buffer.in_packets(packet_bits) * packet_bits),
-            blocking: BLOCKING_PACKETS * (busy.packet_bits / link.capacity + packet_bits / in_spell.max(link.capacity / 10.0)),
+            blocking: BLOCKING_PACKETS
+                * (busy.packet_bits / link.capacity + packet_bits / in_spell.max(link.capacity / 10.0)),
         }
     }
 
@@ -179,7 +182,8 @@ impl State<'_> {
             let odds = (gained / squeeze.room).powi(4);
             filled += probability * odds / (1.0 + odds);
             let after = (probability * clearing * ratio(backlog, gained)).min(usual_part);
-            let draining = Cumulants::gamma_like(1.0, 0.5).scaled(usual.waiting.mean + ratio(backlog, squeeze.relief) / 2.0);
+            let draining =
+                Cumulants::gamma_like(1.0, 0.5).scaled(usual.waiting.mean + ratio(backlog, squeeze.relief) / 2.0);
             bins.push(Bin { probability: after, waiting: draining, idle: 0.0 });
             usual_part -= after;
         }
@@ -222,7 +226,8 @@ fn solved_with(
     let rival_in = |class: &ClassLoad| rivals.iter().find(|rival| rival.claim == class.class.index());
     let stand_in = |class: &ClassLoad| {
         let rival = rival_in(class)?;
-        Some(PoissonTraffic { rate: rate(rival), packet_bits: rival.packet_bits }).filter(|traffic| !is_probe(traffic.rate))
+        Some(PoissonTraffic { rate: rate(rival), packet_bits: rival.packet_bits })
+            .filter(|traffic| !is_probe(traffic.rate))
     };
     let mut link = load.with_traffic(|class, stream| is_wanted(class.class) || !is_probe(stream.rate), stand_in);
     for class in link.classes.iter_mut().filter(|class| rival_in(class).is_some()) {

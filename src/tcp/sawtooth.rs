@@ -30,7 +30,15 @@ pub(super) struct Swing {
 
 impl Default for Swing {
     fn default() -> Self {
-        Self { fall: 0.0, early_fall: 0.0, concavity: 1.0, round_trip: 1.0, cycle: 1.0, window: USUAL_WINDOW, compression: 0.0 }
+        Self {
+            fall: 0.0,
+            early_fall: 0.0,
+            concavity: 1.0,
+            round_trip: 1.0,
+            cycle: 1.0,
+            window: USUAL_WINDOW,
+            compression: 0.0,
+        }
     }
 }
 
@@ -158,7 +166,15 @@ mod tests {
     fn one_reno_connection_without_a_buffer_uses_three_quarters_of_the_link() {
         let mut cuts = Cuts::default();
         let cycle = Cycle { cut: 0.5, concavity: 1.0 };
-        cuts.add(&Connections { count: 1.0, segments: 75.0, packet_bits: 1.0, cycle, cycle_time: 50.0, compression: 0.0, responsiveness: 1.0 });
+        cuts.add(&Connections {
+            count: 1.0,
+            segments: 75.0,
+            packet_bits: 1.0,
+            cycle,
+            cycle_time: 50.0,
+            compression: 0.0,
+            responsiveness: 1.0,
+        });
         let swing = cuts.swing(100.0, 1.0, &Constants::FITTED);
         assert!((swing.sawtooth(0.0, swing.fall, 0.0).utilization - 0.75).abs() < 1e-12);
         // A cycle of 50 seconds leaves 12.5 unused, and a bucket that holds so much keeps them all.

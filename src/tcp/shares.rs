@@ -65,8 +65,11 @@ impl State<'_> {
             Server::Scheduler { claim } => claim,
         };
         // Connections take at once whatever a spell leaves them.
-        let hunger = |claim: &Claim| claim.queue.map_or(0.0, |queue| self.problem.queues[queue].presence * self.hunger(queue));
-        let offered = |claim: &Claim| claim.offered + blend(self.tcp_rate(claim), link.capacity.max(self.tcp_rate(claim)), hunger(claim));
+        let hunger =
+            |claim: &Claim| claim.queue.map_or(0.0, |queue| self.problem.queues[queue].presence * self.hunger(queue));
+        let offered = |claim: &Claim| {
+            claim.offered + blend(self.tcp_rate(claim), link.capacity.max(self.tcp_rate(claim)), hunger(claim))
+        };
         let carried = |claim: &Claim| claim.carried + self.tcp_rate(claim);
         let at_its_peak = |claim: &Claim| offered(claim) + claim.queue.map_or(0.0, |queue| self.transfer_peak(queue));
         let beyond_its_share = |(place, claim): (usize, &Claim)| match claim.queue {
@@ -105,7 +108,8 @@ impl State<'_> {
         let crowding = self.peak_rate(index) / capacity + queue.cross.rate / capacity / DISTURBING_LOAD;
         let spare = (elastic * (1.0 - used) / capacity).max(LEAST_LEFT);
         let in_debt = (-2.0 * spare * queue.burst / state.tcp_packet_bits.max(SEGMENT_BITS / 2.0)).exp();
-        let own = own * ramp(crowding, 1.0, 2.0) * in_debt * (1.0 - self.hunger(index) * state.standing.sawtooth.backlogged);
+        let own =
+            own * ramp(crowding, 1.0, 2.0) * in_debt * (1.0 - self.hunger(index) * state.standing.sawtooth.backlogged);
         // Where there is open-loop traffic, its probe has met the other classes already.
         let rivals = if queue.cross.rate > 0.0 { 0.0 } else { self.wait_for_rivals(index, claim) };
         soft_min(own, state.full_wait(queue) / 2.0) + rivals
@@ -119,12 +123,18 @@ impl State<'_> {
             let theirs = &self.queues[rival];
             let load = (self.tcp_rate(claim) / link.capacity).min(1.0);
             // A bucket that has tokens lets their packets go at the rate of the line.
-            let rate = blend(link.line_rate.recip(), link.capacity.recip(), self.backlogged(rival).max(load * load)).recip();
+            let rate =
+                blend(link.line_rate.recip(), link.capacity.recip(), self.backlogged(rival).max(load * load)).recip();
             let blocking = load * link.capacity / rate * theirs.tcp_packet_bits / (2.0 * link.capacity);
-            let yielded = if claim.outranks(&link.claims[ours]) { theirs.backlog.bystanders.wait.max(0.0) } else { 0.0 };
+            let yielded =
+                if claim.outranks(&link.claims[ours]) { theirs.backlog.bystanders.wait.max(0.0) } else { 0.0 };
             let overtaken = !link.claims[ours].outranks(claim);
             let stretch = state.tcp_packet_bits * (state.shares.busy.recip() - link.capacity.recip()) / 2.0;
-            Some(blocking + yielded + if overtaken { load * stretch.min(theirs.full_wait(&self.problem.queues[rival])) } else { 0.0 })
+            Some(
+                blocking
+                    + yielded
+                    + if overtaken { load * stretch.min(theirs.full_wait(&self.problem.queues[rival])) } else { 0.0 },
+            )
         };
         link.claims.iter().filter_map(behind).sum()
     }

@@ -1,10 +1,10 @@
 //! The unknowns of the fixed point. Backlogs are in seconds: the time that a packet behind them waits.
 
+use super::Constants;
 use super::backlog::Backlog;
 use super::problem::{Hop, Problem, Queue};
 use super::sawtooth::{Sawtooth, Swing};
 use super::transfers::Flight;
-use super::Constants;
 use crate::numeric::ratio;
 
 /// What connections keep of a queue that other traffic fills.

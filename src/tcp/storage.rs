@@ -62,7 +62,8 @@ impl Moments {
     fn levels(self, offset: f64, probability: f64) -> [Level; SLICES.len() + 1] {
         let scv = (ratio(self.square, self.mean * self.mean) - 1.0).max(0.0);
         let (present, spread) = ((2.0 / (1.0 + scv)).min(1.0), scv.min(1.0).sqrt());
-        let mut levels = [Level { probability: probability * (1.0 - present), in_flight: offset, rank: 0.0 }; SLICES.len() + 1];
+        let mut levels =
+            [Level { probability: probability * (1.0 - present), in_flight: offset, rank: 0.0 }; SLICES.len() + 1];
         for (slice, level) in levels[1..].iter_mut().enumerate() {
             let (normal, exponential) = (NORMAL_MEANS[slice], EXPONENTIAL_MEANS[slice]);
             let factor = 1.0 + spread * normal + spread * spread * (exponential - 1.0 - normal);
@@ -135,7 +136,11 @@ impl Storage {
         let density = s * poisson_term(s, x);
         let mean = (s - density / mass).max(0.0);
         let square = (s + 1.0) * mean - x * density / mass;
-        Side { mass, density, moments: Moments { mean: mean * self.window, square: square * self.window * self.window } }
+        Side {
+            mass,
+            density,
+            moments: Moments { mean: mean * self.window, square: square * self.window * self.window },
+        }
     }
 
     /// Beyond `room` it has the gamma laws of shapes s and s + 1, the second with the load as its weight.
@@ -167,12 +172,17 @@ impl Storage {
             let shape = s + k as f64;
             mass += weight * tails[k];
             first += weight * (shape * tails[k + 1] - x * tails[k]);
-            second += weight * (shape * (shape + 1.0) * tails[k + 2] - 2.0 * x * shape * tails[k + 1] + x * x * tails[k]);
+            second +=
+                weight * (shape * (shape + 1.0) * tails[k + 2] - 2.0 * x * shape * tails[k + 1] + x * x * tails[k]);
         }
         if mass <= 0.0 {
             return Side { mass: 0.0, density: 1.0, moments: Moments::fixed(0.0) };
         }
-        Side { mass, density, moments: Moments { mean: (first / mass).max(0.0) * scale, square: second / mass * scale * scale } }
+        Side {
+            mass,
+            density,
+            moments: Moments { mean: (first / mass).max(0.0) * scale, square: second / mass * scale * scale },
+        }
     }
 }
 

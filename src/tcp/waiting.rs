@@ -13,7 +13,11 @@ const NEGLIGIBLE: f64 = 1e-7;
 /// Uniform over this width.
 fn uniform(probability: f64, mean: f64, width: f64) -> Bin {
     let width = width.min(2.0 * mean);
-    Bin { probability, waiting: Cumulants { mean, variance: width * width / 12.0, third: 0.0 }, idle: f64::from(mean <= 0.0) }
+    Bin {
+        probability,
+        waiting: Cumulants { mean, variance: width * width / 12.0, third: 0.0 },
+        idle: f64::from(mean <= 0.0),
+    }
 }
 
 pub(super) fn mean_of(bins: &[Bin]) -> f64 {
@@ -41,7 +45,11 @@ pub(super) fn with_bins(delay: &Delay, mut bins: Vec<Bin>) -> Delay {
         idle += bin.probability * bin.idle;
         waiting = waiting.mixed(bin.waiting, bin.probability / all);
     }
-    let in_means = |bin: &Bin| Bin { probability: bin.probability / all, waiting: bin.waiting.scaled(waiting.mean.recip()), ..*bin };
+    let in_means = |bin: &Bin| Bin {
+        probability: bin.probability / all,
+        waiting: bin.waiting.scaled(waiting.mean.recip()),
+        ..*bin
+    };
     Delay {
         waiting,
         contention: -ratio(idle, all).max(1.0 - FULL).ln(),
@@ -65,7 +73,8 @@ impl State<'_> {
             (sawtooth.top - sawtooth.fall * to_go.powf(sawtooth.concavity)).max(0.0)
         };
         let backlogged = presence * sawtooth.backlogged;
-        let phase = |phase: f64| uniform(backlogged / PHASES as f64, level(phase + 0.5), level(phase) - level(phase + 1.0));
+        let phase =
+            |phase: f64| uniform(backlogged / PHASES as f64, level(phase + 0.5), level(phase) - level(phase + 1.0));
         let mut bins: Vec<Bin> = (0..PHASES).map(|index| phase(index as f64)).collect();
         let scale = ratio(presence * standing.wait, mean_of(&bins));
         // Segments come and go in pairs, and a share that swings stretches every wait.
@@ -74,7 +83,8 @@ impl State<'_> {
         for bin in &mut bins {
             bin.waiting = bin.waiting.scaled(scale);
             bin.waiting.variance += variance_per_second * bin.waiting.mean;
-            bin.waiting.variance += packet_time.min(bin.waiting.mean).powi(2) / 3.0 + (stretch * bin.waiting.mean).powi(2);
+            bin.waiting.variance +=
+                packet_time.min(bin.waiting.mean).powi(2) / 3.0 + (stretch * bin.waiting.mean).powi(2);
         }
         bins.push(uniform(1.0 - backlogged, 0.0, 0.0));
         bins
@@ -85,7 +95,8 @@ impl State<'_> {
     fn variance_of_service(&self, index: usize) -> f64 {
         let (queue, state) = self.queue(index);
         let link = &self.problem.links[queue.link];
-        let rivals: f64 = link.claims.iter().filter(|claim| claim.queue != Some(index)).map(|claim| claim.carried).sum();
+        let rivals: f64 =
+            link.claims.iter().filter(|claim| claim.queue != Some(index)).map(|claim| claim.carried).sum();
         let counts_packets = matches!(queue.buffer, Some(crate::network::Length::Packets(_)));
         let by_sizes = if counts_packets { (state.tcp_packet_bits - state.packet_bits).max(0.0) } else { 0.0 };
         (rivals / state.shares.mean * state.tcp_packet_bits + by_sizes) / state.shares.mean
@@ -100,10 +111,18 @@ impl State<'_> {
         let full = self.overflow_wait(index).max(standing);
         let around = |wait: &Wait, phase: &Bin| {
             // The sawtooth shrinks to fit between an empty buffer and a full one.
-            let room = if wait.seconds > standing { 1.0 - ratio(wait.seconds - standing, full - standing) } else { ratio(wait.seconds, standing) };
+            let room = if wait.seconds > standing {
+                1.0 - ratio(wait.seconds - standing, full - standing)
+            } else {
+                ratio(wait.seconds, standing)
+            };
             let mean = wait.seconds + room.max(0.0) * (phase.waiting.mean - standing);
             let swing = (wait.seconds - standing).abs().min(full - mean).max(0.0);
-            let mut bin = uniform(wait.probability * phase.probability, mean.max(0.0), 2.0 * self.constants.backlog_swing * swing);
+            let mut bin = uniform(
+                wait.probability * phase.probability,
+                mean.max(0.0),
+                2.0 * self.constants.backlog_swing * swing,
+            );
             bin.waiting.variance += room * room * phase.waiting.variance;
             bin
         };
@@ -120,7 +139,8 @@ impl State<'_> {
         }
         // The variance of M/D/1 is its mean squared, plus two thirds of that mean times a packet's time.
         let (added, packet_time) = (state.packet_wait, state.tcp_packet_bits / state.shares.busy);
-        let one_by_one = Cumulants::gamma_like(added, added * (added + 2.0 * base.waiting.mean + 2.0 / 3.0 * packet_time));
+        let one_by_one =
+            Cumulants::gamma_like(added, added * (added + 2.0 * base.waiting.mean + 2.0 / 3.0 * packet_time));
         let one_by_one = Bin { probability: 1.0, waiting: one_by_one, idle: (-2.0 * added / packet_time).exp() };
         let room_left = state.room_left(queue, tcp_wait);
         if tcp_wait <= 0.0 && base.histogram.is_none() {
@@ -145,7 +165,8 @@ impl State<'_> {
             let path = &self.problem.paths[member.path];
             path.is_bulk() && path.tcp.window.is_none() && self.responsiveness(member.path) < 0.5
         };
-        let is_filled = state.transfer_load(queue) >= FULL || state.standing.wait > 0.0 && queue.members.iter().any(is_unchecked);
+        let is_filled =
+            state.transfer_load(queue) >= FULL || state.standing.wait > 0.0 && queue.members.iter().any(is_unchecked);
         state.shares.busy < STARVED * self.problem.links[queue.link].capacity
             || !queue.cross.probe.waiting.mean.is_finite()
             || self.overflow_wait(index).is_infinite() && is_filled

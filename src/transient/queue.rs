@@ -2,9 +2,9 @@
 
 use super::TransientPoint;
 use crate::error::{Result, ensure};
-use crate::solve::Solved;
 use crate::network::{ArrivalLaw, ClassId, Length, PortId, RedRule, SizeMoments};
 use crate::queue::{FULL, auto, red_average};
+use crate::solve::Solved;
 use crate::spec::Scheduler;
 use crate::text::percent;
 use crate::{QueueBin, Time};
@@ -143,7 +143,9 @@ impl Queue {
             service_rate: share * link.capacity / sizes.mean(),
             service_scv: sizes.scv(),
             places: (room + f64::from(link.scheduler != Scheduler::Gps)).max(1.0),
-            red: first_red.filter(|_| has_one_red).map(|aqm| aqm.on_link(link.capacity).discipline().drop_curve(sizes.mean())),
+            red: first_red
+                .filter(|_| has_one_red)
+                .map(|aqm| aqm.on_link(link.capacity).discipline().drop_curve(sizes.mean())),
         };
         Ok(Modelled { queue, description, warnings })
     }

@@ -81,7 +81,11 @@ fn web(rng: &mut Rng, rate: f64) -> Traffic {
 
 fn backup(rng: &mut Rng) -> Traffic {
     let window = rng.random_bool(0.25).then(|| between(rng, 10.0, 3000.0).round());
-    Traffic::Backup { connections: between(rng, 1.0, 60.0).round(), window, control: ["cubic", "reno"].choose(rng).unwrap() }
+    Traffic::Backup {
+        connections: between(rng, 1.0, 60.0).round(),
+        window,
+        control: ["cubic", "reno"].choose(rng).unwrap(),
+    }
 }
 
 impl Flow {
@@ -98,7 +102,9 @@ impl Flow {
         let keys = match self.traffic {
             Traffic::Video { rate } => format!("rate = '{rate} bps'"),
             Traffic::Web { rate, bytes, scv, control } => {
-                format!("rate = '{rate} bps', tcp = {{ transfer = {{ mean = '{bytes} B', scv = {scv} }}, control = '{control}' }}")
+                format!(
+                    "rate = '{rate} bps', tcp = {{ transfer = {{ mean = '{bytes} B', scv = {scv} }}, control = '{control}' }}"
+                )
             }
             Traffic::Backup { connections, window, control } => {
                 let window = window.map(|segments| format!(", window = '{} bit'", segments * PAYLOAD_BITS));
@@ -115,7 +121,10 @@ fn row(ports: &[&Port], flows: &[Flow]) -> String {
     text.extend(["video", "web", "backup"].map(|class| format!("{{ name = '{class}', packet_size = '1500 B' }},")));
     text += "]\nlinks = [\n";
     for (index, Port { line, delay, .. }) in ports.iter().enumerate() {
-        text += &format!("{{ from = 'r{index}', to = 'r{}', {line}, delay = '{delay} s', qos = 'q{index}' }},\n", index + 1);
+        text += &format!(
+            "{{ from = 'r{index}', to = 'r{}', {line}, delay = '{delay} s', qos = 'q{index}' }},\n",
+            index + 1
+        );
     }
     text += &format!("]\nflows = [\n{}]\n", String::from_iter(flows.iter().map(Flow::text)));
     text.extend(ports.iter().enumerate().map(|(index, port)| format!("qos.q{index} = {{ {} }}\n", port.profile)));
@@ -146,7 +155,9 @@ impl Growing {
 
     fn text(&self, growth: f64) -> String {
         let mut flows = self.flows.clone();
-        if let Some(Traffic::Video { rate } | Traffic::Web { rate, .. }) = flows.last_mut().map(|flow| &mut flow.traffic) {
+        if let Some(Traffic::Video { rate } | Traffic::Web { rate, .. }) =
+            flows.last_mut().map(|flow| &mut flow.traffic)
+        {
             *rate = self.spare * growth.max(1e-6);
         }
         row(&[&self.port], &flows)
@@ -179,7 +190,12 @@ fn more_traffic_never_speeds_tcp_up() {
         for growth in (0..=20).map(|step| f64::from(step) / 20.0) {
             for (flow, slowest) in case.at(growth).flows().zip(&mut slowest) {
                 if slowness(&flow) < *slowest * (1.0 - SETTLED) {
-                    return Some(format!("{seed} at {growth}: {} by {:.3}\n{}", flow.name, slowness(&flow) / *slowest, case.text(growth)));
+                    return Some(format!(
+                        "{seed} at {growth}: {} by {:.3}\n{}",
+                        flow.name,
+                        slowness(&flow) / *slowest,
+                        case.text(growth)
+                    ));
                 }
                 *slowest = slowest.max(slowness(&flow));
             }
@@ -233,7 +249,8 @@ impl Row {
     fn new(seed: u64) -> Self {
         let rng = &mut rng(seed);
         let (usual, links) = (between(rng, 2e6, 5e10), rng.random_range(1..=4));
-        let rates: Vec<f64> = (0..links).map(|_| if rng.random_bool(0.3) { usual } else { usual * between(rng, 0.5, 2.0) }).collect();
+        let rates: Vec<f64> =
+            (0..links).map(|_| if rng.random_bool(0.3) { usual } else { usual * between(rng, 0.5, 2.0) }).collect();
         let ports = rates.iter().map(|&rate| port(rng, rate)).collect();
         let count = rng.random_range(1..=6);
         let flow = |index: usize| {
@@ -289,7 +306,8 @@ fn no_connection_sends_more_than_its_window_in_a_round_trip() {
 fn no_percentile_is_beyond_the_buffers_on_its_path() {
     assert_on_rows(|row, result| {
         row.flows.iter().zip(result.flows()).find_map(|(flow, found)| {
-            let longest: Option<f64> = row.ports_of(flow).iter().map(|port| Some(port.delay + port.longest_wait?)).sum();
+            let longest: Option<f64> =
+                row.ports_of(flow).iter().map(|port| Some(port.delay + port.longest_wait?)).sum();
             (found.percentile(99.0)?.seconds() > longest? * (1.0 + 1e-9)).then(|| format!("{found:?}"))
         })
     });
@@ -312,7 +330,8 @@ fn a_link_that_is_not_full_has_no_standing_queue() {
         }
         let mut links = result.links().filter(|link| link.carried.bps() < 0.7 * link.capacity.bps());
         links.find_map(|link| {
-            let longest = link.classes.iter().filter_map(|class| class.delay).map(|delay| delay.seconds()).fold(0.0, f64::max);
+            let longest =
+                link.classes.iter().filter_map(|class| class.delay).map(|delay| delay.seconds()).fold(0.0, f64::max);
             let is_lossless = link.classes.iter().all(|class| class.loss.unwrap_or(0.0) < 1e-12);
             (is_lossless && longest > 6.0 * SEGMENT_BITS / link.capacity.bps()).then(|| format!("{link:?}"))
         })
@@ -330,7 +349,11 @@ fn an_idle_fast_link_changes_nothing_but_propagation() {
         let fast = Port { rate, delay, line: format!("capacity = '{rate} bps'"), profile, longest_wait: None };
         let ports = Vec::from_iter([&shortened, &fast].into_iter().chain(&row.ports[1..]));
         let moved = |router: usize| router + usize::from(router > 0);
-        let flows = Vec::from_iter(row.flows.iter().map(|flow| Flow { from: moved(flow.from), to: moved(flow.to), ..flow.clone() }));
+        let flows = Vec::from_iter(row.flows.iter().map(|flow| Flow {
+            from: moved(flow.from),
+            to: moved(flow.to),
+            ..flow.clone()
+        }));
         let longer = eval(&network(&self::row(&ports, &flows)));
         result.flows().zip(longer.flows()).filter(|(flow, _)| flow.round_trip.is_some()).find_map(|(ours, theirs)| {
             let figures = |flow: &FlowResult| [slowness(flow), seconds(flow.round_trip), flow.loss.unwrap() + 1e-3];

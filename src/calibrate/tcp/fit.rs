@@ -44,7 +44,9 @@ fn moved(mut constants: Constants, move_of: impl Fn(usize) -> f64) -> Constants 
 
 /// One case's terms of the normal equations.
 fn normal_equations(sample: &Sample, constants: Constants, count: usize) -> (DMatrix<f64>, DVector<f64>) {
-    let logs = |residuals: &[Residual]| DVector::from_iterator(residuals.len(), residuals.iter().map(|residual| residual.log_ratio));
+    let logs = |residuals: &[Residual]| {
+        DVector::from_iterator(residuals.len(), residuals.iter().map(|residual| residual.log_ratio))
+    };
     let residuals = sample.residuals(&constants);
     let here = logs(&residuals);
     let nudged = |is_nudged: &dyn Fn(usize) -> bool| {
@@ -72,9 +74,10 @@ pub(super) fn fit(samples: &[Sample], mut constants: Constants, steps: usize) ->
     for step in 0..steps {
         let lot = samples.par_iter().filter(|sample| (sample.seed / 20) as usize % lots == step % lots);
         let terms: Vec<_> = lot.map(|sample| normal_equations(sample, constants, count)).collect();
-        let (curvature, slope) = terms
-            .into_iter()
-            .fold((DMatrix::zeros(count, count), DVector::zeros(count)), |sums, terms| (sums.0 + terms.0, sums.1 + terms.1));
+        let (curvature, slope) =
+            terms.into_iter().fold((DMatrix::zeros(count, count), DVector::zeros(count)), |sums, terms| {
+                (sums.0 + terms.0, sums.1 + terms.1)
+            });
         let start = constants;
         for damping in DAMPINGS {
             let damped = &curvature + DMatrix::identity(count, count) * damping * curvature.trace() / count as f64;

@@ -32,7 +32,8 @@ impl Measured {
     pub fn is_steady(&self) -> bool {
         const MOST_LOSS: f64 = 0.25;
         const LONGEST_TRANSFER_S: f64 = 30.0;
-        let is_steady = |flow: &Figures| flow.loss < MOST_LOSS && flow.transfer.is_none_or(|time| time < LONGEST_TRANSFER_S);
+        let is_steady =
+            |flow: &Figures| flow.loss < MOST_LOSS && flow.transfer.is_none_or(|time| time < LONGEST_TRANSFER_S);
         self.flows.iter().all(|flow| flow.as_ref().is_some_and(is_steady))
     }
 }

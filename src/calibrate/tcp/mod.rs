@@ -47,7 +47,8 @@ pub fn fit(measurements: &str, source: &str, steps: usize) -> Result<String> {
     let values = fitted.by_name();
     let with_value = |line: &str| {
         let named = line.trim().split_once(" = ").and_then(|(name, _)| values.iter().find(|(other, _)| *other == name));
-        named.map_or_else(|| format!("{line}\n"), |(name, value)| format!("    {name} = {:?},\n", fit::rounded(**value)))
+        named
+            .map_or_else(|| format!("{line}\n"), |(name, value)| format!("    {name} = {:?},\n", fit::rounded(**value)))
     };
     Ok(source.lines().map(with_value).collect())
 }
@@ -63,7 +64,10 @@ pub fn check(measurements: &str) -> Result<String> {
             errors.entry((Family::of(sample.seed), residual.kind, residual.figure)).or_default().push(error);
         }
     }
-    let mut table = format!("{:10} {:10} {:10} {:>6} {:>7} {:>7} {:>7}\n", "family", "flows", "figure", "count", "mean", "median", "p95");
+    let mut table = format!(
+        "{:10} {:10} {:10} {:>6} {:>7} {:>7} {:>7}\n",
+        "family", "flows", "figure", "count", "mean", "median", "p95"
+    );
     for ((family, kind, figure), mut errors) in errors {
         errors.sort_by(f64::total_cmp);
         let [family, kind, figure] = [format!("{family:?}"), format!("{kind:?}"), format!("{figure:?}")];

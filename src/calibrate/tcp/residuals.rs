@@ -63,7 +63,8 @@ impl Sample {
                 Some(_) if flow.is_bulk() => Kind::Bulk,
                 Some(_) => Kind::Transfers,
             };
-            let length = |(ports, _): (Vec<_>, f64)| ports.iter().map(|&port| network.interface(port).propagation).sum();
+            let length =
+                |(ports, _): (Vec<_>, f64)| ports.iter().map(|&port| network.interface(port).propagation).sum();
             let propagation = solved.routing().paths(id).into_iter().map(length).fold(f64::INFINITY, f64::min);
             SampledFlow { kind, propagation, truth }
         };
@@ -78,7 +79,8 @@ impl Sample {
         const LONGEST_CYCLE_S: f64 = 20.0;
         let network = self.solved.network();
         let flows = || network.flows.iter().zip(&self.flows);
-        let packet_rate = |(flow, sampled): (&Flow, &SampledFlow)| sampled.truth.throughput / network.size_laws[flow.size].mean();
+        let packet_rate =
+            |(flow, sampled): (&Flow, &SampledFlow)| sampled.truth.throughput / network.size_laws[flow.size].mean();
         let seconds = packets as f64 / flows().map(packet_rate).sum::<f64>();
         flows().filter(|(flow, _)| flow.is_bulk()).all(|(flow, sampled)| {
             let round_trip = sampled.truth.delay + sampled.propagation;

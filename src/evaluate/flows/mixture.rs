@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
-use crate::evaluate::links::Crossing;
-use crate::queue::histogram::{self, NO_WAIT};
 use super::moments::PathSum;
 use super::tail::{Piece, Tail};
+use crate::evaluate::links::Crossing;
 use crate::network::{SizeLaw, SizeShape};
+use crate::queue::histogram::{self, NO_WAIT};
 use crate::queue::{Bin, Cumulants};
 
 /// Beyond this many groups, the two nearest in length are merged.

@@ -10,16 +10,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use wide::f64x4;
 
-use crate::evaluate::links::Crossing;
-use crate::evaluate::loads::layout::RouteGraphs;
-use crate::evaluate::loads::line_graph::LineGraph;
-use crate::evaluate::links::SolvedLinks;
-use crate::evaluate::loads::Pass;
 use self::mixture::Mixture;
 pub(crate) use self::mixture::PathDelays;
-pub(crate) use self::uncertainty::ErrorSum;
 use self::moments::{DelaySum, Lossless, MeanTerms, Means, MomentTerms, Moments, PathSum, sweep};
 use self::tail::Tail;
+pub(crate) use self::uncertainty::ErrorSum;
+use crate::evaluate::links::Crossing;
+use crate::evaluate::links::SolvedLinks;
+use crate::evaluate::loads::Pass;
+use crate::evaluate::loads::layout::RouteGraphs;
+use crate::evaluate::loads::line_graph::LineGraph;
 use crate::evaluate::loads::port_pairs::JUNCTION;
 use crate::evaluate::loads::types::{LANES, block_and_lane};
 use crate::network::FlowId;
@@ -285,8 +285,9 @@ pub(super) fn tally_by_pairs(pass: Pass, rates: &[f64x4], links: &SolvedLinks) -
         let in_packets = |(block, &bits): (usize, &f64x4)| (bits * layout.types.packets_per_bit(block)).reduce_add();
         bits_by_block.iter().enumerate().map(in_packets).sum::<f64>()
     };
-    let sent =
-        |demand: &Demand| demand.base_rate * network.scale[demand.class] / layout.types.sizes[demand.size].moments.bits();
+    let sent = |demand: &Demand| {
+        demand.base_rate * network.scale[demand.class] / layout.types.sizes[demand.size].moments.bits()
+    };
     let (packets, packet_rate) =
         rayon::join(on_their_way, || routing.routes.iter().flat_map(|route| &route.demands.list).map(sent).sum());
     packets.is_finite().then(|| Tally::of_lossless(network.flows.len(), packet_rate, packets))

@@ -87,7 +87,8 @@ pub(super) fn add_doubts(
         // Most flows would keep their verdicts even if all of their delay were waiting, and need no sum.
         swept_lanes[entry.lane()] |= links.has_own_errors || {
             let as_all_waiting = ErrorSum::of_link(LinkError::OPEN_LOOP, figures.delay, figures.loss).of_flow();
-            *sla != Sla::default() && figures.is_near_a_bound(sla, network.call(&network.flows[demand.flow]), &as_all_waiting)
+            *sla != Sla::default()
+                && figures.is_near_a_bound(sla, network.call(&network.flows[demand.flow]), &as_all_waiting)
         };
     }
     for lane in (0..LANES).filter(|&lane| swept_lanes[lane]) {

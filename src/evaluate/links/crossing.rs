@@ -1,7 +1,7 @@
 //! What crossing one port does to a packet of one stream.
 
-use super::describe::StreamSlot;
 use super::SolvedLink;
+use super::describe::StreamSlot;
 use crate::network::{Interface, SizeMoments};
 use crate::queue::{Bin, Cumulants, Delay};
 

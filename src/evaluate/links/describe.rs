@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use wide::f64x4;
 
-use crate::evaluate::loads::{Loads, Pass};
 use crate::evaluate::loads::port_pairs::PairId;
 use crate::evaluate::loads::types::{LANES, block_and_lane};
+use crate::evaluate::loads::{Loads, Pass};
 use crate::network::{ArrivalLaw, ClassId, Length, PortId, SizeMoments, TokenBucket, TypeId};
 use crate::queue::{ClassLoad, InputLink, LinkLoad, Shaper, Stream, Traffic, auto, is_probe, pacing_rate};
 

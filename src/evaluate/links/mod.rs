@@ -12,13 +12,13 @@ use wide::f64x4;
 
 use self::acceleration::Accelerator;
 pub(crate) use self::crossing::Crossing;
+use self::describe::{Describer, Description, StreamSlot};
 pub(crate) use self::given::GivenLink;
 pub(super) use self::given::GivenLinks;
 use crate::doubt::{Doubt, LinkError};
-use self::describe::{Describer, Description, StreamSlot};
-use crate::lazy::Lazy;
-use crate::evaluate::loads::{Loads, Pass, padded};
 use crate::evaluate::loads::types::Types;
+use crate::evaluate::loads::{Loads, Pass, padded};
+use crate::lazy::Lazy;
 use crate::network::{ClassId, IdVec, Interface, Network, PortId, Treatment};
 use crate::queue::{self, FULL, LinkSolution, Model};
 
@@ -221,7 +221,8 @@ impl Solver<'_> {
             for table in [&mut delays, &mut losses].into_iter().filter(|table| !table.is_empty()) {
                 pairs.onto(port).1.iter().for_each(|&pair| table[pair as usize] = f64x4::ZERO);
             }
-            let mut note = |(pair, lane): StreamSlot, delay| delays[pair as usize].as_mut_array()[usize::from(lane)] = delay;
+            let mut note =
+                |(pair, lane): StreamSlot, delay| delays[pair as usize].as_mut_array()[usize::from(lane)] = delay;
             let Some(whole) = link.whole.get() else {
                 link.mean_delays.iter().for_each(|&(lane, delay)| note(lane, delay));
                 continue;
@@ -250,8 +251,9 @@ impl Kept {
     fn new(link: SolvedLink, interface: &Interface, keep: Keep) -> Self {
         let SolvedLink { description, solution } = &link;
         let is_lossy = solution.streams.iter().any(|delay| delay.packet_loss != 0.0 || delay.bit_loss != 0.0);
-        let is_notable =
-            !solution.caveats.is_empty() || !solution.errors.is_empty() || description.link.classes.iter().any(|class| class.place.is_none());
+        let is_notable = !solution.caveats.is_empty()
+            || !solution.errors.is_empty()
+            || description.link.classes.iter().any(|class| class.place.is_none());
         let (whole, is_tandem, mut mean_delays) = (Lazy::default(), description.is_tandem, Vec::new());
         if keep == Keep::Whole || is_lossy || is_notable {
             whole.get_or_make(|| Box::new(link));
@@ -282,7 +284,9 @@ pub(super) fn solve(
     let drops: Vec<bool> = network.profiles.iter().map(|profile| profile.classes.iter().any(drops)).collect();
     let can_lose = |port: PortId| {
         let interface = network.interface(port);
-        given.get(port).is_some() || demand[port] > 0.0 && drops[interface.profile.index()] || demand[port] >= FULL * interface.capacity()
+        given.get(port).is_some()
+            || demand[port] > 0.0 && drops[interface.profile.index()]
+            || demand[port] >= FULL * interface.capacity()
     };
     let (mut accelerator, mut unsettled) = (Accelerator::default(), None);
     let (mut unknowns, mut survival) = (Vec::<StreamSlot>::new(), Vec::new());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::line_graph::{Builder, Unnumbered, LineGraph};
+use super::line_graph::{Builder, LineGraph, Unnumbered};
 use super::port_pairs::PortPairs;
 use super::types::Types;
 use crate::network::Network;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::port_pairs::{Approach, JUNCTION, PairId, PortPairs};
 use super::types::{LANES, Types, block_and_lane};
 use crate::network::PortId;
-use crate::routing::{Dag, MOST_PAIRS_AT_A_NODE, NodeIndex, Demands};
+use crate::routing::{Dag, Demands, MOST_PAIRS_AT_A_NODE, NodeIndex};
 
 const NONE: u32 = u32::MAX;
 /// A share is looked for among so many of those before it.

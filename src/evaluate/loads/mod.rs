@@ -11,9 +11,9 @@ use std::sync::Arc;
 use wide::f64x4;
 
 use self::layout::{Layout, RouteGraphs};
-use crate::lazy::Lazy;
 use self::line_graph::LineGraph;
 use self::port_pairs::JUNCTION;
+use crate::lazy::Lazy;
 use crate::network::{IdVec, Network, PortId};
 use crate::queue::{PROBE_BPS, is_probe};
 use crate::routing::{Demand, Route, Routing};

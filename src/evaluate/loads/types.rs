@@ -38,19 +38,15 @@ impl Types {
                 singles.push((flow.to, flow.from, id));
             } else {
                 let (class, size) = (flow.class, flow.size);
-                of_flow[id] = *known
-                    .entry((class, size))
-                    .or_insert_with(|| list.push(TrafficType { class, size, flow: None }));
+                of_flow[id] =
+                    *known.entry((class, size)).or_insert_with(|| list.push(TrafficType { class, size, flow: None }));
             }
         }
         let first_single_block = if singles.is_empty() { usize::MAX } else { list.len() / LANES };
         singles.sort_unstable();
         for (.., id) in singles {
-            of_flow[id] = list.push(TrafficType {
-                class: network.flows[id].class,
-                size: network.flows[id].size,
-                flow: Some(id),
-            });
+            of_flow[id] =
+                list.push(TrafficType { class: network.flows[id].class, size: network.flows[id].size, flow: Some(id) });
         }
         Self { list, of_flow, sizes: network.size_laws.iter().map(|law| law.summary()).collect(), first_single_block }
     }

@@ -5,7 +5,9 @@ use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
 use crate::network::{ClassId, FlowId, PortId};
-use crate::output::evaluation::{Extra, bound_cell, doubt_text, extras, hottest_links, missed_bounds, worst_delay, worst_flows};
+use crate::output::evaluation::{
+    Extra, bound_cell, doubt_text, extras, hottest_links, missed_bounds, worst_delay, worst_flows,
+};
 use crate::output::forecast::{by_urgency, due_text};
 use crate::output::table::{Cell, fraction, row};
 use crate::output::what_if::{Medium, changes, state_cell, summary_cells};
@@ -37,8 +39,9 @@ pub(super) fn chosen_flows(result: &Evaluation, most: usize) -> IndexSet<FlowId>
     let missed = missed_bounds(result).into_iter().map(|(flow, ..)| flow);
     let in_doubt = result.flows.ids().filter(|&flow| !result.flows[flow].doubts.is_empty());
     let mut chosen = IndexSet::new();
-    for flow in
-        missed.chain(in_doubt).chain(worst_flows(result, most).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
+    for flow in missed
+        .chain(in_doubt)
+        .chain(worst_flows(result, most).into_iter().zip(largest).flat_map(|(worst, large)| [worst, large]))
     {
         if chosen.len() < most {
             chosen.insert(flow);

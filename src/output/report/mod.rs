@@ -4,10 +4,10 @@ mod data;
 mod layout;
 mod verdict;
 
-use crate::solve::Solved;
 use crate::network::LinkId;
 use crate::plan::states::{States, starting_point};
 use crate::plan::{self, Failures, ForecastOptions, HeadroomOptions, Parameter, WhatIfOptions};
+use crate::solve::Solved;
 use crate::{Model, Network, Plot, Progress, Result};
 
 /// Flows times failures that are tried by default: some seconds' work.

@@ -59,8 +59,11 @@ impl Findings<'_> {
             }
             (_, slas) if peak > ceiling => {
                 let well = if slas == 0 { "No link is overloaded" } else { "Every SLA is met" };
-                let text =
-                    format!("{well}{doubts}, but a link at {} is past the ceiling of {}", percent(peak), percent(ceiling));
+                let text = format!(
+                    "{well}{doubts}, but a link at {} is past the ceiling of {}",
+                    percent(peak),
+                    percent(ceiling)
+                );
                 json!({ "state": "neutral", "text": text })
             }
             (_, 0) => json!({ "state": "neutral", "text": "No link is overloaded; no SLAs are set" }),
@@ -84,7 +87,8 @@ impl Findings<'_> {
             _ if failures.is_empty() => json!({ "state": "neutral", "text": "No failure was tried" }),
             None => {
                 let in_doubt = failures.iter().filter(|failure| failure.of_others().doubtful > 0).count();
-                let doubts = if in_doubt > 0 { format!(", with verdicts in doubt in {in_doubt}") } else { String::new() };
+                let doubts =
+                    if in_doubt > 0 { format!(", with verdicts in doubt in {in_doubt}") } else { String::new() };
                 let state = if past.is_empty() && in_doubt == 0 { "good" } else { "neutral" };
                 let text = format!("Survives each of {}{doubts}", count(failures.len(), "failure"));
                 json!({ "state": state, "text": text, "detail": peak })

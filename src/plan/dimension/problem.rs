@@ -6,9 +6,9 @@ use super::choices::{Choice, choices};
 use super::survey::Survey;
 use super::{DimensionOptions, modules};
 use crate::Result;
-use crate::solve::Solved;
 use crate::network::{GroupId, IdVec, Interface, Network, PortGroups, PortId, check_utilization};
 use crate::plan::states::{Ceilings, State, States, has_slas, share_queues_if, state_text, summary_of_others};
+use crate::solve::Solved;
 use crate::text::{count, list_some, percent};
 use crate::workers::locked;
 
@@ -85,8 +85,11 @@ impl<'a> Problem<'a> {
                 .for_each(|(highest, utilization)| *highest = highest.max(utilization));
             let scenario = states.scenario(state.scenario);
             let missed = if has_slas { summary_of_others(solved, &scenario).sla_violations } else { 0 };
-            let fullest =
-                solved.network().ports.ids().max_by(|&a, &b| solved.utilization(a).total_cmp(&solved.utilization(b)))?;
+            let fullest = solved
+                .network()
+                .ports
+                .ids()
+                .max_by(|&a, &b| solved.utilization(a).total_cmp(&solved.utilization(b)))?;
             let how = match solved.utilization(fullest) {
                 _ if missed > 0 => format!("{} missed", count(missed, "SLA")),
                 utilization if utilization <= self.ceilings.of(&scenario, planned) => return None,
@@ -149,7 +152,8 @@ impl<'a> Problem<'a> {
                     .map(|links| format!("the smallest module was chosen for want of any traffic on {links}")),
             );
         }
-        let polices = |port: &PortId| after.port_figures(*port).classes.iter().any(|class| class.policed > NOTABLY_POLICED);
+        let polices =
+            |port: &PortId| after.port_figures(*port).classes.iter().any(|class| class.policed > NOTABLY_POLICED);
         let policed = list_some(network.ports.ids().filter(polices).map(|port| network.ports[port].name()), 3);
         warnings.extend((!policed.is_empty()).then(|| format!("the ceiling also counts the traffic that policers drop, on {policed}; lower that traffic, or raise their rates")));
         warnings

@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use super::choices::Choice;
 use super::{DimensionOptions, Problem};
-use crate::solve::Solved;
 use crate::network::{FlowId, GroupId, IdVec, Network};
 use crate::plan::states::State;
 use crate::result::HopFigures;
+use crate::solve::Solved;
 use crate::{Result, SlaBound};
 
 /// Links whose merit is this part of the best go up together.

@@ -3,9 +3,9 @@
 use indexmap::IndexSet;
 
 use super::{FlowDue, ForecastOptions};
-use crate::solve::Solved;
 use crate::network::{FlowId, IdVec, Network};
 use crate::plan::states::{State, States, has_slas, share_queues};
+use crate::solve::Solved;
 use crate::{Result, SlaBound, Status};
 
 /// In years.

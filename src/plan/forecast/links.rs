@@ -2,10 +2,10 @@
 //! once, and its logarithm is so smooth that a few evaluations give all of its course.
 
 use super::{ForecastOptions, LinkDue};
-use crate::solve::Solved;
 use crate::network::{Network, PortId};
 use crate::numeric::falling_root;
 use crate::plan::states::{Ceilings, State, States, loads_only};
+use crate::solve::Solved;
 use crate::{Rate, Result};
 
 /// The evaluations for each unit by which the logarithms of the growth factors come to differ, which gives about six

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 use super::framing::Framing;
 use super::paths::pin;
 use crate::Progress;
-use crate::solve::Solved;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId, RouterId, Steering};
 use crate::routing::{Topology, Tree};
+use crate::solve::Solved;
 
 /// The gap between the peak and its bound at which the work is done.
 const GAP: f64 = 1e-3;

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::framing::Framing;
-use crate::solve::Solved;
 use crate::network::{IdVec, Network, PortId, RouterId, Steering};
 use crate::routing::{MetricChange, Search, Topology, UNREACHABLE, touches};
+use crate::solve::Solved;
 
 /// All traffic to one destination under some metrics.
 #[derive(Clone)]

@@ -2,8 +2,8 @@
 
 use super::score::Score;
 use super::{Objective, OptimizeOptions, WorstState};
-use crate::solve::Solved;
 use crate::plan::states::{State, States, share_queues_if, summary_of_others};
+use crate::solve::Solved;
 use crate::{Network, Progress, Result};
 
 /// A search watches this many states from its start: the worst. It takes in others as they turn out to matter.

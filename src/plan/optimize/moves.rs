@@ -8,10 +8,10 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use super::judge::Candidate;
 use super::paths::pin;
 use super::{Change, Objective, OptimizeOptions};
-use crate::solve::Solved;
 use crate::network::{ClassId, FlowId, Network, PortGroups, PortId, ProfileId, Steering};
 use crate::routing::{Topology, Tree};
 use crate::simulate::variates::Rng;
+use crate::solve::Solved;
 use crate::text::rounded;
 
 /// The most paths over which one flow is split.

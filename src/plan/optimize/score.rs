@@ -1,8 +1,8 @@
 //! How good a network is, in one state and over several.
 
 use super::Objective;
-use crate::solve::Solved;
 use crate::queue::FULL;
+use crate::solve::Solved;
 use crate::{Status, Time};
 
 /// A packet that is lost counts as this many that are on time.

@@ -4,10 +4,10 @@ use super::worst::{Severity, Worst, worst_flow, worst_link};
 use super::{HotLink, ScenarioResult, WhatIfOptions, WorstFlow, WorstLink};
 use crate::Status;
 use crate::evaluate::RouteFigures;
-use crate::solve::Solved;
 use crate::network::{FlowId, IdVec, PortId, Scenario};
 use crate::plan::states::{Ceilings, State, summary_of_others};
 use crate::routing::{RoutePlace, StandIn};
+use crate::solve::Solved;
 use crate::spec::Sla;
 
 const NAMES_IN_A_SWEEP: usize = 20;
@@ -167,8 +167,12 @@ impl<'a> Baseline<'a> {
     /// The hottest first.
     fn newly_hot(&self, solved: &Solved) -> Vec<PortId> {
         let crosses = |port, level| solved.utilization(port) >= level && self.utilization(port) < level;
-        let mut hot: Vec<PortId> =
-            solved.network().ports.ids().filter(|&port| crosses(port, self.options.hot) || crosses(port, 1.0)).collect();
+        let mut hot: Vec<PortId> = solved
+            .network()
+            .ports
+            .ids()
+            .filter(|&port| crosses(port, self.options.hot) || crosses(port, 1.0))
+            .collect();
         hot.sort_by(|&a, &b| solved.utilization(b).total_cmp(&solved.utilization(a)));
         hot
     }

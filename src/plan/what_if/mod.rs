@@ -13,8 +13,8 @@ use self::worst::Worst;
 use super::states::{Ceilings, States, starting_point};
 use super::{Failures, Shard};
 use crate::error::{Result, ensure};
-use crate::solve::Solved;
 use crate::network::{Network, check_utilization};
+use crate::solve::Solved;
 use crate::{Model, Progress, limits};
 
 /// Settings for [`what_if`].

@@ -189,8 +189,9 @@ impl WorstCase for WorstFlow {
     }
 
     fn keep_worse(&mut self, other: Self) {
-        let severity =
-            |flow: &Self| (Severity::new(flow.status, flow.delay.map_or(0.0, Time::seconds)), Reverse(flow.scenario_index));
+        let severity = |flow: &Self| {
+            (Severity::new(flow.status, flow.delay.map_or(0.0, Time::seconds)), Reverse(flow.scenario_index))
+        };
         if severity(&other) > severity(self) {
             *self = Self { base_delay: self.base_delay, added: self.added, ..other };
         }

@@ -5,11 +5,11 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{WorstFlow, WorstLink};
-use crate::solve::Solved;
 use crate::network::{FlowId, IdVec, Network, PeriodId, PortId};
 use crate::plan::states::{State, States};
 use crate::result::FlowFigures;
-use crate::routing::{Routing, RoutePlace};
+use crate::routing::{RoutePlace, Routing};
+use crate::solve::Solved;
 use crate::workers::locked;
 use crate::{Status, Time};
 

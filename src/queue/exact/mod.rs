@@ -54,7 +54,8 @@ pub(super) fn solve(link: &LinkLoad) -> Attempt {
     };
     let is_downstream = !link.inputs.is_empty();
     Ok(solution.stretched_if(
-        is_downstream, Doubt::OutsideModel,
+        is_downstream,
+        Doubt::OutsideModel,
         "takes traffic from upstream links as Poisson, so it is exact only on a first hop",
     ))
 }

@@ -5,9 +5,9 @@
 
 use super::shaper;
 use crate::doubt::Doubt;
-use crate::queue::{ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, auto};
 use crate::network::{Length, Place, SizeMoments, TokenBucket};
 use crate::numeric::soft_min;
+use crate::queue::{ClassLoad, Delay, FULL, LinkLoad, LinkSolution, Model, auto};
 use crate::spec::Scheduler;
 
 /// Below this scv of sizes, a bucket holds a number of packets rather than of bits.
@@ -58,7 +58,11 @@ pub(in crate::queue) fn solve(link: &LinkLoad, model: Model) -> LinkSolution {
     };
     let is_uneven = link.classes.iter().any(has_mixed_flows);
     solution
-        .stretched_if(link.classes.iter().any(is_small), Doubt::TinyBuffer, "is rough where a policer's burst holds less than two packets")
+        .stretched_if(
+            link.classes.iter().any(is_small),
+            Doubt::TinyBuffer,
+            "is rough where a policer's burst holds less than two packets",
+        )
         .stretched_if(
             is_uneven,
             Doubt::MixedPolicing,

@@ -6,9 +6,9 @@
 
 use statrs::function::gamma::gamma_ur;
 
-use crate::queue::{Bin, Cumulants, Delay, LinkLoad, LinkSolution, Model, auto, bound};
 use crate::network::{Place, TokenBucket};
 use crate::numeric::blend;
+use crate::queue::{Bin, Cumulants, Delay, LinkLoad, LinkSolution, Model, auto, bound};
 use crate::spec::Scheduler;
 
 /// Near full load the odds against debt fall in proportion to the slack, and are taken at this load.

@@ -65,7 +65,8 @@ impl State<'_> {
         let segment_time = hop.packet_bits / state.elastic_capacity(queue);
         let shared = beyond_round_trips(segment_time, backlog.slack * own_round_trip, 1.0 - backlog.saturation);
         let tokens = (1.0 - backlog.saturation) * backlog.slack * queue.burst / state.elastic_capacity(queue);
-        let on_the_line = beyond_round_trips(hop.packet_bits / self.problem.links[queue.link].line_rate, round_trip, 1.0);
+        let on_the_line =
+            beyond_round_trips(hop.packet_bits / self.problem.links[queue.link].line_rate, round_trip, 1.0);
         (shared - tokens).max(on_the_line)
     }
 

@@ -116,7 +116,8 @@ impl State<'_> {
                 state.flights.push(Flight { part, window, burst, phase });
             }
             if limited.in_slow_start < 1.0 {
-                let (part, window) = (part * (1.0 - limited.in_slow_start), limited.steady.min(limited.sent + round.before));
+                let (part, window) =
+                    (part * (1.0 - limited.in_slow_start), limited.steady.min(limited.sent + round.before));
                 state.flights.push(Flight { part, window, burst: 0.0, phase: Phase::Avoidance });
             }
         }

@@ -4,7 +4,8 @@ use std::fmt::Write;
 
 use super::{Case, Dice, SEGMENT_BITS};
 
-const CLASSES: &str = "classes = [{ name = 'voice', codec = 'g711' }, { name = 'video' }, { name = 'web' }, { name = 'backup' }]";
+const CLASSES: &str =
+    "classes = [{ name = 'voice', codec = 'g711' }, { name = 'video' }, { name = 'web' }, { name = 'backup' }]";
 const CALL_BPS: f64 = 80e3;
 const MOST_CALLS: f64 = 100.0;
 const PACKETS: u64 = 2_000_000;
@@ -147,7 +148,10 @@ impl Sites {
                 false => "'poisson'".into(),
             };
             let sizes = format!("packet_size = '{} B'", dice.between(700.0, 1400.0).round());
-            add("video", format!("count = {count}, rate = '{} bps', {sizes}, arrivals = {arrivals}", video * unit / count));
+            add(
+                "video",
+                format!("count = {count}, rate = '{} bps', {sizes}, arrivals = {arrivals}", video * unit / count),
+            );
         }
         if web > 0.0 {
             let mean = dice.log_between(1e4, 2e6).round();
@@ -157,7 +161,8 @@ impl Sites {
         }
         if dice.chance(chances.backup) {
             let connections = dice.log_between(0.7, 20.0).round();
-            let mut tcp = format!("connections = {connections}, control = '{}'", dice.pick(&["cubic", "cubic", "reno"]));
+            let mut tcp =
+                format!("connections = {connections}, control = '{}'", dice.pick(&["cubic", "cubic", "reno"]));
             if dice.chance(0.15) {
                 let _ = write!(tcp, ", window = '{} B'", dice.log_between(3e4, 5e5).round());
             }

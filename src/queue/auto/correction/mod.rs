@@ -1,20 +1,20 @@
 //! The fitted part of the default model: small smooth functions that give bounded corrections to the analysis.
 //! `src/calibrate` fits their weights to the project's own simulator.
 
-mod uncorrected;
 mod features;
 pub(crate) mod perceptron;
 mod stream_features;
 mod tags;
+mod uncorrected;
 
 use std::sync::LazyLock;
 
-pub(crate) use self::uncorrected::Uncorrected;
 pub(crate) use self::features::{Features, KINDS, Situation};
 use self::perceptron::{OUTPUTS, Perceptron, bounded, weigh, weigh_onto};
 use self::stream_features::OWN_FEATURES;
 pub(super) use self::stream_features::StreamContext;
 pub(crate) use self::stream_features::{StreamFeatures, StreamSituation};
+pub(crate) use self::uncorrected::Uncorrected;
 use crate::numeric::blend;
 
 /// Declares features as the named fields of a struct, which gives their values and their names in one order.

@@ -122,7 +122,8 @@ impl Solution {
 
 /// The room of the plain buffer that RED is most like in a lasting overload.
 pub(super) fn as_tail_drop(queue: &Queue, room: f64) -> f64 {
-    let highest = |class: &ClassLoad| class.aqm.map_or(f64::INFINITY, |aqm| aqm.discipline().drop_curve(class.sizes.mean()).max);
+    let highest =
+        |class: &ClassLoad| class.aqm.map_or(f64::INFINITY, |aqm| aqm.discipline().drop_curve(class.sizes.mean()).max);
     queue.members.iter().map(highest).fold(0.0, f64::max).min(room)
 }
 
