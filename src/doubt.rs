@@ -37,10 +37,12 @@ pub enum Doubt {
     CrowdedAcks,
     /// A class of higher priority carries TCP.
     BehindTcp,
+    /// Connections that one link holds back nearly fill another, which their largest windows then do.
+    TwoBottlenecks,
 }
 
 impl Doubt {
-    const ALL: [Self; 14] = [
+    const ALL: [Self; 15] = [
         Self::NearBound,
         Self::NotConverged,
         Self::OutsideModel,
@@ -55,6 +57,7 @@ impl Doubt {
         Self::NearlyFull,
         Self::CrowdedAcks,
         Self::BehindTcp,
+        Self::TwoBottlenecks,
     ];
 
     /// The words that tables and JSON have.
@@ -74,6 +77,7 @@ impl Doubt {
             Self::NearlyFull => "transfers nearly fill a link",
             Self::CrowdedAcks => "acknowledgements crowd a link",
             Self::BehindTcp => "behind TCP of higher priority",
+            Self::TwoBottlenecks => "connections with two bottlenecks",
         }
     }
 

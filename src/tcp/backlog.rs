@@ -18,6 +18,8 @@ const SMALLEST_WINDOW_BITS: f64 = 64.0;
 const BINS: usize = 48;
 /// Levels that are less likely than this change no figure.
 const NEGLIGIBLE: f64 = 1e-10;
+/// A backlog of so many buffers overflows for certain.
+const HIGHEST_FILL: f64 = 1e6;
 /// Connections that keep a bucket empty still leave this part of it to a burst before it overflows.
 const LEAST_TOKENS: f64 = 0.25;
 
@@ -74,6 +76,8 @@ struct WindowBin {
     burst: f64,
     segments: f64,
     in_slow_start: f64,
+    /// The part whose slow start ends before any loss.
+    wary: f64,
 }
 
 /// What one queue holds, in each of a few states.
@@ -202,6 +206,7 @@ impl State<'_> {
                     bin.burst += weight * burst;
                     bin.segments += weight * flight.window;
                     bin.in_slow_start += weight * f64::from(flight.phase != Phase::Avoidance);
+                    bin.wary += weight * path.wary;
                 }
             }
         }
@@ -232,10 +237,10 @@ impl<'a> Occupancy<'a> {
             return None;
         }
         for bin in bins.iter_mut().filter(|bin| bin.part > 0.0) {
-            let WindowBin { part, window, burst, segments, in_slow_start } = *bin;
+            let WindowBin { part, window, burst, segments, in_slow_start, wary } = *bin;
             let (window, burst) = (constants.own_window * window / part, constants.own_burst * burst / part);
             let (segments, in_slow_start) = (segments / part, in_slow_start / part);
-            *bin = WindowBin { part: part / rate, window, burst, segments, in_slow_start };
+            *bin = WindowBin { part: part / rate, window, burst, segments, in_slow_start, wary: wary / part };
         }
 
         let load = own.transfer_load(queue).min(HIGHEST_LOAD);
@@ -308,13 +313,18 @@ impl<'a> Occupancy<'a> {
         let constants = self.state.constants;
         let holds = self.full + self.tokens.max(LEAST_TOKENS * self.bucket);
         let headroom = holds - constants.standing_in_the_way.min(0.99) * self.standing;
-        let fill = ratio((unlimited - self.standing).max(0.0), constants.overflow_level * headroom).min(1e6);
+        // Windows that meet a backlog stop growing, so overflows that take many of them are rarer than their sum says.
+        let backlog = (unlimited - self.standing).max(0.0);
+        let own = bin.window.max(bin.burst).min(backlog);
+        let restraint = blend(1.0, constants.overflow_by_others, bin.wary);
+        let fill = ratio(own + restraint * (backlog - own), constants.overflow_level * headroom).min(HIGHEST_FILL);
         let odds = fill.powf(constants.overflow_power);
         // Windows shrink until all of them fit, and a small window loses often.
         let all = self.storage.permanent + level.in_flight + bin.window;
         let segments = bin.segments * ratio(self.storage.pipe + holds, all).min(1.0);
         let steady = constants.steady_loss / (segments * segments + constants.small_window.powi(2));
-        (odds / (1.0 + odds) * (self.slow_start_loss * bin.in_slow_start + steady)).min(1.0)
+        let by_own_window = ratio(own, backlog).powf(constants.overflow_by_window);
+        (odds / (1.0 + odds) * (by_own_window * self.slow_start_loss * bin.in_slow_start + steady)).min(1.0)
     }
 
     fn of_bin(&self, bin: &WindowBin) -> BinFigures {
@@ -392,7 +402,9 @@ impl<'a> Occupancy<'a> {
         }
         let behind_others = (waited - self.standing).max(0.0);
 
-        let headroom = 1.0 - ratio(self.standing, self.full + self.bucket);
+        // A deep buffer keeps the link busy through a cut.
+        let shallowness = 1.0 + ratio(self.storage.pipe, self.full + self.bucket);
+        let felt = (constants.felt_cuts * shallowness).min(1.0).powf(constants.cuts_by_shallowness);
         let connections: f64 = queue
             .members
             .iter()
@@ -411,12 +423,7 @@ impl<'a> Occupancy<'a> {
                 loss: constants.connection_loss * load * loss,
             },
             bystanders: Service { wait: of_bystanders - self.standing, loss: constants.bystander_loss * load * loss },
-            cuts: constants.cuts_per_loss
-                * constants.connection_loss
-                * load
-                * loss
-                * headroom.powf(constants.cuts_by_headroom)
-                / clustering,
+            cuts: constants.cuts_per_loss * constants.connection_loss * load * loss * felt / clustering,
             early_loss,
             behind_others,
             excess: (queued - self.standing - behind_others).max(0.0),

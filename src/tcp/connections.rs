@@ -220,8 +220,7 @@ impl State<'_> {
             };
             sent * member.load * (1.0 - loss)
         };
-        let open_loop_bits = ratio(queue.cross.rate, queue.cross.packets);
-        let left = self.left(index, self.bystander_loss(index, standing, open_loop_bits));
+        let left = self.left(index, self.bystander_loss(index, standing, queue.cross.size_by_bit));
         let usable = left * standing.sawtooth.utilization;
         let spared = (left - state.shares.taken).max(LEAST_LEFT * left);
         let carried = members.iter().map(carried).sum::<f64>() / queue.presence;

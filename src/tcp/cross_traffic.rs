@@ -4,7 +4,7 @@ use super::backlog::Observer;
 use super::problem::{CrossTraffic, Link, Member, Problem, Queue, Server};
 use super::state::{State, in_series};
 use crate::network::ClassId;
-use crate::numeric::ratio;
+use crate::numeric::{blend, ratio};
 use crate::queue::{ClassLoad, Delay, LinkLoad, LinkSolution, PoissonTraffic, bound, is_probe};
 
 /// What becomes of one class's open-loop traffic on a link, but for the TCP in its own queue.
@@ -123,6 +123,8 @@ fn cross_traffic<'a>(
         };
         cross.rate += bits * passed;
         cross.packets += packets * passed;
+        let size_by_bit = class.sizes.mean() * (1.0 + class.sizes.scv());
+        cross.size_by_bit = blend(cross.size_by_bit, size_by_bit, ratio(bits * passed, cross.rate));
         if Some(class.class) == probed_class {
             let Delay { packet_loss, policed, .. } = outcome.probe;
             let (mut probe, loss) = match queue.server {

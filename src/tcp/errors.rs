@@ -1,7 +1,7 @@
 //! Where the model of TCP is in doubt, and how far off it can be elsewhere.
 //!
-//! Errors are logarithms of factors. They are set so that about nine in ten of the simulator's figures lie within them,
-//! on the cases of the fit.
+//! Errors are logarithms of factors. They are wide enough that few wrong verdicts are not in doubt, and
+//! `docs/accuracy.md` counts those.
 
 use super::problem::{Hop, Link, Path, Server};
 use super::state::State;
@@ -37,6 +37,8 @@ const HEAVY_LOSS: f64 = 0.15;
 /// A buffer is shallow below this part of the pipe, if the swing of the connections in it is above this part of it.
 const SHALLOW_BUFFER: f64 = 0.35;
 const SHALLOW_SWING: f64 = 0.3;
+/// Windows that swing by this part of the round trip build a queue of their own wherever they do not fit.
+const NOTABLE_SWING: f64 = 0.1;
 /// With fewer connections to a path on average, the chance that it has none is above 2%.
 const FEW_CONNECTIONS: f64 = 4.0;
 /// The loads of transfers between which a small error in their share decides their time, or whether they pile up.
@@ -89,10 +91,31 @@ impl State<'_> {
             && standing.early < 0.5
             && holds_seconds < SHALLOW_BUFFER * standing.swing.round_trip
             && standing.swing.fall > SHALLOW_SWING * holds_seconds;
-        Doubt::TinyBuffer.when(has_segments && loses && holds < INITIAL_WINDOW * state.tcp_packet_bits)
+        Doubt::TinyBuffer.when(has_segments && loses && self.longest_burst(index) < INITIAL_WINDOW)
+            | Doubt::TwoBottlenecks.when(self.is_second_bottleneck(index))
             | Doubt::ShallowBuffer.when(is_shallow)
             | Doubt::NearlyFull.when(has_segments && NEARLY_FULL.contains(&state.transfer_load(queue)))
             | Doubt::CrowdedAcks.when(state.acknowledgements > CROWDING_ACKS * state.shares.mean)
+    }
+
+    /// The segments that a queue takes at once before it drops them all. A busy shaper has no tokens to add to them.
+    fn longest_burst(&self, index: usize) -> f64 {
+        let (queue, state) = self.queue(index);
+        let early = queue.aqm.as_ref().map_or(f64::INFINITY, |aqm| aqm.discipline().backlog_at(1.0, state.packet_bits));
+        let bits = if queue.is_policer() { queue.burst } else { state.room_bits(queue).min(early * state.packet_bits) };
+        bits / state.tcp_packet_bits
+    }
+
+    /// Whether connections that are cut elsewhere come so near to filling a queue that their larger windows do.
+    fn is_second_bottleneck(&self, index: usize) -> bool {
+        let (queue, state) = self.queue(index);
+        let (standing, swing) = (&state.standing, &state.standing.swing);
+        let unused = (1.0 - standing.fill) * swing.round_trip;
+        let is_paced = self.peak_rate(index) <= state.elastic_capacity(queue);
+        !is_paced
+            && standing.loss == 0.0
+            && swing.fall > unused.max(NOTABLE_SWING * swing.round_trip)
+            && swing.fall > standing.wait
     }
 
     fn is_behind_tcp(&self, link: &Link, claim: usize) -> bool {

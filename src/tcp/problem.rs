@@ -73,6 +73,8 @@ pub(super) struct CrossTraffic {
     /// What gets through.
     pub rate: f64,
     pub packets: f64,
+    /// The mean size of the packet that a bit is in.
+    pub size_by_bit: f64,
     /// What a lone segment would meet.
     pub probe: Delay,
 }

@@ -102,8 +102,8 @@ impl State<'_> {
         let (capacity, elastic) = (state.shares.busy, state.elastic_capacity(queue));
         let used = ((state.transfers + state.connections) / elastic).min(MOST_PASSING_LOAD);
         let residual = state.tcp_packet_bits / (2.0 * capacity);
-        let probe = queue.cross.probe.waiting.mean;
-        let own = (residual + if probe.is_finite() { probe } else { 0.0 }) * used / (1.0 - used);
+        let probe = Some(queue.cross.probe.waiting.mean).filter(|wait| wait.is_finite()).unwrap_or(0.0);
+        let own = (residual + probe) * used / (1.0 - used);
 
         let crowding = self.peak_rate(index) / capacity + queue.cross.rate / capacity / DISTURBING_LOAD;
         let spare = (elastic * (1.0 - used) / capacity).max(LEAST_LEFT);
@@ -112,7 +112,8 @@ impl State<'_> {
             own * ramp(crowding, 1.0, 2.0) * in_debt * (1.0 - self.hunger(index) * state.standing.sawtooth.backlogged);
         // Where there is open-loop traffic, its probe has met the other classes already.
         let rivals = if queue.cross.rate > 0.0 { 0.0 } else { self.wait_for_rivals(index, claim) };
-        soft_min(own, state.full_wait(queue) / 2.0) + rivals
+        let room = (state.full_wait(queue) - probe).max(0.0);
+        soft_min(own, room / 2.0) + rivals
     }
 
     fn wait_for_rivals(&self, index: usize, ours: usize) -> f64 {

@@ -101,6 +101,8 @@ pub(super) struct PathState {
     /// The rate that its narrowest queue leaves to TCP, without overhead.
     pub bottleneck: f64,
     pub flights: Vec<Flight>,
+    /// From 0 to 1: how far delay ends its slow start before loss would.
+    pub wary: f64,
 }
 
 impl StandingQueue {

@@ -87,7 +87,7 @@ fn bursts_of_a_higher_class_that_stall_a_queue_are_doubtful() {
          classes = [{ name = 'high', arrivals = { on = '2 s', off = '6 s' } }, { name = 'low' }]
          flows = [{ from = 'a', to = 'b', class = 'high', rate = '400 kbps' }, { from = 'a', to = 'b', class = 'low', rate = '20 kbps' }]",
     ));
-    assert_warns(result.warnings(), "long bursts");
+    assert!(result.flows().last().unwrap().doubt.contains(&linkwise::Doubt::LongBursts));
 }
 
 #[test]

@@ -116,7 +116,8 @@ fn a_closed_pipe_ends_quietly() {
             .unwrap();
         drop(child.stdout.take());
         let output = child.wait_with_output().unwrap();
-        assert_eq!((output.status.code(), output.stderr.as_slice()), (Some(0), &[][..]));
+        let (_, _, warnings) = run(&folder, &format!("eval net.toml --all --format {format}"));
+        assert_eq!((output.status.code(), output.stderr), (Some(0), warnings.into_bytes()));
     }
 }
 

@@ -1,7 +1,7 @@
 //! TCP against closed forms, conservation and the simulator, and in the planning commands.
 
 use linkwise::plan::{self, DimensionOptions};
-use linkwise::{Evaluation, FlowResult, Model, Network, Progress, SlaBound, Status};
+use linkwise::{Doubt, Evaluation, FlowResult, Model, Network, Progress, SlaBound, Status};
 use rand::RngExt;
 
 use crate::common::*;
@@ -186,7 +186,7 @@ fn what_has_no_answer_says_so() {
     {
         assert_eq!(first(&result).status, Status::Overloaded);
     }
-    assert_warns(eval(&path(WAN, "buffer = '3 packets'", &["tcp = {}"])).warnings(), "TCP is rough");
+    assert!(first(&eval(&path(WAN, "buffer = '3 packets'", &["tcp = {}"]))).doubt.contains(&Doubt::TinyBuffer));
     assert!(plan::dimension(&path(WAN, "", &["tcp = {}"]), &DimensionOptions::default()).is_err());
     let short = sim(&path("capacity = '1 Gbps', delay = '50 ms'", "buffer = '50 ms'", &["tcp = {}"]), 100_000);
     assert_warns(short.warnings(), "too short for TCP");
@@ -202,8 +202,8 @@ fn a_connection_keeps_to_one_of_two_paths() {
         ));
         for result in both(&network) {
             assert_near(first(&result).throughput.bps(), throughput, 0.05);
-            assert_eq!(result.warnings().iter().any(|warning| warning.contains("happen to take")), connections == 1);
         }
+        assert_eq!(first(&eval(&network)).doubt.contains(&Doubt::FewConnections), connections == 1);
     }
 }
 
@@ -258,7 +258,7 @@ fn on_random_networks_tcp_settles_and_no_link_carries_more_than_it_can() {
         }
         let network = Network::new(&spec).unwrap();
         let result = eval(&network);
-        assert!(!result.warnings().iter().any(|warning| warning.contains("settle")), "{seed}: {:?}", result.warnings());
+        assert!(result.flows().all(|flow| !flow.doubt.contains(&Doubt::NotConverged)), "{seed}");
         result.links().for_each(|link| assert!(link.carried.bps() <= 1.01 * link.capacity.bps(), "{seed}: {link:?}"));
         assert!(
             result.flows().step_by(3).all(|flow| flow.throughput.bps() > 0.0 && flow.round_trip > flow.delay),

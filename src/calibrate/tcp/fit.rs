@@ -6,8 +6,6 @@ use rayon::prelude::*;
 use super::residuals::{Figure, Residual, Sample};
 use crate::tcp::Constants;
 
-/// Each step takes its derivatives from about so many cases, and is judged on all.
-const CASES_IN_A_STEP: usize = 700;
 const DIFFERENCE: f64 = 0.02;
 /// Errors count by their squares up to here, and by their size beyond (Huber, 1964).
 const KNEE: f64 = 0.15;
@@ -24,7 +22,7 @@ fn weight(residual: &Residual) -> f64 {
     match residual.figure {
         Figure::Throughput | Figure::Transfer => 3.0,
         Figure::Wait | Figure::P99Wait => 1.0,
-        Figure::Loss => 0.4,
+        Figure::Loss => 0.7,
     }
 }
 
@@ -68,12 +66,11 @@ fn normal_equations(sample: &Sample, constants: Constants, count: usize) -> (DMa
 }
 
 pub(super) fn fit(samples: &[Sample], mut constants: Constants, steps: usize) -> Constants {
-    let (count, lots) = (constants.by_name().len(), samples.len().div_ceil(CASES_IN_A_STEP));
+    let count = constants.by_name().len();
     let mut lowest = cost(samples, &constants);
     eprintln!("{} cases, cost {lowest:.4}", samples.len());
     for step in 0..steps {
-        let lot = samples.par_iter().filter(|sample| (sample.seed / 20) as usize % lots == step % lots);
-        let terms: Vec<_> = lot.map(|sample| normal_equations(sample, constants, count)).collect();
+        let terms: Vec<_> = samples.par_iter().map(|sample| normal_equations(sample, constants, count)).collect();
         let (curvature, slope) =
             terms.into_iter().fold((DMatrix::zeros(count, count), DVector::zeros(count)), |sums, terms| {
                 (sums.0 + terms.0, sums.1 + terms.1)

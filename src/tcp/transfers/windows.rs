@@ -2,7 +2,7 @@
 
 use super::Round;
 use crate::network::tcp::INITIAL_WINDOW;
-use crate::numeric::{blend, ratio};
+use crate::numeric::{blend, ratio, squash};
 use crate::tcp::control::Pipe;
 use crate::tcp::problem::Path;
 use crate::tcp::state::{PathState, State};
@@ -38,6 +38,7 @@ pub(super) struct Limits {
     exit: f64,
     steady: f64,
     round_trip: f64,
+    wary: f64,
 }
 
 /// A round as those limits leave it.
@@ -74,18 +75,21 @@ impl State<'_> {
         for hop in path.there() {
             let (queue, own) = self.queue(hop.queue);
             let capacity = own.elastic_capacity(queue);
-            let room = (self.overflow_wait(hop.queue) * capacity + queue.burst) / hop.packet_bits;
+            let room = (self.overflow_wait(hop.queue) * own.shares.busy + queue.burst) / hop.packet_bits;
             let queued_part = 1.0 - capacity / (SLOW_START_GAIN * state.bottleneck * hop.expansion);
             let spare = (1.0 - own.transfer_load(queue)).max(LEAST_SPARE);
             held = held.min(room + capacity * (path.idle_round_trip + state.wait_back) / hop.packet_bits);
             burst_held = burst_held.min(if queued_part > 0.0 { room / queued_part } else { f64::INFINITY });
             rate = rate.min(capacity * spare.powf(constants.hystart_sharing) / hop.packet_bits);
         }
+        // The early drops that transfers bring on themselves come only once their windows have overshot.
+        let own_drops: f64 = path.there().iter().map(|hop| self.queues[hop.queue].backlog.early_loss).sum();
+        let by_delay = path.control.slow_start_exit(&Pipe { rate, round_trip }, constants);
         let exits = [
-            path.control.slow_start_exit(&Pipe { rate, round_trip }, constants),
+            by_delay,
             constants.overshoot * held,
             constants.burst_overshoot * burst_held / SLOW_START_GAIN,
-            INITIAL_WINDOW + constants.lossless_run / state.cuts,
+            INITIAL_WINDOW + constants.lossless_run / (state.cuts - own_drops).max(0.0),
         ];
         let response = path.control.response(state.cuts, round_trip, constants);
         let cap = path.tcp.most_segments();
@@ -93,6 +97,11 @@ impl State<'_> {
             exit: exits.into_iter().fold(f64::INFINITY, f64::min).max(INITIAL_WINDOW).min(cap),
             steady: (constants.steady_fill * held).min(constants.young_window * response).max(1.0).min(cap),
             round_trip,
+            wary: if by_delay.is_finite() {
+                1.0 - squash((by_delay / (constants.wary_fill * held)).powi(2))
+            } else {
+                0.0
+            },
         }
     }
 
@@ -103,6 +112,7 @@ impl State<'_> {
         }
         let limits = self.limits(path, state);
         let all: f64 = path.rounds.iter().map(|round| round.segments).sum();
+        state.wary = limits.wary;
         state.flights.clear();
         for round in path.rounds.iter() {
             let (limited, part) = (limits.apply(path, round), round.segments / all);

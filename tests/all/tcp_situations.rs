@@ -1,0 +1,193 @@
+//! Situations that a model of TCP easily gets wrong, each against the simulator or a closed form.
+
+use linkwise::{Doubt, FlowResult, Network, Status};
+
+use crate::common::*;
+
+/// The most by which a figure that is not in doubt may be off here.
+const FACTOR: f64 = 1.5;
+
+#[track_caller]
+fn assert_follows_the_simulator(network: &Network, flow: &str, figures: &[fn(&FlowResult) -> f64]) {
+    let [ours, truth] = [eval(network), sim(network, 2_000_000)];
+    let [ours, truth] = [&ours, &truth].map(|result| result.flow(flow).unwrap());
+    for figure in figures {
+        let ratio = figure(&ours) / figure(&truth);
+        assert!((FACTOR.recip()..FACTOR).contains(&ratio), "{ratio}: {ours:?} against {truth:?}");
+    }
+}
+
+fn p99(flow: &FlowResult) -> f64 {
+    seconds(flow.percentile(99.0))
+}
+
+fn loss(flow: &FlowResult) -> f64 {
+    flow.loss.unwrap()
+}
+
+fn transfer(flow: &FlowResult) -> f64 {
+    seconds(flow.transfer)
+}
+
+fn throughput(flow: &FlowResult) -> f64 {
+    flow.throughput.bps()
+}
+
+fn doubts(toml: &str, flow: &str) -> Vec<Doubt> {
+    eval(&network(toml)).flow(flow).unwrap().doubt
+}
+
+#[test]
+fn while_transfers_run_another_class_has_only_its_weight() {
+    let network = network(
+        "classes = [{ name = 'camera', packet_size = '1200 B' }, { name = 'pages' }]
+         qos.q = { scheduler = 'wfq', weights = { camera = 1, pages = 4 }, buffer = '200 packets' }
+         links = [{ from = 'a', to = 'b', capacity = '30 Mbps', delay = '8 ms', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'camera', class = 'camera', rate = '11 Mbps' },
+                  { from = 'a', to = 'b', class = 'pages', rate = '9 Mbps', tcp = { transfer = { mean = '500 kB', scv = 1 } } }]",
+    );
+    assert_follows_the_simulator(&network, "camera", &[p99]);
+}
+
+#[test]
+fn transfers_slow_down_all_the_way_to_a_full_link() {
+    for megabits in [4, 8, 12, 13] {
+        let network = network(&format!(
+            "qos.q.buffer = '80 ms'
+             links = [{{ from = 'a', to = 'b', capacity = '16 Mbps', delay = '15 ms', qos = 'q' }}]
+             flows = [{{ from = 'a', to = 'b', name = 'pages', rate = '{megabits} Mbps', tcp = {{ transfer = '300 kB' }} }},
+                      {{ from = 'a', to = 'b', tcp = {{ connections = 3 }} }}]"
+        ));
+        assert_follows_the_simulator(&network, "pages", &[transfer]);
+    }
+}
+
+#[test]
+fn acknowledgements_that_fill_the_way_back_hold_a_connection_to_their_pace() {
+    let network = network(
+        "qos.q.buffer = '500 packets'
+         links = [{ from = 'a', to = 'b', capacity = '200 Mbps', delay = '4 ms', qos = 'q', reverse = { capacity = '1.5 Mbps' } }]
+         flows = [{ from = 'a', to = 'b', name = 'copy', tcp = { window = '400 kB' } }]",
+    );
+    // One acknowledgement of 52 B lets two segments of 1500 B go.
+    assert_near(throughput(&eval(&network).flow("copy").unwrap()), 1.5e6 * 3000.0 / 52.0, 0.01);
+    assert_follows_the_simulator(&network, "copy", &[throughput, |flow| seconds(flow.round_trip)]);
+}
+
+#[test]
+fn a_transfers_time_is_the_mean_over_its_paths() {
+    let over = |links: &str| {
+        let result = eval(&network(&format!(
+            "defaults.capacity = '1 Gbps'
+             links = [{links}]
+             flows = [{{ from = 'a', to = 'b', rate = '1 Mbps', tcp = {{ transfer = '80 kB' }} }}]"
+        )));
+        transfer(&result.flows().next().unwrap())
+    };
+    let near = "{ from = 'a', to = 'x', delay = '2 ms' }, { from = 'x', to = 'b' }";
+    let far = "{ from = 'a', to = 'y', delay = '60 ms' }, { from = 'y', to = 'b' }";
+    let both = format!("{near}, {far}");
+    assert_near(over(&both), over(near).midpoint(over(far)), 0.01);
+}
+
+#[test]
+fn flows_in_one_queue_lose_by_the_size_of_their_own_windows() {
+    let network = network(
+        "qos.q.buffer = '40 packets'
+         links = [{ from = 'a', to = 'b', capacity = '50 Mbps', delay = '20 ms', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'small', rate = '2 Mbps', tcp = { transfer = '7 kB' } },
+                  { from = 'a', to = 'b', name = 'large', rate = '10 Mbps', tcp = { transfer = '1 MB', control = 'reno' } }]",
+    );
+    for result in [eval(&network), sim(&network, 1_000_000)] {
+        assert!(loss(&result.flow("large").unwrap()) > 2.0 * loss(&result.flow("small").unwrap()));
+    }
+}
+
+#[test]
+fn a_shapers_burst_does_not_decide_between_reno_and_cubic() {
+    let network = network(
+        "qos.q.buffer = '60 ms'
+         links = [{ from = 'a', to = 'b', capacity = '1 Gbps', delay = '15 ms', qos = 'q', shape = { rate = '40 Mbps', burst = '150 kB' } }]
+         flows = [{ from = 'a', to = 'b', name = 'reno', tcp = { connections = 3, control = 'reno' } },
+                  { from = 'a', to = 'b', tcp = { connections = 3 } }]",
+    );
+    assert_follows_the_simulator(&network, "reno", &[throughput]);
+}
+
+#[test]
+fn early_drops_are_as_many_as_the_windows_need() {
+    let network = network(
+        "qos.q = { buffer = '600 packets', red = { min = '20 packets', max = '80 packets', max_probability = 0.05 } }
+         links = [{ from = 'a', to = 'b', capacity = '80 Mbps', delay = '12 ms', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'copy', tcp = { connections = 12 } }]",
+    );
+    assert_follows_the_simulator(&network, "copy", &[loss, throughput, p99]);
+}
+
+#[test]
+fn many_connections_on_a_fast_switch_keep_its_small_buffer_partly_empty() {
+    let network = network(
+        "qos.q.buffer = '400 packets'
+         links = [{ from = 'a', to = 'b', capacity = '10 Gbps', delay = '400 us', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'copy', tcp = { connections = 20, control = 'reno' } }]",
+    );
+    assert_follows_the_simulator(&network, "copy", &[|flow| seconds(flow.delay) - 4e-4, p99]);
+}
+
+#[test]
+fn transfers_beyond_their_classs_share_are_overloaded_in_the_simulator_too() {
+    let network = network(
+        "classes = [{ name = 'pages' }, { name = 'copies' }]
+         qos.q = { scheduler = 'wfq', weights = { pages = 1, copies = 2 }, buffer = '60 packets' }
+         links = [{ from = 'a', to = 'b', capacity = '15 Mbps', delay = '10 ms', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'pages', class = 'pages', rate = '8 Mbps', tcp = { transfer = '150 kB' } },
+                  { from = 'a', to = 'b', class = 'copies', tcp = { connections = 5 } }]",
+    );
+    for result in [eval(&network), sim(&network, 1_000_000)] {
+        assert_eq!(result.flow("pages").unwrap().status, Status::Overloaded);
+    }
+}
+
+#[test]
+fn what_the_model_cannot_know_is_in_doubt() {
+    let one_link = |link: &str, profile: &str, flow: &str| {
+        let toml = format!(
+            "qos.q = {{ {profile} }}
+             links = [{{ from = 'a', to = 'b', capacity = '40 Mbps', delay = '25 ms', qos = 'q' {link} }}]
+             flows = [{{ from = 'a', to = 'b', name = 'f', {flow} }}]"
+        );
+        doubts(&toml, "f")
+    };
+    let (ample, pages) = ("buffer = '60 ms'", "tcp = { transfer = '100 kB' }");
+    let low_red = "buffer = '60 ms', red = { min = '2 packets', max = '5 packets' }";
+    let cases = [
+        (one_link("", "buffer = '4 packets'", "tcp = {}"), Doubt::TinyBuffer),
+        (one_link("", low_red, "tcp = { connections = 4 }"), Doubt::TinyBuffer),
+        (one_link("", "buffer = '5 ms'", "tcp = {}"), Doubt::ShallowBuffer),
+        (one_link("", ample, "tcp = { connections = 3000 }"), Doubt::HeavyLoss),
+        (one_link("", ample, &format!("rate = '39 Mbps', {pages}")), Doubt::NearlyFull),
+        (
+            one_link(", reverse = { capacity = '500 kbps' }", ample, &format!("rate = '20 Mbps', {pages}")),
+            Doubt::CrowdedAcks,
+        ),
+    ];
+    cases.iter().for_each(|(found, doubt)| assert!(found.contains(doubt), "{doubt}: {found:?}"));
+    assert_eq!(one_link("", ample, "tcp = { connections = 8 }"), []);
+    assert_eq!(one_link("", ample, &format!("rate = '15 Mbps', {pages}")), []);
+}
+
+#[test]
+fn connections_that_one_link_holds_back_put_another_that_they_nearly_fill_in_doubt() {
+    let branch = |capacity: &str| {
+        let toml = format!(
+            "qos.q.buffer = '150 packets'
+             defaults = {{ qos = 'q', delay = '10 ms' }}
+             links = [{{ from = 'a', to = 'm', capacity = '{capacity}' }}, {{ from = 'b', to = 'm', capacity = '1 Gbps' }},
+                      {{ from = 'm', to = 'z', capacity = '60 Mbps' }}]
+             flows = [{{ from = 'a', to = 'z', name = 'f', tcp = {{ connections = 2 }} }},
+                      {{ from = 'b', to = 'z', tcp = {{ connections = 10 }} }}]"
+        );
+        doubts(&toml, "f").contains(&Doubt::TwoBottlenecks)
+    };
+    assert_eq!([branch("11 Mbps"), branch("40 Mbps")], [true, false]);
+}
