@@ -15,7 +15,7 @@ pub enum Doubt {
     NotConverged,
     /// A model other than the default was used where its assumptions do not hold.
     OutsideModel,
-    /// Bursts that last long, or that are very tall, take a link to its capacity.
+    /// Bursts that last long, or that are very tall, take a link to its capacity, or hold TCP up.
     LongBursts,
     /// A buffer or a policer's burst holds less than two packets, or less than TCP's first window.
     TinyBuffer,
@@ -39,10 +39,16 @@ pub enum Doubt {
     BehindTcp,
     /// Connections that one link holds back nearly fill another, which their largest windows then do.
     TwoBottlenecks,
+    /// Acknowledgements spend most of a round trip behind TCP that goes the other way, which bunches them.
+    BunchedAcks,
+    /// Transfers take much of a shaped rate whose bucket lasts many round trips, so that they queue seldom and long.
+    LargeBucket,
+    /// A simulation was too short to measure the flow, or for its sources to settle.
+    ShortRun,
 }
 
 impl Doubt {
-    const ALL: [Self; 15] = [
+    const ALL: [Self; 18] = [
         Self::NearBound,
         Self::NotConverged,
         Self::OutsideModel,
@@ -58,6 +64,9 @@ impl Doubt {
         Self::CrowdedAcks,
         Self::BehindTcp,
         Self::TwoBottlenecks,
+        Self::BunchedAcks,
+        Self::LargeBucket,
+        Self::ShortRun,
     ];
 
     /// The words that tables and JSON have.
@@ -78,12 +87,15 @@ impl Doubt {
             Self::CrowdedAcks => "acknowledgements crowd a link",
             Self::BehindTcp => "behind TCP of higher priority",
             Self::TwoBottlenecks => "connections with two bottlenecks",
+            Self::BunchedAcks => "acknowledgements wait behind TCP",
+            Self::LargeBucket => "transfers in a large token bucket",
+            Self::ShortRun => "too short a simulation",
         }
     }
 
     /// This doubt if it applies, and otherwise none.
     pub(crate) fn when(self, applies: bool) -> Doubts {
-        Doubts(u16::from(applies) << self as u16)
+        Doubts(u32::from(applies) << self as u32)
     }
 }
 
@@ -101,7 +113,7 @@ impl Serialize for Doubt {
 
 /// A set of doubts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Doubts(u16);
+pub(crate) struct Doubts(u32);
 
 impl Doubts {
     pub const NONE: Self = Self(0);

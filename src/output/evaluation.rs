@@ -340,21 +340,20 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
 }
 
 fn links(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {
-    let rows = ids.into_iter().map(|id| {
+    // Bulk TCP is no part of the demand.
+    let has_bulk = result.network.flows.iter().any(Flow::is_bulk);
+    let rows = ids.into_iter().map(move |id| {
         let link = result.link_view(id);
-
         let worst_loss = link.classes.iter().filter_map(|class| class.loss).reduce(f64::max);
-        row![
-            link.label(),
-            Cell::Capacity(link.capacity, link.members),
-            link.demand,
-            fraction(link.utilization),
-            worst_delay(&link),
-            fraction(worst_loss),
-            if link.up { link.model } else { "down" }
+        [
+            row![link.label(), Cell::Capacity(link.capacity, link.members), link.demand, fraction(link.utilization)],
+            Vec::from_iter(has_bulk.then(|| link.carried.into())),
+            row![worst_delay(&link), fraction(worst_loss), if link.up { link.model } else { "down" }],
         ]
+        .concat()
     });
-    Table::new(["link", "capacity", "demand", "utilization", "worst delay", "worst loss", "model"], rows)
+    let loads = ["link", "capacity", "demand", "utilization"].into_iter().chain(has_bulk.then_some("carried"));
+    Table::new(loads.chain(["worst delay", "worst loss", "model"]), rows)
 }
 
 fn classes(result: &Evaluation, ids: Vec<PortId>) -> Table<'_> {

@@ -19,8 +19,8 @@ const SURE_DRIFT: f64 = 3.0;
 const CONGESTED_LOSS: f64 = 0.01;
 const CONGESTED_WAIT: f64 = 0.5;
 
-/// A flow that gets nothing through in a run this long is starved. Its SYN has been sent four times by then.
-const STARVED_SECONDS: f64 = 10.0;
+/// In a shorter run, timeouts alone can explain that a flow makes no headway. A SYN has been sent four times by then.
+const LONGEST_STALL_S: f64 = 10.0;
 
 fn record(run: &Run, index: usize) -> Record {
     let sum = |of: fn(&Record) -> f64| run.replications.iter().map(|each| of(&each.hosts.records[index])).sum();
@@ -66,6 +66,7 @@ fn is_congested(run: &Run, flow: FlowId, figures: &FlowFigures) -> bool {
 
 /// Adds round trips and transfer times to the figures of all flows, those of acknowledgements included.
 pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) {
+    let outlasts_timeouts = run.measured_seconds() / run.replications.len() as f64 > LONGEST_STALL_S;
     for (plan, record) in plans(run) {
         let (back, figures) = (flows[plan.acknowledgements.index()].clone(), &mut flows[plan.data.index()]);
         let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
@@ -75,13 +76,11 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
         let piles_up = plan.tcp.transfer.is_some_and(|transfer| {
             let unfinished = record.started - record.finished;
             let deviation = (record.started * (1.0 + transfer.scv)).sqrt();
-            let drifts = is_congested && unfinished > SURE_DRIFT * deviation;
+            let drifts = is_congested && outlasts_timeouts && unfinished > SURE_DRIFT * deviation;
             unfinished > UNFINISHED * record.started && (drifts || routing.footprint(plan.data).iter().any(is_full))
         });
-        let seconds = run.measured_seconds() / run.replications.len() as f64;
-        let is_starved = record.acknowledgements == 0.0
-            && seconds > STARVED_SECONDS
-            && (plan.connections > 0 || record.started > 0.0);
+        let is_starved =
+            record.acknowledgements == 0.0 && outlasts_timeouts && (plan.connections > 0 || record.started > 0.0);
         *figures =
             match piles_up || is_starved || figures.status == Status::Overloaded || back.status == Status::Overloaded {
                 true => figures.overloaded(),

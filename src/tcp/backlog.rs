@@ -387,7 +387,9 @@ impl<'a> Occupancy<'a> {
         let (wait, loss) = (mean(|figures| figures.service.wait), mean(|figures| figures.service.loss));
 
         let of_connections: f64 = self.waits_of_connections().map(|wait| wait.probability * wait.seconds).sum();
-        let of_bystanders = load * wait + (1.0 - load) * state.held_by_connections(self.index) * of_connections;
+        // The standing queue is a mean over lines with and without connections already.
+        let held = ratio(state.held_by_connections(self.index), queue.presence);
+        let of_bystanders = load * wait + (1.0 - load) * held * of_connections;
         let early_loss = queue.aqm.as_ref().map_or(0.0, |aqm| {
             let average = (of_bystanders - self.standing).max(0.0) / load.max(NEGLIGIBLE).sqrt();
             aqm.discipline().loss_at(average * own.shares.busy / own.packet_bits, own.packet_bits)

@@ -53,7 +53,7 @@ impl State<'_> {
 
     /// What all of a path's connections send.
     pub fn connection_rate(&self, path: &Path, cuts: f64, round_trip: f64) -> f64 {
-        let window = path.control.response(cuts, round_trip, self.constants).min(path.tcp.most_segments());
+        let window = path.control.response(cuts, round_trip, self.constants).min(path.largest_window());
         path.connections * window * path.segment_bits / round_trip
     }
 
@@ -64,7 +64,7 @@ impl State<'_> {
 
     fn responsiveness_at(&self, path: &Path, cuts: f64, round_trip: f64) -> f64 {
         let window = path.control.response(cuts, round_trip.max(path.idle_round_trip), self.constants);
-        ramp(window / path.tcp.most_segments(), 1.5, 0.7)
+        ramp(window / path.largest_window(), 1.5, 0.7)
     }
 
     /// From 0 to 1: how far connections would take more of a queue if it had more.

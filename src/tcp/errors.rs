@@ -8,7 +8,7 @@ use super::state::State;
 use crate::doubt::{Doubt, Doubts, LinkError};
 use crate::evaluate::{Crossing, PathDelays};
 use crate::network::tcp::INITIAL_WINDOW;
-use crate::network::{ClassId, Interface, SizeLaw};
+use crate::network::{ClassId, Interface, Length, SizeLaw};
 use crate::numeric::{blend, ratio};
 use crate::queue::{ClassLoad, Delay, LinkLoad, LinkSolution};
 
@@ -43,9 +43,17 @@ const NOTABLE_SWING: f64 = 0.1;
 const FEW_CONNECTIONS: f64 = 4.0;
 /// The loads of transfers between which a small error in their share decides their time, or whether they pile up.
 const NEARLY_FULL: std::ops::Range<f64> = 0.9..1.1;
-/// The part of a queue from which acknowledgements crowd it, and the part of a link from which TCP holds lower classes up.
-const CROWDING_ACKS: f64 = 0.5;
+/// The part of what open-loop traffic leaves from which acknowledgements crowd a queue, and the part of a link from which TCP holds lower classes up.
+const CROWDING_ACKS: f64 = 0.25;
 const OUTRANKING_LOAD: f64 = 0.05;
+
+/// Acknowledgements that wait for this part of the round trip set the pace of their segments.
+const BUNCHING_WAIT: f64 = 0.8;
+/// A bucket is large if it lasts so many round trips. From this load on, transfers empty it now and then.
+const LARGE_BUCKET: f64 = 10.0;
+const BUCKET_DRAINING_LOAD: f64 = 0.4;
+/// Timeouts set the pace of transfers that spend this part of their time on losses.
+const MOSTLY_IN_LOSSES: f64 = 0.75;
 
 /// The parts of a transfer's time.
 pub(super) struct TransferTime {
@@ -57,6 +65,10 @@ pub(super) struct TransferTime {
 impl TransferTime {
     pub fn total(&self) -> f64 {
         self.on_an_idle_path + self.behind_others + self.in_losses
+    }
+
+    pub fn doubts(&self) -> Doubts {
+        Doubt::HeavyLoss.when(self.in_losses > MOSTLY_IN_LOSSES * self.total())
     }
 
     pub fn error(&self) -> f64 {
@@ -95,15 +107,42 @@ impl State<'_> {
             | Doubt::TwoBottlenecks.when(self.is_second_bottleneck(index))
             | Doubt::ShallowBuffer.when(is_shallow)
             | Doubt::NearlyFull.when(has_segments && NEARLY_FULL.contains(&state.transfer_load(queue)))
-            | Doubt::CrowdedAcks.when(state.acknowledgements > CROWDING_ACKS * state.shares.mean)
+            | Doubt::CrowdedAcks.when(self.is_crowded_by_acks(index))
+            | Doubt::BunchedAcks.when(self.compression(index) > BUNCHING_WAIT)
+            | Doubt::LargeBucket.when(self.has_a_large_bucket(index))
+            | Doubt::FewConnections.when(standing.wait > 0.0 && queue.presence < -(-FEW_CONNECTIONS).exp_m1())
+    }
+
+    fn is_crowded_by_acks(&self, index: usize) -> bool {
+        let (queue, state) = self.queue(index);
+        state.acknowledgements > CROWDING_ACKS * (state.shares.mean - queue.cross.rate).max(0.0)
+    }
+
+    fn has_a_large_bucket(&self, index: usize) -> bool {
+        let (queue, state) = self.queue(index);
+        let lasts = queue.burst / state.shares.busy;
+        state.transfer_load(queue) > BUCKET_DRAINING_LOAD && lasts > LARGE_BUCKET * self.round_trip_around(index)
+    }
+
+    /// Whether the bursts of open-loop sources make a path's wait vary by more than its round trip.
+    fn meets_long_bursts(&self, path: &Path) -> bool {
+        let in_bursts = |hop: &Hop| {
+            let probe = &self.problem.queues[hop.queue].cross.probe;
+            if probe.histogram.is_some() { probe.waiting.variance.sqrt() } else { 0.0 }
+        };
+        path.there().iter().map(in_bursts).sum::<f64>() > path.idle_round_trip
     }
 
     /// The segments that a queue takes at once before it drops them all. A busy shaper has no tokens to add to them.
     fn longest_burst(&self, index: usize) -> f64 {
         let (queue, state) = self.queue(index);
-        let early = queue.aqm.as_ref().map_or(f64::INFINITY, |aqm| aqm.discipline().backlog_at(1.0, state.packet_bits));
-        let bits = if queue.is_policer() { queue.burst } else { state.room_bits(queue).min(early * state.packet_bits) };
-        bits / state.tcp_packet_bits
+        let early =
+            queue.aqm.as_ref().map_or(f64::INFINITY, |aqm| aqm.discipline().backlog_at(1.0, state.tcp_packet_bits));
+        let segments = |length: Length| length.in_packets(state.tcp_packet_bits);
+        match queue.server {
+            Server::Policer { .. } => segments(Length::Bits(queue.burst)),
+            Server::Scheduler { .. } => queue.buffer.map_or(early, |buffer| segments(buffer).min(early)),
+        }
     }
 
     /// Whether connections that are cut elsewhere come so near to filling a queue that their larger windows do.
@@ -212,13 +251,14 @@ impl State<'_> {
     /// Those of its own, and those of the queues that it crosses both ways.
     pub fn path_doubts(&self, index: usize) -> Doubts {
         let path = &self.problem.paths[index];
-        let crowded = |hop: &Hop| Doubt::CrowdedAcks.when(self.queue_doubts(hop.queue).contains(Doubt::CrowdedAcks));
+        let crowded = |hop: &Hop| Doubt::CrowdedAcks.when(self.is_crowded_by_acks(hop.queue));
         path.there()
             .iter()
             .map(|hop| self.queue_doubts(hop.queue))
             .chain(path.back().iter().map(crowded))
             .collect::<Doubts>()
             | Doubt::HeavyLoss.when(self.paths[index].delivered < 1.0 - HEAVY_LOSS)
+            | Doubt::LongBursts.when(self.meets_long_bursts(path))
             | Doubt::FewConnections.when(self.has_few_connections(path))
     }
 

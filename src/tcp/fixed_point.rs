@@ -178,7 +178,8 @@ impl<'a> State<'a> {
             .min(1.0);
         Service {
             wait: (queue.presence * standing.wait + backlog.bystanders.wait).max(0.0),
-            loss: in_series(by_connections, in_series(by_overflow, backlog.early_loss)).max(state.shortfall(queue)),
+            loss: in_series(by_connections, in_series(by_overflow, backlog.early_loss))
+                .max(state.common_shortfall(queue)),
         }
     }
 

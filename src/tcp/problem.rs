@@ -133,6 +133,12 @@ impl Path {
         self.connections > 0.0
     }
 
+    /// In segments. The last of an odd number is acknowledged only with the first of the next round.
+    pub fn largest_window(&self) -> f64 {
+        let cap = self.tcp.most_segments();
+        (cap - cap % 2.0).max(1.0)
+    }
+
     pub fn there(&self) -> &[Hop] {
         &self.hops[..self.data_hops]
     }

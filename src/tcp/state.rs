@@ -128,6 +128,11 @@ impl QueueState {
         ratio(self.transfers - self.elastic_capacity(queue), self.transfers).max(0.0)
     }
 
+    /// The same of all that has a rate, which is what packets lose that are not sent again.
+    pub fn common_shortfall(&self, queue: &Queue) -> f64 {
+        self.shortfall(queue) * ratio(self.transfers, self.transfers + queue.cross.rate)
+    }
+
     pub fn room_bits(&self, queue: &Queue) -> f64 {
         queue.buffer.map_or(f64::INFINITY, |buffer| buffer.in_packets(self.packet_bits) * self.packet_bits)
     }

@@ -191,3 +191,67 @@ fn connections_that_one_link_holds_back_put_another_that_they_nearly_fill_in_dou
     };
     assert_eq!([branch("11 Mbps"), branch("40 Mbps")], [true, false]);
 }
+
+#[test]
+fn acknowledgements_in_a_flooded_queue_do_not_cost_the_flood_its_link() {
+    let result = eval(&network(
+        "qos.q.buffer = '50 packets'
+         links = [{ from = 'a', to = 'b', capacity = '20 Mbps', delay = '4 ms', qos = 'q' }]
+         flows = [{ from = 'b', to = 'a', name = 'flood', rate = '24 Mbps', packet_size = '1500 B' },
+                  { from = 'a', to = 'b', name = 'pages', rate = '3 Mbps', tcp = { transfer = '40 kB' } }]",
+    ));
+    assert_near(throughput(&result.flow("flood").unwrap()), 20e6, 0.1);
+    assert!(result.flow("pages").unwrap().doubt.contains(&Doubt::CrowdedAcks));
+}
+
+#[test]
+fn one_connection_on_a_bundle_delays_the_packets_that_take_its_line() {
+    let network = network(
+        "qos.q.buffer = '80 packets'
+         links = [{ from = 'a', to = 'b', capacity = '8 Mbps', members = 3, delay = '3 ms', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', tcp = {} }, { from = 'a', to = 'b', name = 'other', rate = '900 kbps' },
+                  { from = 'a', to = 'b', rate = '2 Mbps', tcp = { transfer = '60 kB' } }]",
+    );
+    assert_follows_the_simulator(&network, "other", &[|flow| seconds(flow.delay)]);
+    assert!(eval(&network).flow("other").unwrap().doubt.contains(&Doubt::FewConnections));
+}
+
+#[test]
+fn the_odd_segment_of_a_window_waits_for_the_next_round() {
+    let network = network(
+        "links = [{ from = 'a', to = 'b', capacity = '1 Gbps', delay = '5 ms' }]
+         flows = [{ from = 'a', to = 'b', name = 'f', tcp = { window = '4344 B' } }]",
+    );
+    for result in [eval(&network), sim(&network, 50_000)] {
+        assert_near(throughput(&result.flow("f").unwrap()), 2.0 * 12_000.0 / 0.01, 0.02);
+    }
+}
+
+#[test]
+fn timeouts_in_a_short_run_are_not_taken_for_overload() {
+    let network = network(
+        "qos.q.buffer = '30 packets'
+         links = [{ from = 'a', to = 'b', capacity = '1 Gbps', delay = '30 us', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', name = 'f', rate = '300 Mbps', tcp = { transfer = '50 kB' } }, { from = 'a', to = 'b', tcp = {} }]",
+    );
+    assert_eq!(sim(&network, 400_000).flow("f").unwrap().status, Status::Ok);
+    assert!(eval(&network).flow("f").unwrap().doubt.contains(&Doubt::HeavyLoss));
+}
+
+#[test]
+fn bursts_buckets_and_two_way_traffic_put_tcp_in_doubt() {
+    let link = "from = 'a', to = 'b', delay = '4 ms', qos = 'q'";
+    let pages = "{ from = 'a', to = 'b', name = 'f', rate = '3 Mbps', tcp = { transfer = '150 kB' } }";
+    let with = |keys: &str, flows: &str| {
+        doubts(&format!("qos.q.buffer = '400 packets'\nlinks = [{{ {link}, {keys} }}]\nflows = [{flows}]"), "f")
+    };
+    let on_off = "{ from = 'a', to = 'b', rate = '4 Mbps', arrivals = { on = '100 ms', off = '300 ms' } }";
+    assert!(with("capacity = '10 Mbps'", &format!("{pages}, {on_off}")).contains(&Doubt::LongBursts));
+    assert!(
+        with("capacity = '1 Gbps', shape = { rate = '4 Mbps', burst = '2 MB' }", pages).contains(&Doubt::LargeBucket)
+    );
+    assert!(
+        with("capacity = '10 Mbps'", &format!("{pages}, {{ from = 'b', to = 'a', tcp = {{}} }}"))
+            .contains(&Doubt::BunchedAcks)
+    );
+}

@@ -92,7 +92,7 @@ impl State<'_> {
             INITIAL_WINDOW + constants.lossless_run / (state.cuts - own_drops).max(0.0),
         ];
         let response = path.control.response(state.cuts, round_trip, constants);
-        let cap = path.tcp.most_segments();
+        let cap = path.largest_window();
         Limits {
             exit: exits.into_iter().fold(f64::INFINITY, f64::min).max(INITIAL_WINDOW).min(cap),
             steady: (constants.steady_fill * held).min(constants.young_window * response).max(1.0).min(cap),
