@@ -6,7 +6,9 @@ use serde::Serialize;
 use serde::ser::SerializeMap;
 
 use crate::result::json;
-use crate::{EvalOptions, Evaluation, FlowResult, Model, Network, Result, SimulateOptions, Time, evaluate, simulate};
+use crate::{
+    EvalOptions, Evaluation, FlowResult, Model, Network, Result, SimulateOptions, SlaVerdict, Time, evaluate, simulate,
+};
 
 /// The result of [`compare`]. It serializes as the JSON of `linkwise compare`.
 #[derive(Clone, Debug)]
@@ -46,6 +48,8 @@ pub struct ModelRun {
     pub mean_jitter_error: Option<f64>,
     /// The mean of the absolute differences in loss, as a fraction of the packets.
     pub mean_loss_error: Option<f64>,
+    /// The geometric mean of the factors by which loss is off, up or down, over the flows for which either side has 0.01%.
+    pub loss_factor: Option<f64>,
     /// The mean of the absolute errors in the throughput of bulk TCP, if there is any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mean_throughput_error: Option<f64>,
@@ -54,6 +58,8 @@ pub struct ModelRun {
     pub mean_transfer_error: Option<f64>,
     /// The flows to which it gives another status than the simulation does.
     pub status_mismatches: usize,
+    /// The names of the flows to which it gives the other verdict on their SLA.
+    pub differing_verdicts: Vec<String>,
 }
 
 fn by_name<S: serde::Serializer>(model: &Model, serializer: S) -> std::result::Result<S::Ok, S::Error> {
@@ -67,8 +73,12 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
     let mut models = Vec::new();
     // The analysis is a part of `auto`, and no rival to it.
     for model in Model::ALL.into_iter().filter(|&model| model != Model::Analysis) {
-        let (evaluation, run_time) =
-            timed(|| evaluate(network, &EvalOptions { model, percentiles: options.percentiles.clone() }))?;
+        let (evaluation, run_time) = timed(|| {
+            evaluate(
+                network,
+                &EvalOptions { model, percentiles: options.percentiles.clone(), ..EvalOptions::default() },
+            )
+        })?;
         let links_solved =
             evaluation.links().filter(|link| link.model == model.name() && !link.classes.is_empty()).count();
         if links_solved == 0 && model != Model::Auto {
@@ -89,16 +99,33 @@ pub fn compare(network: &Network, options: &SimulateOptions) -> Result<Compariso
             queueing_error: queueing_error(&evaluation, &simulation),
             mean_jitter_error: mean(&errors(|ours, truth| relative_error(ours.jitter, truth.jitter))),
             mean_loss_error: mean(&errors(|ours, truth| Some(ours.loss? - truth.loss?))),
+            loss_factor: mean(&errors(|ours, truth| loss_ratio(ours, truth).map(f64::ln))).map(f64::exp),
             mean_throughput_error: mean(&errors(|ours, truth| {
                 let is_bulk = truth.round_trip.is_some() && truth.rate.bps() == 0.0 && truth.throughput.bps() > 0.0;
                 is_bulk.then(|| ours.throughput.bps() / truth.throughput.bps() - 1.0)
             })),
             mean_transfer_error: mean(&errors(|ours, truth| relative_error(ours.transfer, truth.transfer))),
             status_mismatches: pairs().filter(|(ours, truth)| ours.status != truth.status).count(),
+            differing_verdicts: pairs()
+                .filter(|(ours, truth)| verdicts_differ(ours, truth))
+                .map(|(ours, _)| ours.name.into())
+                .collect(),
             evaluation,
         });
     }
     Ok(Comparison { simulation, simulation_time, models })
+}
+
+/// The model's loss over the simulation's. None where both are too small to matter.
+pub(crate) fn loss_ratio(modelled: &FlowResult, simulated: &FlowResult) -> Option<f64> {
+    const NOTABLE_LOSS: f64 = 1e-4;
+    const LEAST_LOSS: f64 = 1e-6;
+    let (ours, truth) = (modelled.loss?, simulated.loss?);
+    (ours.max(truth) >= NOTABLE_LOSS).then(|| ours.max(LEAST_LOSS) / truth.max(LEAST_LOSS))
+}
+
+pub(crate) fn verdicts_differ(modelled: &FlowResult, simulated: &FlowResult) -> bool {
+    modelled.sla != simulated.sla && simulated.sla != Some(SlaVerdict::Unknown)
 }
 
 /// By sums, since a flow that hardly waits has a relative error of any size.
@@ -140,6 +167,7 @@ impl Serialize for Comparison {
                 let flow = run.evaluation.flow_view(id);
                 let mut figures = serde_json::json!(flow);
                 figures["delay_error"] = relative_error(flow.delay, truth.delay).into();
+                figures["loss_ratio"] = loss_ratio(&flow, &truth).into();
                 figures["waiting_s"] = run.evaluation.waiting(id).map(Time::seconds).into();
                 figures["queueing_error"] =
                     relative_error(run.evaluation.waiting(id), self.simulation.waiting(id)).into();

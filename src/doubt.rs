@@ -173,10 +173,13 @@ impl LinkError {
 pub(crate) struct FlowError {
     /// The part of its mean delay that is waiting. The rest has no error.
     pub waiting: f64,
+    /// Of the mean of that waiting, of its deviation, and of its percentiles.
     pub wait: f64,
+    pub jitter: f64,
     pub tail: f64,
     pub loss: f64,
     pub unseen_loss: f64,
-    /// Of the throughput of bulk TCP, or of the time of a transfer.
-    pub tcp: f64,
+    /// Beyond what follows from the error of its loss.
+    pub throughput: f64,
+    pub transfer: f64,
 }

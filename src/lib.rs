@@ -54,6 +54,7 @@ mod text;
 mod trace;
 pub mod transient;
 mod units;
+mod verify;
 mod workers;
 
 pub use compare::{Comparison, ModelRun, compare};
@@ -65,6 +66,7 @@ pub use input::Document;
 pub use network::Network;
 pub use output::plot::Plot;
 pub use output::report::{ReportOptions, report};
+pub use plan::evaluation::{EvalOptions, evaluate};
 pub use progress::Progress;
 pub use queue::Model;
 pub use result::{
@@ -72,6 +74,7 @@ pub use result::{
     SlaBound, SlaVerdict, Status, Summary,
 };
 pub use simulate::{SimulateOptions, simulate};
-pub use solve::{EvalOptions, Evaluator, Solution, evaluate};
+pub use solve::{Evaluator, Solution};
 pub use trace::{FitOptions, TrafficFit, fit_trace};
 pub use units::{Rate, Size, Time};
+pub use verify::{Verification, VerifyOptions};

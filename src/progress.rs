@@ -41,6 +41,12 @@ impl Progress {
         Ok(())
     }
 
+    /// For a part of the job. `of_whole` turns how far that is into how far the whole is.
+    pub(crate) fn part(&self, of_whole: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        let whole = self.clone();
+        Self { report: Some(Arc::new(move |done| whole.report(of_whole(done)))), ..self.clone() }
+    }
+
     /// For a part of the job that is not worth reporting on. It is stopped with the whole.
     pub(crate) fn silent(&self) -> Self {
         Self { report: None, ..self.clone() }

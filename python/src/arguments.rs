@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use linkwise::plan::{Change, Failures, Module, Month, Objective, Parameter};
-use linkwise::{Rate, Time};
+use linkwise::{Rate, Time, VerifyOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -92,6 +92,14 @@ impl<T: Argument> Argument for Vec<T> {
 pub struct Keywords<'py>(Bound<'py, PyDict>);
 
 impl Keywords<'_> {
+    /// From `verify`, `verify_packets` and `seed`.
+    pub fn verify(&self) -> PyResult<Option<VerifyOptions>> {
+        let mut options = VerifyOptions::default();
+        options.seed = self.get::<Option<u64>>("seed")?.unwrap_or(options.seed);
+        options.max_packets = self.get::<Option<u64>>("verify_packets")?.unwrap_or(options.max_packets);
+        Ok(self.get::<bool>("verify")?.then_some(options))
+    }
+
     pub fn get<T: Argument>(&self, name: &str) -> PyResult<T> {
         T::read(&self.0.as_any().get_item(name)?).map_err(|error| {
             let py = self.0.py();

@@ -13,8 +13,12 @@ use crate::{OrRaise, to_json};
 
 #[pyfunction]
 pub fn evaluate(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<Evaluation> {
-    let options = options!(EvalOptions::default(), keywords; model, percentiles);
-    network.run(py, move |network, _| linkwise::evaluate(network, &options).map(Evaluation))
+    let mut options = options!(EvalOptions::default(), keywords; model, percentiles);
+    options.verify = keywords.verify()?;
+    network.run(py, move |network, progress| {
+        options.progress = progress;
+        linkwise::evaluate(network, &options).map(Evaluation)
+    })
 }
 
 #[pyfunction]
@@ -30,6 +34,7 @@ pub fn simulate(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResu
 pub fn what_if(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<String> {
     let mut options = options!(plan::WhatIfOptions::default(), keywords;
         more_failures = "fail", pairs, hot, max_utilization, max_failed_utilization, model);
+    options.verify = keywords.verify()?;
     network.run(py, move |network, progress| {
         options.progress = progress;
         plan::what_if(network, &options).map(|result| to_json(&result))
@@ -40,6 +45,7 @@ pub fn what_if(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResul
 pub fn headroom(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<String> {
     let mut options = options!(plan::HeadroomOptions::default(), keywords;
         failures = "fail", class = "growing", max_utilization, max_failed_utilization, model);
+    options.verify = keywords.verify()?;
     network.run(py, move |network, progress| {
         options.progress = progress;
         plan::headroom_with(network, &options).map(|result| to_json(&result))
@@ -48,7 +54,9 @@ pub fn headroom(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResu
 
 #[pyfunction]
 pub fn sweep(py: Python<'_>, network: &Network, values: Vec<Bound<'_, PyAny>>, keywords: Keywords) -> PyResult<String> {
-    let (parameter, model): (Parameter, _) = (keywords.get("parameter")?, keywords.get("model")?);
+    let parameter: Parameter = keywords.get("parameter")?;
+    let mut options = options!(plan::SweepOptions::default(), keywords; model);
+    options.verify = keywords.verify()?;
     let read = |value| match parameter {
         Parameter::Capacity(_) | Parameter::Shape(_) | Parameter::Police { .. } => Rate::read(value).map(Rate::bps),
         Parameter::Burst(_) => quantity(value, |bytes| Size::from_bits(8.0 * bytes)).map(Size::bits),
@@ -56,7 +64,8 @@ pub fn sweep(py: Python<'_>, network: &Network, values: Vec<Bound<'_, PyAny>>, k
     };
     let values = values.iter().map(read).collect::<PyResult<Vec<f64>>>()?;
     network.run(py, move |network, progress| {
-        plan::sweep(network, &parameter, &values, model, &progress).map(|result| to_json(&result))
+        options.progress = progress;
+        plan::sweep_with(network, &parameter, &values, &options).map(|result| to_json(&result))
     })
 }
 
@@ -64,6 +73,7 @@ pub fn sweep(py: Python<'_>, network: &Network, values: Vec<Bound<'_, PyAny>>, k
 pub fn forecast(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<String> {
     let mut options = options!(plan::ForecastOptions::default(), keywords;
         years, survive, max_utilization, max_failed_utilization, start, model);
+    options.verify = keywords.verify()?;
     network.run(py, move |network, progress| {
         options.progress = progress;
         plan::forecast(network, &options).map(|result| to_json(&result))
@@ -74,6 +84,7 @@ pub fn forecast(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResu
 pub fn dimension(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<(String, Network)> {
     let mut options = options!(plan::DimensionOptions::default(), keywords; modules, bundle, upgrade_only,
         also_survive = "survive", max_utilization, max_failed_utilization, iterations, model);
+    options.verify = keywords.verify()?;
     let result = network.run(py, move |network, progress| {
         options.progress = progress;
         plan::dimension(network, &options)
@@ -85,6 +96,7 @@ pub fn dimension(py: Python<'_>, network: &Network, keywords: Keywords) -> PyRes
 pub fn optimize(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<(String, Network)> {
     let start = plan::OptimizeOptions::new(keywords.get("change")?, keywords.get("objective")?);
     let mut options = options!(start, keywords; survive, asymmetric, seed, iterations, time, model);
+    options.verify = keywords.verify()?;
     let result = network.run(py, move |network, progress| {
         options.progress = progress;
         plan::optimize(network, &options)
@@ -112,6 +124,7 @@ pub fn estimate(
 pub fn report(py: Python<'_>, network: &Network, keywords: Keywords) -> PyResult<String> {
     let mut options = options!(ReportOptions::default(), keywords;
         flows, failures, horizon, max_utilization, max_failed_utilization, model);
+    options.verify = keywords.verify()?;
     network.run(py, move |network, progress| {
         options.progress = progress;
         linkwise::report(network, &options)

@@ -1,6 +1,6 @@
 //! An evaluation as columns, and a solution that has yet to work them out.
 
-use linkwise::{ClassResult, FlowResult, LinkResult, Time};
+use linkwise::{ClassResult, FlowResult, LinkResult, Rate, Time};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -85,12 +85,18 @@ impl Evaluation {
         table.try_objects("sla_missed", |flow| missed(flow).map(Bound::into_any))?;
         let doubt = |flow: &FlowResult| PyTuple::new(py, flow.doubt.iter().map(|doubt| doubt.reason()));
         table.try_objects("doubt", |flow| doubt(flow).map(Bound::into_any))?;
+        table.numbers("verified", |flow| flow.verified)?;
         table.numbers("fell_back", |flow| flow.fell_back)?;
         table.numbers("on_backup", |flow| flow.on_backup)?;
-        if self.0.simulation().is_some() {
+        if self.0.simulation().is_some() || self.0.summary().verified > 0 {
             table.numbers("delay_ci_s", |flow| seconds(flow.delay_margin))?;
             table.numbers("jitter_ci_s", |flow| seconds(flow.jitter_margin))?;
             table.numbers("loss_ci", |flow| flow.loss_margin.unwrap_or(f64::NAN))?;
+            table.numbers("throughput_ci_bps", |flow| flow.throughput_margin.map_or(f64::NAN, Rate::bps))?;
+            table.numbers("transfer_ci_s", |flow| seconds(flow.transfer_margin))?;
+            for (place, percentile) in flows.iter().take(1).flat_map(|flow| flow.percentiles.iter().enumerate()) {
+                table.numbers(&format!("p{}_ci_s", percentile.level), |flow| seconds(flow.percentiles[place].margin))?;
+            }
         }
         Ok(table.into_dict())
     }

@@ -80,8 +80,9 @@ pub fn check(measurements: &str) -> Result<String> {
     let cases: Vec<Measured> = measurements.par_lines().map(read).collect::<Result<_>>()?;
     let of_case = |case: &Measured| {
         let network = cases::case(case.seed);
-        let results = [Model::Analysis, Model::Auto]
-            .map(|model| crate::evaluate(&network, &EvalOptions { model, percentiles: LEVELS.into() }));
+        let results = [Model::Analysis, Model::Auto].map(|model| {
+            crate::evaluate(&network, &EvalOptions { model, percentiles: LEVELS.into(), ..EvalOptions::default() })
+        });
         let ([analysis, auto], mut rows) = (results, Vec::new());
         let scheduler = if network.ports.len() == 1 {
             network.profiles[crate::network::ProfileId(1)].scheduler.to_string()

@@ -56,7 +56,13 @@ pub(super) fn samples(measured: &Measured) -> (Vec<Sample>, Vec<StreamSample>) {
     });
     let has_bursts = matches!(Family::of(measured.seed), Family::Bursty | Family::BurstyFinite | Family::Edge);
     let analysed = has_bursts
-        .then(|| crate::evaluate(&network, &EvalOptions { model: Model::Analysis, percentiles: LEVELS.into() }).ok())
+        .then(|| {
+            crate::evaluate(
+                &network,
+                &EvalOptions { model: Model::Analysis, percentiles: LEVELS.into(), ..EvalOptions::default() },
+            )
+            .ok()
+        })
         .flatten();
     let passages = super::streams::Passages::new(&network, &types, measured);
     let (mut samples, mut streams) = (Vec::new(), Vec::new());

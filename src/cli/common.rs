@@ -12,7 +12,7 @@ use crate::output::file::{Content, Inputs, OutputFile};
 use crate::plan::Failures;
 use crate::text::{count, printable};
 use crate::units::split_quantity;
-use crate::{Document, Error, Model, Network, Progress, Result};
+use crate::{Document, Error, Model, Network, Progress, Result, VerifyOptions};
 
 #[derive(Args)]
 pub(super) struct Input {
@@ -79,8 +79,13 @@ impl Input {
 }
 
 /// The busiest, with a note.
-pub(super) fn one_period(network: &Network) -> Network {
+fn one_period(network: &Network) -> Network {
     let busiest = network.in_busiest_period();
+    tell_period(network, &busiest);
+    busiest
+}
+
+pub(super) fn tell_period(network: &Network, busiest: &Network) {
     if let Some(period) = busiest.chosen_period().filter(|_| !network.periods.is_empty()) {
         let periods = count(network.periods.len(), "period");
         tell(
@@ -88,7 +93,6 @@ pub(super) fn one_period(network: &Network) -> Network {
             &format!("took `{period}`, which has the highest utilization of {periods}; --period chooses another"),
         );
     }
-    busiest
 }
 
 #[derive(Args, Default)]
@@ -127,6 +131,25 @@ pub(super) struct ModelChoice {
     /// The queueing model that solves each link
     #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(Model::ALL.map(Model::name)).try_map(|name| name.parse::<Model>()))]
     pub model: Model,
+}
+
+#[derive(Args)]
+pub(super) struct Verify {
+    /// Simulate the flows that are in doubt, until their verdicts are clear
+    #[arg(long)]
+    verify: bool,
+    /// The longest run for each part of the network that is simulated
+    #[arg(long, value_name = "N", value_parser = whole_number, requires = "verify", default_value_t = VerifyOptions::default().max_packets)]
+    verify_packets: u64,
+    /// The seed of those runs
+    #[arg(long, value_name = "S", requires = "verify", default_value_t = VerifyOptions::default().seed)]
+    seed: u64,
+}
+
+impl Verify {
+    pub fn options(&self) -> Option<VerifyOptions> {
+        self.verify.then_some(VerifyOptions { seed: self.seed, max_packets: self.verify_packets })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

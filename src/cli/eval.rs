@@ -3,13 +3,11 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Format, Input, ModelChoice, Output, Situation, one_period, tell};
+use super::common::{Format, Input, ModelChoice, Output, Situation, Verify, tell_period, with_progress};
 use crate::output::evaluation::{Focus, View, worst_flows};
-use crate::plan::states::{State, States, has_slas, loads_only};
-use crate::result::checked_levels;
+use crate::plan::evaluation::evaluate_by;
 use crate::solve::Solved;
-use crate::text::{count, list_some};
-use crate::{Evaluation, Network, Progress, Result, SlaVerdict};
+use crate::{EvalOptions, Evaluation, Network, Result, SlaVerdict};
 
 /// Give every flow its end-to-end delay, jitter and loss
 #[derive(Args)]
@@ -21,6 +19,8 @@ pub(super) struct Eval {
     input: Input,
     #[command(flatten)]
     choice: ModelChoice,
+    #[command(flatten)]
+    verify: Verify,
     #[command(flatten)]
     show: Show,
 }
@@ -65,18 +65,16 @@ impl Show {
     pub fn print(&self, result: &Evaluation, focus: Focus) -> Result<Outcome> {
         self.output.print(&View { result, focus })?;
         let is_unproven = || result.flows().any(|flow| flow.sla.is_some_and(|verdict| verdict != SlaVerdict::Met));
-        Ok(Outcome::checked(self.check, !self.check || !is_unproven()))
+        Ok(Outcome::checked(self.check, !self.check || result.periods_with_misses().is_empty() && !is_unproven()))
     }
 }
 
 impl Eval {
     pub fn run(self) -> Result<Outcome> {
-        self.input.with_network(&self.show.situation, |every_period, _| {
-            let network = &one_period(every_period);
-            let (focus, levels) = (self.show.focus(network)?, checked_levels(&self.show.percentiles)?);
-            let (solved, output) = (Solved::new(network, self.choice.model), &self.show.output);
+        self.input.with_network(&self.show.situation, |network, _| {
+            let (focus, output) = (self.show.focus(network)?, &self.show.output);
             // Jitter and percentiles are worked out only for the flows that are shown.
-            let result = match (output.format, focus) {
+            let conclude = |solved: &Solved, levels| match (output.format, focus) {
                 (_, Focus::Flow(flow)) => solved.evaluation_of(levels, |_| vec![flow]),
                 (Format::Table, Focus::Overview) => solved.evaluation_of(levels, |result| {
                     worst_flows(result, output.rows()).into_iter().take(output.rows()).collect()
@@ -84,33 +82,15 @@ impl Eval {
                 (_, Focus::Overview) | (Format::Json, Focus::Links | Focus::Classes) => solved.evaluation(levels),
                 _ => solved.evaluation_of(levels, |_| Vec::new()),
             };
-            let outcome = self.show.print(&result, focus)?;
-            let missed = periods_with_misses(every_period, &solved)?;
-            if missed.is_empty() {
-                return Ok(outcome);
-            }
-            let label = if self.show.check { "check" } else { "warning" };
-            tell(
-                label,
-                &format!(
-                    "SLAs are missed in {}: {}; --period shows one",
-                    count(missed.len(), "period"),
-                    list_some(&missed, 5)
-                ),
-            );
-            Ok(Outcome::checked(self.show.check, false))
+            let options = |progress| EvalOptions {
+                model: self.choice.model,
+                percentiles: self.show.percentiles.clone(),
+                verify: self.verify.options(),
+                progress,
+            };
+            let result = with_progress("verifying", |progress| evaluate_by(network, &options(progress), conclude))?;
+            tell_period(network, result.network());
+            self.show.print(&result, focus)
         })
     }
-}
-
-fn periods_with_misses(network: &Network, near: &Solved) -> Result<Vec<String>> {
-    if network.periods.is_empty() || !has_slas(network) {
-        return Ok(Vec::new());
-    }
-    let states = States::new(network, []);
-    let missed = |state: State, _: &(), solved: &Solved| {
-        states.period_name(state.period).filter(|_| solved.summary().sla_violations > 0)
-    };
-    let periods = states.map((network, near), &states.all()?, &Progress::default(), loads_only, missed)?;
-    Ok(periods.into_iter().flatten().collect())
 }

@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Ceiling, Input, ModelChoice, Output, PlotFile, Situation, Survive, with_progress};
+use super::common::{Ceiling, Input, ModelChoice, Output, PlotFile, Situation, Survive, Verify, with_progress};
 use crate::plan::{self, ForecastOptions, Month};
 use crate::{Plot, Result};
 
@@ -29,6 +29,8 @@ pub(super) struct Forecast {
     #[command(flatten)]
     choice: ModelChoice,
     #[command(flatten)]
+    verify: Verify,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     plot: PlotFile,
@@ -44,6 +46,7 @@ impl Forecast {
             max_failed_utilization: self.ceiling.max_failed_utilization,
             start: self.start,
             model: self.choice.model,
+            verify: self.verify.options(),
             progress,
         };
         self.input.with_network(

@@ -9,7 +9,7 @@ use super::common::{Ceiling, Input, ModelChoice, Output, Survive, tell, whole_nu
 use crate::output::Printable;
 use crate::output::file::{Content, OutputFile};
 use crate::plan::{self, DimensionOptions, Module, OptimizeOptions};
-use crate::{Network, Result, Time};
+use crate::{Network, Result, Time, VerifyOptions};
 
 /// Find the cheapest capacities that meet every SLA
 #[derive(Args)]
@@ -35,11 +35,16 @@ pub(super) struct Dimension {
     /// Exit with status 1 if the answer misses an SLA or the ceiling in any state
     #[arg(long)]
     check: bool,
+    /// The seed of the simulations that verify the answer
+    #[arg(long, value_name = "S", default_value_t = VerifyOptions::default().seed)]
+    seed: u64,
     /// The evaluations to spend on savings that take more than one move
     #[arg(long, value_name = "N", default_value_t = DimensionOptions::default().iterations)]
     iterations: usize,
     #[command(flatten)]
     choice: ModelChoice,
+    #[command(flatten)]
+    verify: VerifyByDefault,
     #[command(flatten)]
     output: Output,
 }
@@ -69,11 +74,13 @@ pub(super) struct Optimize {
     /// The candidates to try, rounded up to a whole round; without this or --time, chosen from the network's size
     #[arg(long, value_name = "N", value_parser = whole_number)]
     iterations: Option<u64>,
-    /// The seed of the search
+    /// The seed of the search, and of the simulations that verify its answer
     #[arg(long, value_name = "S", default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
     choice: ModelChoice,
+    #[command(flatten)]
+    verify: VerifyByDefault,
     #[command(flatten)]
     output: Output,
 }
@@ -99,6 +106,22 @@ enum Objective {
 }
 
 #[derive(Args)]
+struct VerifyByDefault {
+    /// Trust the model, and do not simulate the answer where it is in doubt
+    #[arg(long)]
+    no_verify: bool,
+    /// The longest run for each part of the network that is simulated
+    #[arg(long, value_name = "N", value_parser = whole_number, conflicts_with = "no_verify", default_value_t = VerifyOptions::default().max_packets)]
+    verify_packets: u64,
+}
+
+impl VerifyByDefault {
+    fn options(&self, seed: u64) -> Option<VerifyOptions> {
+        (!self.no_verify).then_some(VerifyOptions { seed, max_packets: self.verify_packets })
+    }
+}
+
+#[derive(Args)]
 struct Files {
     #[command(flatten)]
     input: Input,
@@ -117,7 +140,9 @@ impl Files {
         let (document, network, inputs) = self.input.load()?;
         let file = OutputFile::claim(&self.new, Content::Network, &inputs)?;
         let result = job(&network).map_err(|error| document.locate(error))?;
-        file.write(&document.rewritten(planned(&result), file.path())?)?;
+        if let Some(copy) = document.save_to(planned(&result), &file)? {
+            tell("note", &format!("{} held something else, which is now in {}", self.new.display(), copy.display()));
+        }
         output.print(&result)?;
         let scale = (self.input.scale != 1.0).then(|| format!(" --scale {}", self.input.scale));
         let flags: String =
@@ -141,6 +166,7 @@ impl Dimension {
             also_survive: self.failures.survive.clone(),
             iterations: self.iterations,
             model: self.choice.model,
+            verify: self.verify.options(self.seed),
             progress,
         };
         let job =
@@ -173,6 +199,7 @@ impl Optimize {
             iterations,
             time,
             model: self.choice.model,
+            verify: self.verify.options(self.seed),
             progress,
         };
         let job =

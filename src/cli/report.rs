@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Outcome;
-use super::common::{Ceiling, Input, ModelChoice, Situation, tell, with_progress};
+use super::common::{Ceiling, Input, ModelChoice, Situation, Verify, tell, with_progress};
 use crate::output::file::{Content, OutputFile};
 use crate::{ReportOptions, Result, report};
 
@@ -33,6 +33,8 @@ pub(super) struct Report {
     ceiling: Ceiling,
     #[command(flatten)]
     choice: ModelChoice,
+    #[command(flatten)]
+    verify: Verify,
 }
 
 impl Report {
@@ -44,6 +46,7 @@ impl Report {
             horizon: self.horizon,
             max_utilization: self.ceiling.max_utilization,
             max_failed_utilization: self.ceiling.max_failed_utilization,
+            verify: self.verify.options(),
             progress,
         };
         self.input.with_network(&self.situation, |network, inputs| {

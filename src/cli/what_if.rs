@@ -6,12 +6,12 @@ use clap::{ArgGroup, Args};
 
 use super::Outcome;
 use super::common::{
-    Canvas, Input, ModelChoice, Output, PlotFile, Situation, fraction, kind_of_failure, tell, with_progress,
+    Canvas, Input, ModelChoice, Output, PlotFile, Situation, Verify, fraction, kind_of_failure, tell, with_progress,
 };
 use crate::error::ensure;
 use crate::output::file::Content;
 use crate::output::what_if::{Part, View};
-use crate::plan::{self, Failures, HeadroomOptions, Parameter, Shard, WhatIfOptions};
+use crate::plan::{self, Failures, HeadroomOptions, Parameter, Shard, SweepOptions, WhatIfOptions};
 use crate::{Error, Network, Plot, Rate, Result, Size};
 
 /// Try the file's scenarios, every failure, a sweep of one parameter, or growth to the limit
@@ -24,6 +24,8 @@ pub(super) struct WhatIf {
     input: Input,
     #[command(flatten)]
     choice: ModelChoice,
+    #[command(flatten)]
+    verify: Verify,
     /// Apply this scenario first, and start the failures, sweep or growth from there
     #[arg(long, value_name = "NAME", requires = "mode")]
     scenario: Option<String>,
@@ -133,6 +135,7 @@ impl WhatIf {
                 max_utilization,
                 max_failed_utilization,
                 model,
+                verify: self.verify.options(),
                 progress,
             };
             let result = with_progress("growing", |progress| plan::headroom_with(network, &options(progress)))?;
@@ -145,8 +148,10 @@ impl WhatIf {
                 *is_fraction = self.values.iter().chain(&self.range).any(|text| text.contains('%'));
             }
             let (parameter, values) = (&parameter, self.values(&parameter)?);
-            let result =
-                with_progress("sweeping", |progress| plan::sweep(network, parameter, &values, model, &progress))?;
+            let options = |progress| SweepOptions { model, verify: self.verify.options(), progress };
+            let result = with_progress("sweeping", |progress| {
+                plan::sweep_with(network, parameter, &values, &options(progress))
+            })?;
             canvas.draw(|| result.to_svg())?;
             return self.show.output.print(&result).map(|()| Outcome::Done);
         }
@@ -159,6 +164,7 @@ impl WhatIf {
             shard: self.shard,
             hot: self.hot,
             model,
+            verify: self.verify.options(),
             progress,
         };
         self.show.print(&with_progress("evaluating", |progress| plan::what_if(network, &options(progress)))?, canvas)

@@ -166,6 +166,16 @@ impl OpenLoop {
         results
     }
 
+    /// The `wanted` flows are in order.
+    pub fn some_flows(&self, wanted: &[FlowId]) -> Vec<(FlowId, FlowFigures)> {
+        let wanted = Wanted { only: Some(wanted), ..Wanted::default() };
+        let (_, by_route) = flows::map_routes(self.pass(), self.links(), wanted, |route| {
+            let flows = route.demands.list.iter().zip(route.flows).filter(|(demand, _)| wanted.has(demand.flow));
+            Vec::from_iter(flows.map(|(demand, figures)| (demand.flow, figures.clone())))
+        });
+        by_route.concat()
+    }
+
     pub fn figures(&self, wanted: Wanted) -> Figures {
         let mut figures = Figures::unrouted(self.network.flows.len(), wanted.levels.len());
         self.fill_in(wanted, &mut figures);

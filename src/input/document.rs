@@ -1,6 +1,7 @@
 //! A network file with the network that it describes.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use super::flow_tables::FlowTables;
 use super::flows_csv::FlowSheets;
@@ -25,6 +26,8 @@ pub struct Document {
     pub(crate) sheets: Vec<PathBuf>,
     /// When it was read. Its paths may be relative to that.
     pub(crate) working_directory: PathBuf,
+    /// The text with which it last replaced its own file.
+    pub(crate) last_saved: Arc<Mutex<Option<String>>>,
 }
 
 impl Document {
@@ -62,7 +65,7 @@ impl Document {
         let network = sheets.build(spec, flows).map_err(|error| locate(&source, error))?;
         let Sheets { paths, notes, .. } = sheets;
         let working_directory = std::env::current_dir().unwrap_or_default();
-        Ok(Self { notes, network, sheets: paths, working_directory, source })
+        Ok(Self { notes, network, sheets: paths, working_directory, source, last_saved: Arc::default() })
     }
 
     /// The network that the file describes.

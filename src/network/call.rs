@@ -1,13 +1,9 @@
 //! A call, and its quality by the E-model (ITU-T G.107), with every parameter but delay, loss and codec at its default.
 
-use crate::numeric::ramp;
-
 /// IPv4, UDP and RTP.
 pub(crate) const HEADER_BITS: f64 = 8.0 * 40.0;
-/// The part of the packets that a de-jitter buffer set to the 99th percentile of delay misses.
-const LATE: f64 = 0.01;
-/// A 99th percentile that is closer to the mean than this is a delay that hardly any packet passes.
-const STEADY_WITHIN_S: f64 = 1e-6;
+/// The parts of the packets that may come late, among which the best de-jitter buffer is sought.
+const LATE_PARTS: [f64; 12] = [1e-6, 1e-4, 3e-4, 1e-3, 2e-3, 4e-3, 7e-3, 0.012, 0.02, 0.035, 0.06, 0.1];
 /// G.107's Ro and Is at the default levels of speech and noise, and its default echo losses in dB.
 const SIGNAL_TO_NOISE: f64 = 94.77;
 const SIMULTANEOUS_IMPAIRMENT: f64 = 1.41;
@@ -22,14 +18,42 @@ pub(crate) struct Call {
     /// G.113's Ie and Bpl.
     pub impairment: f64,
     pub robustness: f64,
+    /// In seconds; none for the one with the best score.
+    pub jitter_buffer: Option<f64>,
+}
+
+/// The distribution of the delay of a flow's delivered packets.
+pub(crate) trait DelayLaw {
+    fn least(&self) -> f64;
+    fn quantile(&self, probability: f64) -> f64;
+    /// The part of the packets that take longer.
+    fn beyond(&self, delay: f64) -> f64;
+}
+
+/// How long after it was sent a packet is played, and the part of the delivered packets that come too late for that.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Playout {
+    pub delay: f64,
+    pub late: f64,
 }
 
 impl Call {
-    /// The mean opinion score, from the network's mean delay, its 99th percentile, and its loss.
-    pub fn mos(&self, delay: f64, p99: f64, loss: f64) -> f64 {
-        let missing = 100.0 * (loss + (1.0 - loss) * LATE * ramp(p99 - delay, 0.0, STEADY_WITHIN_S));
+    pub fn playout(&self, delays: &impl DelayLaw, loss: f64) -> Playout {
+        if let Some(buffer) = self.jitter_buffer {
+            let delay = delays.least() + buffer;
+            return Playout { delay, late: delays.beyond(delay) };
+        }
+        let candidates = LATE_PARTS.map(|late| Playout { delay: delays.quantile(1.0 - late), late });
+        let scores = candidates.map(|playout| self.mos(playout, loss));
+        let best = (0..scores.len()).fold(0, |best, next| if scores[next] > scores[best] { next } else { best });
+        candidates[best]
+    }
+
+    /// The mean opinion score, with this loss in the network.
+    pub fn mos(&self, playout: Playout, loss: f64) -> f64 {
+        let missing = 100.0 * (loss + (1.0 - loss) * playout.late);
         let by_codec = self.impairment + (95.0 - self.impairment) * missing / (missing + self.robustness);
-        let mouth_to_ear = self.interval + self.coding_delay + p99;
+        let mouth_to_ear = self.interval + self.coding_delay + playout.delay;
         opinion(SIGNAL_TO_NOISE - SIMULTANEOUS_IMPAIRMENT - delay_impairment(1e3 * mouth_to_ear) - by_codec)
     }
 }

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use compact_str::CompactString;
 use indexmap::IndexSet;
 
-pub(crate) use call::Call;
+pub(crate) use call::{Call, DelayLaw, Playout};
 pub(crate) use groups::PortGroups;
 pub(crate) use ids::{ClassId, FlowId, GroupId, IdVec, LawId, LinkId, PeriodId, PortId, ProfileId, RouterId, TypeId};
 pub(crate) use interface::{Interface, Shaping, TokenBucket};
@@ -150,6 +150,8 @@ pub(crate) struct Overrides {
     pub sla: Option<Sla>,
     pub steering: Option<Steering>,
     pub backup: Option<Vec<Step>>,
+    /// The route of its acknowledgements. No file sets it.
+    pub way_back: Option<Box<Steering>>,
     pub growth: Option<f64>,
     /// By period, a factor on the rate; 0 for those past the end.
     pub periods: Option<Arc<[f64]>>,
@@ -254,6 +256,12 @@ impl Network {
 
     pub(crate) fn has_policers(&self) -> bool {
         self.profiles.iter().flat_map(|profile| profile.classes.iter()).any(|class| class.policer.is_some())
+    }
+
+    /// Whether any profile has a way to drop a packet.
+    pub(crate) fn can_drop(&self) -> bool {
+        let mut treatments = self.profiles.iter().flat_map(|profile| profile.classes.iter());
+        treatments.any(|class| class.buffer.is_some() || class.aqm.is_some() || class.policer.is_some())
     }
 
     pub(crate) fn policer(&self, port: PortId, class: ClassId) -> Option<TokenBucket> {

@@ -83,11 +83,13 @@ impl Network {
                 Arc::make_mut(&mut network.size_laws).push(SizeLaw::discrete(vec![(HEADER_BITS, 1.0)]))
             });
             let class = &self.classes[flow.class];
-            let is_plain = class.arrivals == ArrivalLaw::Poisson && class.sla == Sla::default();
+            let steering = flow.overrides.as_ref().and_then(|overrides| overrides.way_back.as_deref());
+            let is_plain = class.arrivals == ArrivalLaw::Poisson && class.sla == Sla::default() && steering.is_none();
             let overrides = || {
                 Box::new(Overrides {
                     arrivals: Some(ArrivalLaw::Poisson),
                     sla: Some(Sla::default()),
+                    steering: steering.cloned(),
                     ..Overrides::default()
                 })
             };

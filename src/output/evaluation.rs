@@ -55,6 +55,7 @@ impl Printable for View<'_> {
             Focus::Classes => classes(result, hottest_links(result)).section("Classes on links", rows),
             Focus::Flow(id) => {
                 flows(result, vec![id]).section("Flow", 1)
+                    + &intervals(result, id).section("Confidence intervals", usize::MAX)
                     + &hops(result.hop_views(id), false).section("Hop by hop", usize::MAX)
             }
             Focus::Link(id) => {
@@ -161,6 +162,9 @@ fn headline(result: &Evaluation) -> String {
     if summary.overloaded + summary.unrouted > 0 {
         text += &format!("{} overloaded, {} unrouted\n", count(summary.overloaded, "flow"), summary.unrouted);
     }
+    if summary.verified > 0 {
+        text += &format!("{} verified by simulation\n", count(summary.verified, "flow"));
+    }
     if let Some(run) = result.simulation() {
         let precision =
             run.precision.map(|width| format!("; every mean delay is within {} at 95% confidence", percent(width)));
@@ -240,14 +244,50 @@ fn verdicts_in_doubt(result: &Evaluation) -> Table<'_> {
     let mut ids: Vec<FlowId> =
         result.flows.ids().take(suspects).filter(|&id| !result.flows[id].doubts.is_empty()).collect();
     ids.sort_by_cached_key(|&id| result.flows[id].misses(sla(id)));
+    let has_margins = !result.margins.is_empty();
     let rows = ids.into_iter().filter_map(move |id| {
         let (flow, figures) = (result.flow_view(id), &result.flows[id]);
         let (tightest, _) = figures.tightest(sla(id))?;
         let (bound, limit, figure) = figures.against(sla(id)).find(|&(bound, ..)| bound == tightest)?;
-        let figures = row![bound.to_string(), bound_cell(bound, limit), bound_cell(bound, figure)];
+        let margin = Vec::from_iter(has_margins.then(|| margin_cell(result, id, bound)));
+        let figures = [row![bound.to_string(), bound_cell(bound, limit), bound_cell(bound, figure)], margin].concat();
         Some([row![flow.name, flow.sla?.to_string()], figures, row![doubt_text(&flow)]].concat())
     });
-    Table::new(["flow", "SLA", "bound", "limit", "found", "doubt"], rows)
+    let headings = ["flow", "SLA", "bound", "limit", "found"].into_iter().chain(has_margins.then_some("±95%"));
+    Table::new(headings.chain(["doubt"]), rows)
+}
+
+/// The half-width of the interval of the figure that a bound limits.
+pub(super) fn margin_cell<'a>(result: &Evaluation, flow: FlowId, bound: SlaBound) -> Cell<'a> {
+    let Some(margins) = result.margins.get(flow.index()) else { return Cell::Missing };
+    let margin = match bound {
+        SlaBound::Delay => margins.delay,
+        SlaBound::P99 => margins.p99,
+        SlaBound::Jitter => margins.jitter,
+        SlaBound::Loss => margins.loss,
+        SlaBound::Mos => f64::NAN,
+        SlaBound::Throughput => margins.throughput,
+        SlaBound::Transfer => margins.transfer,
+    };
+    bound_cell(bound, margin)
+}
+
+/// Those of the percentiles, and then of the figures of TCP.
+fn further_margins<'a>(flow: &FlowResult, has_tcp: bool) -> Vec<Cell<'a>> {
+    let of_tcp = if has_tcp { row![flow.throughput_margin, flow.transfer_margin] } else { Vec::new() };
+    flow.percentiles.iter().map(|percentile| percentile.margin.into()).chain(of_tcp).collect()
+}
+
+/// One flow's figures that have intervals.
+fn intervals(result: &Evaluation, id: FlowId) -> Table<'_> {
+    let flow = result.flow_view(id);
+    let mut rows = vec![row!["delay", flow.delay, flow.delay_margin], row!["jitter", flow.jitter, flow.jitter_margin]];
+    rows.extend(flow.percentiles.iter().map(|each| row![format!("p{}", each.level), each.delay, each.margin]));
+    rows.push(row!["loss", fraction(flow.loss), fraction(flow.loss_margin)]);
+    rows.push(row!["throughput", flow.throughput, flow.throughput_margin]);
+    rows.push(row!["transfer", flow.transfer, flow.transfer_margin]);
+    rows.retain(|row| !matches!(row.last(), Some(Cell::Missing)));
+    Table::new(["figure", "found", "±95%"], rows)
 }
 
 fn percentile_cells<'a>(flow: &FlowResult) -> Vec<Cell<'a>> {
@@ -293,6 +333,7 @@ fn flows(result: &Evaluation, ids: Vec<FlowId>) -> Table<'_> {
             Status::Ok if flow.fell_back => "ok, off its path".to_owned(),
             status => status.to_string(),
         };
+        let status = if flow.verified { format!("{status}, verified") } else { status };
         let status = if flow.doubt.is_empty() { status } else { format!("{status}, in doubt") };
         let margin = Vec::from_iter(is_simulated.then(|| Cell::from(flow.delay_margin)));
         [
@@ -319,6 +360,13 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
     headings.extend(["delay_ci_s", "jitter_ci_s", "loss_ci"].map(String::from).into_iter().filter(|_| is_simulated));
     let extras = extras(&result.network);
     headings.extend(extras.iter().map(|extra| extra.key).chain(["doubt"]).map(String::from));
+    let (has_verified, has_tcp) =
+        (result.summary.verified > 0, result.network.flows.iter().any(|flow| flow.tcp().is_some()));
+    headings.extend(has_verified.then(|| "verified".to_owned()));
+    if is_simulated {
+        headings.extend(result.levels.iter().map(|level| format!("p{level}_ci_s")));
+        headings.extend(["throughput_ci_bps", "transfer_ci_s"].map(String::from).into_iter().filter(|_| has_tcp));
+    }
     let rows = result.flows().map(move |f| {
         let figures = row![
             f.name,
@@ -334,7 +382,9 @@ fn flow_sheet(result: &Evaluation) -> Table<'_> {
         ];
         let margins = if is_simulated { row![f.delay_margin, f.jitter_margin, f.loss_margin] } else { Vec::new() };
         let extras = extras.iter().map(|extra| (extra.cell)(&f)).collect();
-        [figures, percentile_cells(&f), margins, extras, row![doubt_text(&f)]].concat()
+        let verified = Vec::from_iter(has_verified.then(|| f.verified.to_string().into()));
+        let further = if is_simulated { further_margins(&f, has_tcp) } else { Vec::new() };
+        [figures, percentile_cells(&f), margins, extras, row![doubt_text(&f)], verified, further].concat()
     });
     Table::new(headings, rows)
 }

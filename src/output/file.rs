@@ -5,6 +5,9 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::input::Source;
+use crate::spec::NetworkSpec;
+use crate::workers::locked;
 use crate::{Document, Network};
 
 /// As many links as Linux follows.
@@ -22,25 +25,67 @@ pub(crate) type Inputs = Vec<(PathBuf, Content)>;
 
 impl Document {
     /// Writes [`Self::rewritten`] to a file: whole or not at all, and not over one of this document's spreadsheets.
+    ///
+    /// No file is lost. If this document's own has been edited since it was read, that is an error, and the result is
+    /// written beside it. A file with some other network is first copied to a name that ends in `.bak`.
     pub fn save(&self, planned: &Network, path: impl AsRef<Path>) -> Result<()> {
         let sheets = self.sheets.iter().map(|sheet| (self.working_directory.join(sheet), Content::Other));
-        let file = OutputFile::claim(path.as_ref(), Content::Network, &sheets.collect())?;
-        file.write(&self.rewritten(planned, file.path())?)
+        self.save_to(planned, &OutputFile::claim(path.as_ref(), Content::Network, &sheets.collect())?).map(drop)
     }
+
+    /// Gives the name of any copy that was made.
+    pub(crate) fn save_to(&self, planned: &Network, file: &OutputFile) -> Result<Option<PathBuf>> {
+        let (path, text) = (file.path(), self.rewritten(planned, file.path())?);
+        let is_own = self.source.path.as_ref().is_some_and(|own| is_same_file(&self.working_directory.join(own), path));
+        if !is_own {
+            let is_a_plan_of_this = || Network::load(path).is_ok_and(|other| has_same_names(&other, self.network()));
+            return if path.is_file() && !is_a_plan_of_this() {
+                file.write_keeping_old(&text)
+            } else {
+                file.write(&text).map(|()| None)
+            };
+        }
+        let mut last_saved = locked(&self.last_saved);
+        let expected = last_saved.as_deref().unwrap_or(&self.source.text);
+        if !Source::read(path).is_ok_and(|found| found.text == expected) {
+            let beside = write_beside(path, "new", text.as_bytes()).map_err(|error| unwritable(path, error.kind()))?;
+            let problem = Error::new("this file has changed since it was read, so it was not replaced");
+            return Err(problem.cure(format!("the result is in `{}`; merge the two", beside.display())).in_file(path));
+        }
+        file.write(&text)?;
+        *last_saved = Some(Source::from_text(&text).text);
+        Ok(None)
+    }
+}
+
+fn has_same_names(one: &Network, other: &Network) -> bool {
+    one.name == other.name
+        && one.ports.iter().map(|port| &port.address).eq(other.ports.iter().map(|port| &port.address))
+        && one.flows.iter().map(|flow| &flow.name).eq(other.flows.iter().map(|flow| &flow.name))
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    // Opening a pipe to compare it would block.
+    one.is_file() && other.is_file() && same_file::is_same_file(one, other).unwrap_or(false)
+}
+
+/// Whether a file is a network, or is named as one and may be a network with a mistake in it.
+fn holds_a_network(path: &Path) -> bool {
+    let Some(source) = path.is_file().then(|| Source::read(path).ok()).flatten() else { return false };
+    let is_named_so = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+    !source.text.trim().is_empty() && (is_named_so || NetworkSpec::from_toml(&source.text).is_ok())
 }
 
 /// A place that has been found fit for an output. Claim it before a long job, and not after it.
 pub(crate) struct OutputFile(PathBuf);
 
 impl OutputFile {
-    /// Only a network may replace an input, and only a network.
+    /// Only a network may replace a network, and nothing may replace any other input.
     pub fn claim(path: &Path, content: Content, inputs: &Inputs) -> Result<Self> {
         if path.is_dir() || !folder_of(path).is_dir() {
             return Err(unwritable(path, if path.is_dir() { ErrorKind::IsADirectory } else { ErrorKind::NotFound }));
         }
-        // Opening a pipe to compare it would block.
-        let is_same =
-            |input: &Path| path.is_file() && input.is_file() && same_file::is_same_file(path, input).unwrap_or(false);
+        let is_same = |input: &Path| is_same_file(path, input);
         match inputs
             .iter()
             .find(|(input, kind)| (content, *kind) != (Content::Network, Content::Network) && is_same(input))
@@ -48,6 +93,9 @@ impl OutputFile {
             Some((input, _)) => {
                 let problem = Error::new(format!("the output would replace the input `{}`", input.display()));
                 Err(problem.cure("write to another file").in_file(path))
+            }
+            None if content == Content::Other && holds_a_network(path) => {
+                Err(Error::new("the output would replace a network").cure("write to another file").in_file(path))
             }
             None => Ok(Self(path.to_owned())),
         }
@@ -79,17 +127,18 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 fn keep_beside(path: &Path, new: &[u8]) -> io::Result<Option<PathBuf>> {
-    let Some(metadata) = path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() > 0) else {
-        return Ok(None);
+    let old = if path.is_file() { std::fs::read(path)? } else { Vec::new() };
+    (!old.is_empty() && old != new).then(|| write_beside(path, "bak", &old)).transpose()
+}
+
+/// Under the first free name that adds this extension, or it and a number.
+fn write_beside(path: &Path, extension: &str, bytes: &[u8]) -> io::Result<PathBuf> {
+    let name = |number| {
+        path.with_added_extension(if number == 1 { extension.to_owned() } else { format!("{extension}{number}") })
     };
-    let old = std::fs::read(path)?;
-    if old == new {
-        return Ok(None);
-    }
-    let name = |number| path.with_added_extension(if number == 1 { "bak".to_owned() } else { format!("bak{number}") });
     let free = (1_u32..).map(name).find(|name| name.symlink_metadata().is_err()).ok_or(ErrorKind::AlreadyExists)?;
-    draft(&free, Some(&metadata), &old)?.persist_noclobber(&free)?;
-    Ok(Some(free))
+    draft(&free, Some(&path.metadata()?), bytes)?.persist_noclobber(&free)?;
+    Ok(free)
 }
 
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {

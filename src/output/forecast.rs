@@ -60,7 +60,7 @@ impl Printable for Forecast {
             let bound = flow.bound.map_or("no route".to_owned(), |bound| bound.to_string());
             row![
                 flow.name.as_str(),
-                due_text(years, flow.due_month),
+                due_text(years, flow.due_month) + if flow.verified { ", verified" } else { "" },
                 state_cell(flow.scenario.as_deref().unwrap_or_default(), &flow.period),
                 bound
             ]

@@ -51,7 +51,8 @@ impl Headroom {
                 (if factor < 1.0 { "already " } else { "" }, if self.factor.is_none() { &state } else { "" });
             format!("The first link is {already}full at {} times the traffic{state}.", significant(factor, 4))
         });
-        [by_limit].into_iter().chain(by_capacity).collect()
+        let by_simulation = self.verified.then(|| "That limit was found by simulation.".to_owned());
+        [by_limit].into_iter().chain(by_simulation).chain(by_capacity).collect()
     }
 }
 

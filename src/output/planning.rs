@@ -1,11 +1,13 @@
 //! The tables of `dimension` and `optimize`.
 
+use std::collections::BTreeSet;
+
 use super::Printable;
 use super::table::{Cell, Table, fraction, row};
 use super::what_if::{Medium, footnote, state_cell, summary_cells, summary_headings};
-use crate::Summary;
 use crate::plan::{Change, Dimensioning, Optimization};
-use crate::text::{count, percent, significant};
+use crate::text::{count, list_some, percent, printable, significant};
+use crate::{Summary, Verification};
 
 fn summaries<'a>(rows: &[(String, &Summary)], medium: Medium) -> Table<'a> {
     let rows: Vec<_> =
@@ -15,6 +17,21 @@ fn summaries<'a>(rows: &[(String, &Summary)], medium: Medium) -> Table<'a> {
 
 fn section(rows: &[(String, &Summary)], title: &str) -> String {
     summaries(rows, Medium::Screen).section(title, usize::MAX) + footnote(rows.iter().map(|&(_, summary)| summary))
+}
+
+/// A line, or nothing where nothing was in doubt.
+fn verification_text(verification: &Verification) -> String {
+    let listed =
+        |flows: &BTreeSet<String>| format!("{} ({})", count(flows.len(), "flow"), printable(&list_some(flows, 3)));
+    let Verification { verified, doubtful } = verification;
+    match (verified.is_empty(), doubtful.is_empty()) {
+        (true, true) => String::new(),
+        (true, false) => format!("In doubt: {}\n", listed(doubtful)),
+        (false, true) => format!("Verified by simulation: {}; nothing is left in doubt\n", listed(verified)),
+        (false, false) => {
+            format!("Verified by simulation: {}; still in doubt: {}\n", listed(verified), listed(doubtful))
+        }
+    }
 }
 
 impl Printable for Dimensioning {
@@ -43,6 +60,7 @@ impl Printable for Dimensioning {
         });
         let cost = if self.added_cost.is_some() { "added cost" } else { "cost" };
         headline
+            + &verification_text(&self.verification)
             + &section(
                 &[("before".into(), &self.before), ("after".into(), &self.after)],
                 "The network without failures",
@@ -104,7 +122,10 @@ impl Printable for Optimization {
         let bound = self.lower_bound.map(|bound| {
             format!("\nNo routing can get below a utilization of {}.\n", percent((bound * 1e3).floor() / 1e3))
         });
-        format!("Changed {changed}{search}\n") + &section(&self.rows(), "The network") + &bound.unwrap_or_default()
+        format!("Changed {changed}{search}\n")
+            + &verification_text(&self.verification)
+            + &section(&self.rows(), "The network")
+            + &bound.unwrap_or_default()
     }
 
     fn sheet(&self) -> Table<'_> {

@@ -17,13 +17,16 @@
 //! # Ok::<(), linkwise::Error>(())
 //! ```
 
+mod deciding;
 mod dimension;
+pub(crate) mod evaluation;
 mod failures;
 mod forecast;
 mod headroom;
 mod optimize;
 pub(crate) mod states;
 mod sweep;
+mod turns;
 mod what_if;
 
 pub use dimension::{DimensionOptions, Dimensioning, LinkCapacity, Module, UnmeetableSla, dimension};
@@ -34,6 +37,6 @@ pub(crate) use headroom::headroom_in;
 pub use headroom::{Headroom, HeadroomOptions, headroom, headroom_with};
 pub use optimize::{Change, Objective, Optimization, OptimizeOptions, WorstState, optimize};
 pub(crate) use sweep::sweep_from;
-pub use sweep::{ClassSummary, Parameter, Sweep, SweepPoint, sweep};
+pub use sweep::{ClassSummary, Parameter, Sweep, SweepOptions, SweepPoint, sweep, sweep_with};
 pub(crate) use what_if::run as what_if_in;
 pub use what_if::{HotLink, ScenarioResult, WhatIf, WhatIfOptions, WorstFlow, WorstLink, what_if};

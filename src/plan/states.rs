@@ -34,6 +34,7 @@ impl State {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct States {
     /// The unchanged network first.
     singles: Vec<Scenario>,

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::Serialize;
 
+use super::deciding::{Deciding, most_urgent};
 use super::states::{States, loads_only, starting_point};
 use super::what_if::harm;
 use crate::error::{Error, Result, ensure};
@@ -12,8 +13,9 @@ use crate::result::{Tally, json};
 use crate::solve::Solved;
 use crate::spec::{Buffer, PolicedRate};
 use crate::text::significant;
+use crate::verify::{Scope, Verifier};
 use crate::workers::map_indices;
-use crate::{Model, Progress, Rate, Size, Summary, Time};
+use crate::{Model, Progress, Rate, Size, Summary, Time, VerifyOptions};
 
 /// What a [`sweep`] varies.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,6 +45,18 @@ pub enum Parameter {
         /// Whether the values are fractions of each link's capacity, and not bits a second.
         is_fraction: bool,
     },
+}
+
+/// Settings for [`sweep_with`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SweepOptions {
+    /// The model that solves each link.
+    pub model: Model,
+    /// If given, verdicts in doubt are simulated at the few values where that matters most.
+    pub verify: Option<VerifyOptions>,
+    /// Told how far the sweep is.
+    pub progress: Progress,
 }
 
 /// The result of [`sweep`]. It serializes as the JSON of `linkwise whatif --sweep`.
@@ -191,7 +205,12 @@ pub fn sweep(
     model: Model,
     progress: &Progress,
 ) -> Result<Sweep> {
-    sweep_from(network, &starting_point(network, model), parameter, values, progress)
+    sweep_with(network, parameter, values, &SweepOptions { model, verify: None, progress: progress.clone() })
+}
+
+/// The same, with more settings.
+pub fn sweep_with(network: &Network, parameter: &Parameter, values: &[f64], options: &SweepOptions) -> Result<Sweep> {
+    sweep_from(network, &starting_point(network, options.model), parameter, values, options)
 }
 
 pub(crate) fn sweep_from(
@@ -199,14 +218,33 @@ pub(crate) fn sweep_from(
     near: &Solved,
     parameter: &Parameter,
     values: &[f64],
-    progress: &Progress,
+    options: &SweepOptions,
 ) -> Result<Sweep> {
-    let (states, done) = (States::new(network, []), AtomicUsize::new(1));
-    let periods = states.all()?;
+    let (states, done, progress) = (States::new(network, []), AtomicUsize::new(1), &options.progress);
+    let (periods, verifier) = (states.all()?, Verifier::new(options.verify.as_ref(), &[], progress)?);
     near.solve_queues();
+    if verifier.is_on() {
+        let mut urgencies = Vec::new();
+        for &value in values {
+            let changed = parameter.set(network, value)?;
+            urgencies.extend(states.map(
+                (&changed, near),
+                &periods,
+                &progress.silent(),
+                loads_only,
+                |state, (), solved| {
+                    ((value, state), Deciding::Whether.urgency(solved, &states.scenario(state.scenario)))
+                },
+            )?);
+        }
+        for (value, state) in most_urgent(urgencies) {
+            verifier.verify(&near.vary(states.network(&parameter.set(network, value)?, state)), Scope::Verdicts)?;
+        }
+    }
     let results = map_indices(values.len(), |index| {
         let (value, changed) = (values[index], parameter.set(network, values[index])?);
         let points = states.map((&changed, near), &periods, &progress.silent(), loads_only, |state, (), solved| {
+            let solved = &verifier.recall(solved, Scope::Verdicts);
             let (classes, period) = (by_class(solved), states.period_name(state.period));
             (SweepPoint { value, period, summary: solved.summary(), classes }, solved.warnings())
         })?;

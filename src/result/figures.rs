@@ -1,8 +1,8 @@
 //! Results as they are stored: base units, no names, and a value that is not finite for one that is unknown.
 
-use super::{DelayBin, QueueBin, SlaBound, Status, Summary};
+use super::{DelayBin, Percentile, QueueBin, SlaBound, Status, Summary};
 use crate::doubt::Doubts;
-use crate::network::{Call, ClassId, Flow, PortId};
+use crate::network::{Call, ClassId, DelayLaw, Flow, Playout, PortId};
 use crate::queue::FULL;
 use crate::routing::StandIn;
 use crate::spec::Sla;
@@ -13,6 +13,8 @@ pub(crate) struct FlowFigures {
     pub status: Status,
     pub stand_in: Option<StandIn>,
     pub doubts: Doubts,
+    /// Whether a simulation has replaced the model's figures.
+    pub is_verified: bool,
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
@@ -27,6 +29,7 @@ pub(crate) struct FurtherFigures {
     /// Worked out only for a call, and where an SLA bounds it.
     pub p99: f64,
     pub mos: f64,
+    pub playout: Playout,
     /// TCP's round trip, and the time of a transfer.
     pub round_trip: f64,
     pub transfer: f64,
@@ -37,6 +40,7 @@ impl FlowFigures {
         status: Status::Unrouted,
         stand_in: None,
         doubts: Doubts::NONE,
+        is_verified: false,
         delay: f64::NAN,
         jitter: f64::NAN,
         loss: 1.0,
@@ -45,8 +49,13 @@ impl FlowFigures {
     };
 
     pub fn further(&self) -> &FurtherFigures {
-        const UNKNOWN: FurtherFigures =
-            FurtherFigures { p99: f64::NAN, mos: f64::NAN, round_trip: f64::NAN, transfer: f64::NAN };
+        const UNKNOWN: FurtherFigures = FurtherFigures {
+            p99: f64::NAN,
+            mos: f64::NAN,
+            playout: Playout { delay: f64::NAN, late: f64::NAN },
+            round_trip: f64::NAN,
+            transfer: f64::NAN,
+        };
         self.further.as_deref().unwrap_or(&UNKNOWN)
     }
 
@@ -56,9 +65,16 @@ impl FlowFigures {
         Self { status: Status::Overloaded, stand_in, loss, throughput, ..Self::UNROUTED }
     }
 
-    pub fn with_p99(&self, p99: f64, call: Option<Call>) -> Self {
-        let mos = call.filter(|_| p99.is_finite()).map_or(f64::NAN, |call| call.mos(self.delay, p99, self.loss));
-        Self { further: Some(Box::new(FurtherFigures { p99, mos, ..*self.further() })), ..*self }
+    pub fn with_p99(&self, p99: f64) -> Self {
+        Self { further: Some(Box::new(FurtherFigures { p99, ..*self.further() })), ..*self }
+    }
+
+    pub fn with_call(mut self, call: Option<Call>, delays: &impl DelayLaw) -> Self {
+        if let (Some(call), Some(further)) = (call, self.further.as_mut().filter(|further| further.p99.is_finite())) {
+            further.playout = call.playout(delays, self.loss);
+            further.mos = call.mos(further.playout, self.loss);
+        }
+        self
     }
 
     pub fn with_tcp(&self, round_trip: f64, transfer: f64) -> Self {
@@ -107,6 +123,33 @@ pub(crate) struct Margins {
     pub delay: f64,
     pub jitter: f64,
     pub loss: f64,
+    /// The loss that the run is too short to show.
+    pub unseen_loss: f64,
+    pub p99: f64,
+    pub throughput: f64,
+    pub transfer: f64,
+}
+
+impl Margins {
+    pub const UNKNOWN: Self = Self {
+        delay: f64::NAN,
+        jitter: f64::NAN,
+        loss: f64::NAN,
+        unseen_loss: f64::NAN,
+        p99: f64::NAN,
+        throughput: f64::NAN,
+        transfer: f64::NAN,
+    };
+}
+
+/// One flow as a simulation has found it.
+#[derive(Clone, Debug)]
+pub(crate) struct Measured {
+    pub figures: FlowFigures,
+    pub margins: Margins,
+    /// The mean time that a packet waits on its whole way.
+    pub waiting: f64,
+    pub percentiles: Vec<Percentile>,
 }
 
 #[derive(Clone, Debug)]
@@ -173,6 +216,7 @@ impl Tally {
             self.counts.unrouted += 1;
             self.cut_off += packet_rate;
         }
+        self.counts.verified += usize::from(flow.is_verified);
         if let Some(sla) = sla.filter(|&&sla| sla != Sla::default()) {
             self.counts.flows_with_sla += 1;
             self.counts.sla_violations += usize::from(flow.misses(sla));
@@ -201,6 +245,7 @@ impl Tally {
         self.counts.flows_with_sla += other.counts.flows_with_sla;
         self.counts.sla_violations += other.counts.sla_violations;
         self.counts.doubtful += other.counts.doubtful;
+        self.counts.verified += other.counts.verified;
         Self {
             sent: self.sent + other.sent,
             lost: self.lost + other.lost,
@@ -240,20 +285,5 @@ impl HopFigures {
         let mean = |of: fn(Self) -> f64| (self.share * of(self) + other.share * of(other)) / share;
         let (waiting, transmission) = (mean(|hop| hop.waiting), mean(|hop| hop.transmission));
         Self { port: self.port, share, waiting, transmission, loss: mean(|hop| hop.loss) }
-    }
-}
-
-impl Margins {
-    /// Whether a bound lies within its figure's interval, so that another run could give the other verdict.
-    pub fn straddle(&self, figures: &FlowFigures, sla: &Sla) -> bool {
-        figures.against(sla).any(|(bound, limit, figure)| {
-            let margin = match bound {
-                SlaBound::Delay => self.delay,
-                SlaBound::Jitter => self.jitter,
-                SlaBound::Loss => self.loss,
-                _ => 0.0,
-            };
-            (figure - limit).abs() < margin
-        })
     }
 }

@@ -4,10 +4,17 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::{Evaluation, Percentile};
+use crate::Time;
 
 pub(crate) mod bps {
     pub fn serialize<S: serde::Serializer>(rate: &crate::Rate, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_f64(rate.bps())
+    }
+}
+
+pub(crate) mod optional_bps {
+    pub fn serialize<S: serde::Serializer>(rate: &Option<crate::Rate>, serializer: S) -> Result<S::Ok, S::Error> {
+        serde::Serialize::serialize(&rate.map(crate::Rate::bps), serializer)
     }
 }
 
@@ -31,8 +38,23 @@ pub(crate) mod optional_seconds {
     }
 }
 
+/// One figure of each percentile, under its level.
+struct ByLevel<'a>(&'a [Percentile], fn(&Percentile) -> Option<Time>);
+
+impl Serialize for ByLevel<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(percentiles, figure) = self;
+        serializer.collect_map(percentiles.iter().map(|each| (each.level.to_string(), figure(each).map(Time::seconds))))
+    }
+}
+
 pub(super) fn percentiles<S: Serializer>(percentiles: &[Percentile], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(percentiles.iter().map(|p| (p.level.to_string(), p.delay.map(crate::Time::seconds))))
+    let mut map = serializer.serialize_map(None)?;
+    map.serialize_entry("percentiles_s", &ByLevel(percentiles, |each| each.delay))?;
+    if percentiles.iter().any(|each| each.margin.is_some()) {
+        map.serialize_entry("percentiles_ci_s", &ByLevel(percentiles, |each| each.margin))?;
+    }
+    map.end()
 }
 
 /// Writes an iterator as a list without collecting it.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-pub(crate) use figures::{ClassFigures, Distributions, FlowFigures, HopFigures, Margins, PortFigures, Tally};
+pub(crate) use figures::{ClassFigures, Distributions, FlowFigures, HopFigures, Margins, Measured, PortFigures, Tally};
 pub(crate) use uncertainty::doubt_warning;
 pub use views::{
     ClassResult, DelayBin, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SlaBound, SlaVerdict, Status,
@@ -34,12 +34,15 @@ pub struct Evaluation {
     pub(crate) levels: Vec<f64>,
     /// For each flow in turn, its delay at each level.
     pub(crate) quantiles: Vec<f64>,
-    /// By flow; empty unless simulated.
+    /// The half-widths of their intervals; empty unless any flow was simulated.
+    pub(crate) quantile_margins: Vec<f64>,
+    /// By flow; empty unless any was simulated.
     pub(crate) margins: IdVec<FlowId, Margins>,
     /// The same for the mean time that a packet waits on its whole way.
     pub(crate) waiting: IdVec<FlowId, f64>,
     pub(crate) run: Option<SimulationRun>,
     pub(crate) warnings: Vec<String>,
+    pub(crate) periods_with_misses: Vec<String>,
     pub(crate) breakdown: Arc<dyn Fn(FlowId) -> Vec<HopFigures> + Send + Sync>,
 }
 
@@ -70,6 +73,9 @@ pub struct Summary {
     /// The number of flows that have an SLA and are in doubt: see [`FlowResult::doubt`].
     #[serde(default)]
     pub doubtful: usize,
+    /// The number of flows whose figures a simulation has replaced: see [`FlowResult::verified`].
+    #[serde(default)]
+    pub verified: usize,
 }
 
 /// How much was simulated.
@@ -137,6 +143,11 @@ impl Evaluation {
         self.network.find_flow(flow).map(|id| self.hop_views(id))
     }
 
+    /// The periods in which an SLA is missed, be it the one that was taken or another. Only [`evaluate`](crate::evaluate()) looks.
+    pub fn periods_with_misses(&self) -> &[String] {
+        &self.periods_with_misses
+    }
+
     /// What the figures do not say themselves: overload, a model outside its assumptions, a solver that gave up.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -193,7 +204,8 @@ impl Evaluation {
             flow.stand_in == Some(StandIn::ShortestPaths)
         });
         self.warnings.splice(..0, warnings);
-        self.warnings.extend(doubt_warning(&self.network, &self.flows));
+        // A simulation words its own doubts.
+        self.warnings.extend(self.run.is_none().then(|| doubt_warning(&self.network, &self.flows)).flatten());
         self
     }
 
@@ -202,6 +214,32 @@ impl Evaluation {
         let by_hops = || (self.breakdown)(flow).iter().map(|hop| hop.share * hop.waiting).sum();
         let seconds = self.waiting.get(flow.index()).copied().unwrap_or_else(by_hops);
         (self.flows[flow].status == Status::Ok && seconds.is_finite()).then_some(Time::from_seconds(seconds))
+    }
+
+    /// Of a simulation.
+    pub(crate) fn measured(&self, flow: FlowId) -> Measured {
+        let percentiles = self.flow_view(flow).percentiles;
+        Measured {
+            figures: self.flows[flow].clone(),
+            margins: self.margins[flow],
+            waiting: self.waiting[flow],
+            percentiles,
+        }
+    }
+
+    /// Gives a flow the figures of a simulation. Percentiles that it lacks stay the model's.
+    pub(crate) fn take_in(&mut self, flow: FlowId, measured: &Measured) {
+        if self.margins.is_empty() {
+            self.margins = IdVec::filled(Margins::UNKNOWN, self.flows.len());
+            self.quantile_margins = vec![f64::NAN; self.quantiles.len()];
+        }
+        self.margins[flow] = measured.margins;
+        let seconds = |time: Option<Time>| time.map_or(f64::NAN, Time::seconds);
+        for (place, &level) in (flow.index() * self.levels.len()..).zip(&self.levels) {
+            if let Some(found) = measured.percentiles.iter().find(|percentile| percentile.level == level) {
+                (self.quantiles[place], self.quantile_margins[place]) = (seconds(found.delay), seconds(found.margin));
+            }
+        }
     }
 
     pub(crate) fn capacity(&self, port: PortId) -> Rate {

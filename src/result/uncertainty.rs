@@ -1,15 +1,12 @@
 //! Whether a verdict would stand if its figures were off by as much as they can be.
 
 use super::Status;
-use super::figures::{FlowFigures, FurtherFigures};
+use super::figures::{FlowFigures, FurtherFigures, Margins};
 use crate::doubt::{Doubt, Doubts, FlowError};
-use crate::network::{Call, FlowId, IdVec, Network};
+use crate::network::{Call, FlowId, IdVec, Network, Playout};
 use crate::numeric::ratio;
 use crate::spec::Sla;
 use crate::text::{count, list_some};
-
-/// A larger loss is mostly what a link cannot carry, which needs no model, so its error shrinks from here to none at 1.
-const LARGEST_UNSURE_LOSS: f64 = 0.05;
 
 impl FlowFigures {
     pub fn is_near_a_bound(&self, sla: &Sla, call: Option<Call>, error: &FlowError) -> bool {
@@ -22,26 +19,47 @@ impl FlowFigures {
         let factor = |error: f64| (times * error).exp();
         let fixed = self.delay - error.waiting;
         let delay = fixed + error.waiting * factor(error.wait);
-        let p99 = fixed + (self.further().p99 - fixed) * factor(error.tail);
+        let stretched = |delay: f64| fixed + (delay - fixed) * factor(error.tail);
+        let loss = (self.loss * factor(error.loss) + times.max(0.0) * error.unseen_loss).min(1.0);
 
-        let unsureness = (self.loss.ln() / LARGEST_UNSURE_LOSS.ln()).min(1.0);
-        let loss = (self.loss * factor(unsureness * error.loss) + times.max(0.0) * error.unseen_loss).min(1.0);
-
+        // TCP sends again what it loses.
         let is_tcp = self.further().round_trip.is_finite();
-        let has_transfers = self.further().transfer.is_finite();
-        let throughput = match (is_tcp, has_transfers) {
-            (true, true) => self.throughput,
-            (true, false) => self.throughput / factor(error.tcp),
-            (false, _) => self.throughput * ratio(1.0 - loss, 1.0 - self.loss),
-        };
-        let further = self.further.as_deref().map(|further| FurtherFigures {
-            p99,
-            mos: call.map_or(f64::NAN, |call| call.mos(delay, p99, loss)),
-            transfer: further.transfer * factor(error.tcp),
-            ..*further
+        let by_loss = if is_tcp { 1.0 } else { ratio(1.0 - loss, 1.0 - self.loss) };
+        let further = self.further.as_deref().map(|further| {
+            let Playout { delay, late } = further.playout;
+            let playout = match call.and_then(|call| call.jitter_buffer) {
+                // As for an exponential tail.
+                Some(_) => Playout { delay, late: late.powf(factor(error.tail).recip()) },
+                None => Playout { delay: stretched(delay), late },
+            };
+            FurtherFigures {
+                p99: stretched(further.p99),
+                mos: call.map_or(f64::NAN, |call| call.mos(playout, loss)),
+                transfer: further.transfer * factor(error.transfer),
+                ..*further
+            }
         });
-        let jitter = self.jitter * factor(error.tail);
+        let (jitter, throughput) =
+            (self.jitter * factor(error.jitter), self.throughput * by_loss / factor(error.throughput));
         Self { delay, jitter, loss, throughput, further: further.map(Box::new), ..*self }
+    }
+}
+
+impl Margins {
+    /// So many times these margins, for a flow that has these figures and spends this much of its delay waiting.
+    pub fn as_error(&self, times: f64, figures: &FlowFigures, waiting: f64, sla: &Sla) -> FlowError {
+        let of = |margin: f64, figure: f64| (times * ratio(margin, figure).max(0.0)).ln_1p();
+        FlowError {
+            waiting,
+            wait: of(self.delay, waiting),
+            jitter: of(self.jitter, figures.jitter),
+            tail: of(self.p99, figures.further().p99 - (figures.delay - waiting)),
+            loss: of(self.loss, figures.loss),
+            // No run could show that a loss is nil.
+            unseen_loss: if sla.loss == Some(0.0) { 0.0 } else { times * self.unseen_loss },
+            throughput: of(self.throughput, figures.throughput),
+            transfer: of(self.transfer, figures.further().transfer),
+        }
     }
 }
 
@@ -55,5 +73,10 @@ pub(crate) fn doubt_warning(network: &Network, flows: &IdVec<FlowId, FlowFigures
     };
     let reasons = Vec::from_iter(reasons.iter().map(with_flows)).join("; ");
     let flows = count(in_doubt.len(), "flow");
-    (!in_doubt.is_empty()).then(|| format!("there is doubt about {flows}: {reasons}; check with `simulate`"))
+    let was_simulated = |figures: &FlowFigures| figures.is_verified || figures.doubts.contains(Doubt::ShortRun);
+    let cure = match in_doubt.iter().all(|(_, figures)| was_simulated(figures)) {
+        true => "a larger --verify-packets may settle it",
+        false => "--verify simulates them",
+    };
+    (!in_doubt.is_empty()).then(|| format!("there is doubt about {flows}: {reasons}; {cure}"))
 }

@@ -43,7 +43,7 @@ pub enum SlaBound {
 }
 
 impl SlaBound {
-    fn is_lower_bound(self) -> bool {
+    pub(crate) fn is_lower_bound(self) -> bool {
         matches!(self, Self::Mos | Self::Throughput)
     }
 
@@ -94,6 +94,8 @@ pub struct Percentile {
     pub level: f64,
     /// The one-way delay.
     pub delay: Option<Time>,
+    /// Simulation only: the half-width of its 95% confidence interval.
+    pub margin: Option<Time>,
 }
 
 /// One flow, end to end.
@@ -134,7 +136,7 @@ pub struct FlowResult<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mos: Option<f64>,
     /// The percentiles of delay that were asked for, in rising order.
-    #[serde(rename = "percentiles_s", serialize_with = "json::percentiles")]
+    #[serde(flatten, serialize_with = "json::percentiles")]
     pub percentiles: Vec<Percentile>,
     /// None if it has no SLA.
     pub sla: Option<SlaVerdict>,
@@ -143,6 +145,9 @@ pub struct FlowResult<'a> {
     /// The reasons to check its figures or its verdict by simulation; empty if there are none.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub doubt: Vec<Doubt>,
+    /// Whether it was in doubt, and a simulation has replaced the model's figures.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub verified: bool,
     /// Whether a pinned path has failed, and shortest paths stand in for it.
     pub fell_back: bool,
     /// Whether a pinned path has failed, and its `backup` stands in for it.
@@ -157,6 +162,12 @@ pub struct FlowResult<'a> {
     /// The same for `loss`.
     #[serde(rename = "loss_ci", skip_serializing_if = "Option::is_none")]
     pub loss_margin: Option<f64>,
+    /// The same for `throughput`.
+    #[serde(rename = "throughput_ci_bps", with = "json::optional_bps", skip_serializing_if = "Option::is_none")]
+    pub throughput_margin: Option<Rate>,
+    /// The same for `transfer`.
+    #[serde(rename = "transfer_ci_s", with = "json::optional_seconds", skip_serializing_if = "Option::is_none")]
+    pub transfer_margin: Option<Time>,
 }
 
 impl FlowResult<'_> {
@@ -318,9 +329,11 @@ impl Evaluation {
             true if figures.against(sla).any(|(.., figure)| figure.is_nan()) => SlaVerdict::Unknown,
             true => SlaVerdict::Met,
         };
-        let quantiles = &self.quantiles[id.index() * self.levels.len()..];
-        let percentiles =
-            self.levels.iter().zip(quantiles).map(|(&level, &delay)| Percentile { level, delay: known_time(delay) });
+        let percentiles = (id.index() * self.levels.len()..).zip(&self.levels).map(|(place, &level)| Percentile {
+            level,
+            delay: known_time(self.quantiles[place]),
+            margin: self.quantile_margins.get(place).copied().and_then(known_time),
+        });
         let margins = self.margins.get(id.index());
         FlowResult {
             name: &flow.name,
@@ -342,11 +355,14 @@ impl Evaluation {
             sla: (*sla != Sla::default()).then_some(verdict),
             sla_missed,
             doubt: figures.doubts.iter().collect(),
+            verified: figures.is_verified,
             fell_back: figures.stand_in == Some(StandIn::ShortestPaths),
             on_backup: figures.stand_in == Some(StandIn::Backup),
             delay_margin: margins.and_then(|margins| known_time(margins.delay)),
             jitter_margin: margins.and_then(|margins| known_time(margins.jitter)),
             loss_margin: margins.and_then(|margins| known(margins.loss)),
+            throughput_margin: margins.and_then(|margins| known(margins.throughput)).map(Rate::from_bps),
+            transfer_margin: margins.and_then(|margins| known_time(margins.transfer)),
         }
     }
 

@@ -166,6 +166,17 @@ impl Routing {
         self.routes[position.route as usize].entry(position.demand)
     }
 
+    /// The flows that cross any of the chosen ports.
+    pub fn flows_across(&self, is_chosen: impl Fn(PortId) -> bool) -> Vec<FlowId> {
+        let may_cross =
+            |route: &&Arc<Route>| route.original.dag.ports().chain(route.paths().dag.ports()).any(&is_chosen);
+        let suspects = self.routes.iter().filter(may_cross).flat_map(|route| &route.demands.list);
+        suspects
+            .map(|demand| demand.flow)
+            .filter(|&flow| self.footprint(flow).iter().any(|&(port, _)| is_chosen(port)))
+            .collect()
+    }
+
     /// Every port that the flow uses, in order of travel, with the fraction of the flow on it.
     pub fn footprint(&self, flow: FlowId) -> Vec<(PortId, f64)> {
         let mut ports = Vec::new();

@@ -4,16 +4,12 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::batches::student_factor;
-use super::deliveries::Deliveries;
-use super::{BATCHES_PER_REPLICATION, ClassRecord, Run, tcp_findings};
+use super::{BATCHES_PER_REPLICATION, ClassRecord, Run, flow_findings, tcp_findings};
 use crate::Time;
 use crate::network::{ClassId, FlowId, IdVec, Network, PortId};
 use crate::result::{
-    ClassFigures, Distributions, Evaluation, FlowFigures, HopFigures, Margins, PortFigures, SimulationRun, Status,
-    Tally,
+    ClassFigures, Distributions, Evaluation, HopFigures, Percentile, PortFigures, SimulationRun, Status, Tally,
 };
 use crate::routing::Routing;
 use crate::spec::Scheduler;
@@ -21,7 +17,6 @@ use crate::text::{count, list_some, percent};
 
 /// A queue that is empty for less of the time than this has not been seen to be stable.
 const NEVER_EMPTY: f64 = 0.01;
-const NO_MARGINS: Margins = Margins { delay: f64::NAN, jitter: f64::NAN, loss: f64::NAN };
 
 /// What a flow's hop-by-hop view needs of a class at a port.
 #[derive(Clone, Copy)]
@@ -57,69 +52,26 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
         let class = network.flows[flow].class;
         any_unstable && routing.footprint(flow).iter().any(|&(port, _)| seen(&by_port, port, class).is_unstable)
     };
-    let within_paths =
-        Deliveries::jitter_within_paths(run.replications.iter().map(|each| &each.deliveries), network.flows.len());
-    let findings = (0..network.flows.len()).into_par_iter().map(FlowId::new).map(|flow| match routing.entry(flow) {
-        None => (FlowFigures::UNROUTED, (NO_MARGINS, vec![f64::NAN; levels.len()])),
-        Some((paths, _)) => {
-            let (figures, rest) = flow_findings(run, flow, is_unstable(flow), levels, student);
-            let jitter = within_paths[flow].filter(|_| figures.status == Status::Ok).unwrap_or(figures.jitter);
-            (FlowFigures { stand_in: paths.stand_in, jitter, ..figures }, rest)
-        }
-    });
-    let (mut flows, (mut margins, mut quantiles)): (Vec<_>, (Vec<_>, Vec<_>)) = findings.collect();
-    tcp_findings::complete(run, routing, &mut flows);
+    let mut flows = flow_findings::measure(run, routing, is_unstable, levels, student);
     flows.truncate(shown.flows.len());
-    margins.truncate(flows.len());
-    quantiles.truncate(flows.len());
-    for (index, _) in flows.iter().enumerate().filter(|(_, flow)| flow.status != Status::Ok) {
-        (margins[index], quantiles[index]) = (NO_MARGINS, vec![f64::NAN; levels.len()]);
-    }
+    let mut warnings = run_warnings(run, &ports);
+    warnings.extend(flow_findings::add_doubts(run, &mut flows));
 
     let mut tally = Tally::default();
-    for (figures, flow) in flows.iter().zip(network.flows.iter()) {
-        tally.add_flow(network, flow, figures);
+    for (measured, flow) in flows.iter().zip(network.flows.iter()) {
+        tally.add_flow(network, flow, &measured.figures);
     }
-    let measurable = || {
-        network
-            .flows
-            .iter()
-            .zip(&flows)
-            .zip(&margins)
-            .filter(|((flow, figures), _)| flow.sends() && figures.status == Status::Ok)
-    };
-    let widths: Option<Vec<f64>> = measurable()
-        .map(|((_, figures), margins)| Some(margins.delay / figures.delay).filter(|width| width.is_finite()))
+    let measurable = network
+        .flows
+        .iter()
+        .zip(&flows)
+        .filter(|(flow, measured)| flow.sends() && measured.figures.status == Status::Ok);
+    let widths: Option<Vec<f64>> = measurable
+        .map(|(_, measured)| Some(measured.margins.delay / measured.figures.delay).filter(|width| width.is_finite()))
         .collect();
-    let sparse: Vec<&str> =
-        measurable().filter(|(_, margins)| margins.delay.is_nan()).map(|((flow, _), _)| &*flow.name).collect();
-    let mut warnings = run_warnings(run, &ports);
-    let is_served = |&flow: &FlowId| flows[flow.index()].status == Status::Ok;
-    let unsettled: Vec<&str> =
-        tcp_findings::unsettled(run).into_iter().filter(is_served).map(|flow| &*network.flows[flow].name).collect();
-    if !unsettled.is_empty() {
-        let flows = count(unsettled.len(), "flow");
-        warnings.push(format!(
-            "the run is too short for TCP to settle in {flows}: {}; simulate more packets",
-            list_some(&unsettled, 3)
-        ));
-    }
-    if !sparse.is_empty() {
-        let flows = count(sparse.len(), "flow");
-        warnings.push(format!(
-            "too few packets arrived to measure {flows}: {}; simulate more packets",
-            list_some(&sparse, 3)
-        ));
-    }
-    let too_close = measurable().filter(|((flow, figures), margins)| margins.straddle(figures, network.sla(flow)));
-    let too_close: Vec<&str> = too_close.map(|((flow, _), _)| &*flow.name).collect();
-    if !too_close.is_empty() {
-        let flows = count(too_close.len(), "flow");
-        warnings.push(format!(
-            "an SLA's bound lies within the confidence interval of {flows}: {}; simulate more packets",
-            list_some(&too_close, 3)
-        ));
-    }
+    let of_percentiles = |of: fn(&Percentile) -> Option<Time>| {
+        flows.iter().flat_map(|flow| &flow.percentiles).map(|each| of(each).map_or(f64::NAN, Time::seconds)).collect()
+    };
     Evaluation {
         network: shown.clone(),
         summary: tally.summary(ports.entries().map(|(id, port)| port.demand / network.capacity(id))),
@@ -130,19 +82,14 @@ pub(super) fn conclude(run: &Run, shown: &Network, routing: &Routing, levels: &[
             measured: Time::from_seconds(run.measured_seconds()),
             precision: widths.and_then(|widths| widths.into_iter().reduce(f64::max)),
         }),
-        flows: flows.into(),
         ports,
         levels: levels.to_vec(),
-        quantiles: quantiles.concat(),
-        margins: margins.into(),
-        waiting: shown
-            .flows
-            .ids()
-            .map(|flow| {
-                run.delivered(flow).waiting
-                    / run.replications.iter().map(|each| each.flows[flow].total().delivered).sum::<f64>()
-            })
-            .collect(),
+        quantiles: of_percentiles(|each| each.delay),
+        quantile_margins: of_percentiles(|each| each.margin),
+        margins: flows.iter().map(|flow| flow.margins).collect(),
+        waiting: flows.iter().map(|flow| flow.waiting).collect(),
+        flows: flows.into_iter().map(|flow| flow.figures).collect(),
+        periods_with_misses: Vec::new(),
         warnings,
         breakdown: breakdown(network.clone(), routing.clone(), by_port),
     }
@@ -211,30 +158,6 @@ fn port_findings(
         )
     };
     network.classes.ids().zip(&records).filter(|(_, record)| record.sums.offered_bits > 0.0).map(finding).collect()
-}
-
-fn flow_findings(
-    run: &Run,
-    flow: FlowId,
-    is_unstable: bool,
-    levels: &[f64],
-    student: f64,
-) -> (FlowFigures, (Margins, Vec<f64>)) {
-    let series = run.flow_series(flow);
-    let (estimate, floor) = (series.estimate(student), run.layout.flows[flow].floor);
-    let unserved = FlowFigures {
-        throughput: run.delivered(flow).bits / run.measured_seconds().max(f64::MIN_POSITIVE),
-        ..FlowFigures::UNROUTED
-    };
-    if is_unstable {
-        let figures = FlowFigures { status: Status::Overloaded, loss: estimate.shortfall, ..unserved };
-        return (figures, (NO_MARGINS, vec![f64::NAN; levels.len()]));
-    }
-    let at_level = |level: &f64| floor + series.delays.quantile(level / 100.0);
-    let (delay, jitter, loss) = (floor + estimate.delay, estimate.jitter, estimate.loss);
-    let figures = FlowFigures { status: Status::Ok, delay, jitter, loss, ..unserved }
-        .with_p99(at_level(&99.0), run.network.call(&run.network.flows[flow]));
-    (figures, (estimate.margins, levels.iter().map(at_level).collect()))
 }
 
 fn breakdown(

@@ -20,6 +20,11 @@ impl TimeHistogram {
         Self { shift: 52 - resolution, first_bin: 0, counts: Vec::new(), least: f64::INFINITY, most: 0.0 }
     }
 
+    /// Leaves it empty.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(52 - self.shift))
+    }
+
     #[inline]
     pub fn record(&mut self, seconds: f64) {
         const SHORTEST: f64 = 1e-15;
@@ -58,6 +63,20 @@ impl TimeHistogram {
 
     fn total(&self) -> f64 {
         self.counts.iter().sum::<u64>() as f64
+    }
+
+    pub fn least(&self) -> f64 {
+        self.least
+    }
+
+    /// The part of the samples that are longer.
+    pub fn beyond(&self, seconds: f64) -> f64 {
+        let of_bin = |(from, to, count): (f64, f64, f64)| match seconds {
+            _ if seconds >= to => 0.0,
+            _ if seconds <= from => count,
+            _ => count * (to - seconds) / (to - from),
+        };
+        self.filled().map(of_bin).sum::<f64>() / self.total()
     }
 
     /// NaN without samples.

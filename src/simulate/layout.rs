@@ -21,6 +21,8 @@ pub(super) struct Layout {
     pub sizes: IdVec<LawId, Variate>,
     pub sources: Sources,
     pub tcp: Vec<Plan>,
+    /// The percentiles of flows' delays that get intervals.
+    pub levels: std::sync::Arc<[f64]>,
     /// The most propagation delay on any path.
     pub longest_path: f64,
 }
@@ -60,6 +62,7 @@ impl Layout {
             sizes: network.size_laws.iter().map(|law| Variate::of_sizes(&law.shape)).collect(),
             sources: Sources::default(),
             tcp: Vec::new(),
+            levels: Default::default(),
             longest_path: 0.0,
         };
         let mut places = IdVec::filled(None, network.ports.len());

@@ -6,6 +6,7 @@ mod bucket;
 mod calendar;
 mod deliveries;
 mod findings;
+mod flow_findings;
 mod histogram;
 mod layout;
 mod port;
@@ -135,6 +136,7 @@ fn lay_out(network: &Network, options: &SimulateOptions) -> Result<(Network, Rou
     let (whole, conversations) = network.with_acknowledgements();
     let routing = Routing::new(&whole);
     let mut layout = Layout::new(&whole, &routing)?;
+    layout.levels = options.percentiles.iter().copied().filter(|&level| level != 99.0).chain([99.0]).collect();
     layout.tcp = tcp::Plan::all(&whole, &routing, &conversations, |flow| layout.flows[flow].entry)?;
     let tcp_rate = |plan: &tcp::Plan| {
         if plan.connections > 0 { plan.segment_time.recip() } else { whole.packet_rate(&whole.flows[plan.data]) }

@@ -71,7 +71,7 @@ pub(crate) struct Sums {
 impl ClassRecord {
     fn new() -> Self {
         Self {
-            series: Series::new(DELAY_RESOLUTION),
+            series: Series::new(DELAY_RESOLUTION, Default::default()),
             lengths: LengthHistogram::default(),
             sums: Sums::default(),
             hit_memory_cap: false,

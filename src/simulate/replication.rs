@@ -1,5 +1,7 @@
 //! The event loop of one independent run.
 
+use std::sync::Arc;
+
 use rand::{RngExt, SeedableRng};
 
 use super::batches::Series;
@@ -39,13 +41,14 @@ pub(super) struct Replication<'a> {
     pub passages: Vec<[f64; 3]>,
 }
 
-/// Bins for each doubling of a flow's delay, as a power of two: fewer where many flows would fill memory.
-fn flow_resolution(flow_count: usize) -> u32 {
-    match flow_count {
+fn flow_series(layout: &Layout) -> Series {
+    // Bins for each doubling of a flow's delay, as a power of two: fewer where many flows would fill memory.
+    let resolution = match layout.flows.len() {
         ..=1000 => 8,
         1001..=20_000 => 5,
         _ => 3,
-    }
+    };
+    Series::new(resolution, Arc::clone(&layout.levels))
 }
 
 impl<'a> Replication<'a> {
@@ -74,7 +77,7 @@ impl<'a> Replication<'a> {
             phases,
             ports: layout.ports.iter().copied().map(port).collect(),
             propagation: layout.ports.iter().map(|&port| split(network.interface(port).propagation)).collect(),
-            flows: IdVec::filled(Series::new(flow_resolution(layout.flows.len())), layout.flows.len()),
+            flows: IdVec::filled(flow_series(layout), layout.flows.len()),
             deliveries: Deliveries::new(network),
             now: 0.0,
             measuring_since: 0.0,
@@ -260,7 +263,7 @@ impl<'a> Replication<'a> {
     pub fn end_warm_up(&mut self) {
         self.settle();
         self.ports.iter_mut().flat_map(|port| port.classes.iter_mut()).for_each(|class| class.forget());
-        self.flows.fill(Series::new(flow_resolution(self.layout.flows.len())));
+        self.flows.fill(flow_series(self.layout));
         self.deliveries.forget();
         self.hosts.records.fill(Default::default());
         self.measuring_since = self.now;
@@ -268,6 +271,18 @@ impl<'a> Replication<'a> {
 
     pub fn close_batch(&mut self) {
         self.settle();
+        // These are counted from the warm-up on, and not by batches.
+        for (series, totals) in self.flows.iter_mut().zip(self.deliveries.totals.iter()) {
+            let before = series.total();
+            series.open.seconds = self.now - self.measuring_since - before.seconds;
+            series.open.bits = totals.bits - before.bits;
+        }
+        for (plan, record) in self.layout.tcp.iter().zip(&self.hosts.records) {
+            let series = &mut self.flows[plan.data];
+            let before = series.total();
+            series.open.transfers = record.finished - before.transfers;
+            series.open.transfer_time = record.transfer_time - before.transfer_time;
+        }
         self.all_series().for_each(Series::close_batch);
     }
 

@@ -4,7 +4,7 @@ use super::Run;
 use super::tcp::{Plan, Record};
 use crate::Status;
 use crate::network::{FlowId, PortId};
-use crate::result::FlowFigures;
+use crate::result::{FlowFigures, Measured};
 use crate::routing::Routing;
 
 /// A run has settled after a warm-up of so many round trips, and so many cuts of each window or times of a transfer.
@@ -65,10 +65,11 @@ fn is_congested(run: &Run, flow: FlowId, figures: &FlowFigures) -> bool {
 }
 
 /// Adds round trips and transfer times to the figures of all flows, those of acknowledgements included.
-pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) {
+pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [Measured]) {
     let outlasts_timeouts = run.measured_seconds() / run.replications.len() as f64 > LONGEST_STALL_S;
     for (plan, record) in plans(run) {
-        let (back, figures) = (flows[plan.acknowledgements.index()].clone(), &mut flows[plan.data.index()]);
+        let (back, figures) =
+            (flows[plan.acknowledgements.index()].figures.clone(), &mut flows[plan.data.index()].figures);
         let is_full = |&(port, _): &(PortId, f64)| run.layout.demand[port] >= run.network.capacity(port);
         let is_congested = [(plan.data, &*figures), (plan.acknowledgements, &back)]
             .into_iter()
@@ -91,7 +92,7 @@ pub(super) fn complete(run: &Run, routing: &Routing, flows: &mut [FlowFigures]) 
     let mut planned = run.layout.tcp.iter().map(|plan| plan.data).peekable();
     for (id, flow) in run.network.flows.entries().filter(|(_, flow)| flow.tcp().is_some()) {
         if planned.next_if_eq(&id).is_none() && flow.sends() {
-            flows[id.index()] = FlowFigures::UNROUTED;
+            flows[id.index()].figures = FlowFigures::UNROUTED;
         }
     }
 }

@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::doubt::Doubt;
 use crate::evaluate::{Figures, OpenLoop, RouteFigures, Wanted};
 use crate::lazy::Lazy;
 use crate::network::{FlowId, IdVec, Network, PortId};
 use crate::queue::{LinkLoad, Model};
-use crate::result::{Evaluation, FlowFigures, HopFigures, PortFigures, Summary, Tally, doubt_warning};
+use crate::result::{Evaluation, FlowFigures, HopFigures, Measured, PortFigures, Summary, Tally, doubt_warning};
 use crate::routing::{Route, Routing};
 use crate::tcp::{Constants, WithTcp};
 
@@ -22,6 +23,29 @@ pub(crate) struct Solved {
     /// That of a network that this one was varied from.
     known_tcp: Option<Arc<WithTcp>>,
     found: Arc<Found>,
+    verified: Option<Arc<Verified>>,
+}
+
+/// The flows, where simulations have had their say.
+struct Verified {
+    flows: IdVec<FlowId, FlowFigures>,
+    tally: Tally,
+    /// None for a flow that no run was long enough for.
+    simulated: Vec<(FlowId, Option<Measured>)>,
+}
+
+impl Verified {
+    fn correct(simulated: &[(FlowId, Option<Measured>)], flows: &mut IdVec<FlowId, FlowFigures>) {
+        for (id, measured) in simulated {
+            let flow = &mut flows[*id];
+            match measured {
+                Some(Measured { figures, .. }) => {
+                    *flow = FlowFigures { stand_in: flow.stand_in, is_verified: true, ..figures.clone() }
+                }
+                None => flow.doubts |= Doubt::ShortRun.when(true),
+            }
+        }
+    }
 }
 
 #[derive(Default)]
@@ -33,7 +57,7 @@ struct Found {
 impl Solved {
     /// The network has no periods, or one has been chosen.
     pub fn new(network: &Network, model: Model) -> Self {
-        Self { routed: OpenLoop::new(network, model), known_tcp: None, found: Arc::default() }
+        Self { routed: OpenLoop::new(network, model), known_tcp: None, found: Arc::default(), verified: None }
     }
 
     /// The same network, solved with other constants for TCP.
@@ -48,7 +72,20 @@ impl Solved {
     /// solutions that the change does not touch are kept.
     pub fn vary(&self, network: Network) -> Self {
         let known_tcp = self.found.tcp.get().unwrap_or(&self.known_tcp).clone();
-        Self { routed: self.routed.vary(network), known_tcp, found: Arc::default() }
+        Self { routed: self.routed.vary(network), known_tcp, found: Arc::default(), verified: None }
+    }
+
+    /// With these flows' figures in place of the model's. Links and variations keep the model's.
+    pub fn with_simulated(&self, simulated: Vec<(FlowId, Option<Measured>)>) -> Self {
+        let (network, mut flows, mut tally) = (self.network(), self.flows().clone(), Tally::default());
+        Verified::correct(&simulated, &mut flows);
+        network.flows.iter().zip(flows.iter()).for_each(|(flow, figures)| tally.add_flow(network, flow, figures));
+        Self { verified: Some(Arc::new(Verified { flows, tally, simulated })), ..self.clone() }
+    }
+
+    /// Without those.
+    pub fn as_modelled(&self) -> Self {
+        Self { verified: None, ..self.clone() }
     }
 
     /// The same state, fit to be varied many times however many changes have led to it.
@@ -76,6 +113,11 @@ impl Solved {
     /// The links as open-loop traffic finds them.
     fn open_loop(&self) -> &OpenLoop {
         self.tcp().map_or(&self.routed, WithTcp::open_loop)
+    }
+
+    /// The routes of its flows, and after them those of the acknowledgements of each TCP flow in turn.
+    pub fn routing_both_ways(&self) -> &Routing {
+        &self.open_loop().routing
     }
 
     /// Call this before many variations are made, so that they can keep its links.
@@ -116,20 +158,31 @@ impl Solved {
 
     /// Shows `visit` the flows, route by route and in parallel, with the figures that [`Solved::flows`] has.
     pub fn map_routes<T: Send>(&self, visit: impl Fn(RouteFigures) -> T + Sync) -> Vec<T> {
-        let Some(tcp) = self.tcp() else { return self.routed.map_routes(visit) };
+        let Some(all) = self.kept_flows() else { return self.routed.map_routes(visit) };
         let of_route = |(index, route): (usize, &Arc<Route>)| {
             let demands = &*route.demands;
-            let flows: Vec<FlowFigures> = demands.list.iter().map(|demand| tcp.flows[demand.flow].clone()).collect();
+            let flows: Vec<FlowFigures> = demands.list.iter().map(|demand| all[demand.flow].clone()).collect();
             visit(RouteFigures { index, demands, flows: &flows, quantiles: &[] })
         };
         self.routing().routes.iter().enumerate().map(of_route).collect()
     }
 
+    /// None where a pass along the routes gives them.
+    fn kept_flows(&self) -> Option<&IdVec<FlowId, FlowFigures>> {
+        self.verified.as_ref().map(|verified| &verified.flows).or_else(|| Some(&self.tcp()?.flows))
+    }
+
     /// Jitter and percentiles are there only where an SLA bounds them.
     pub fn flows(&self) -> &IdVec<FlowId, FlowFigures> {
-        match self.tcp() {
-            Some(tcp) => &tcp.flows,
-            None => self.found.flows.get_or_make(|| self.routed.figures(Wanted::default()).flows),
+        let by_routes = || self.found.flows.get_or_make(|| self.routed.figures(Wanted::default()).flows);
+        self.kept_flows().unwrap_or_else(by_routes)
+    }
+
+    /// The same for some flows, which are in order, and often much sooner.
+    pub fn some_flows(&self, flows: &[FlowId]) -> Vec<(FlowId, FlowFigures)> {
+        match self.kept_flows() {
+            Some(all) => flows.iter().map(|&flow| (flow, all[flow].clone())).collect(),
+            None => self.routed.some_flows(flows),
         }
     }
 
@@ -144,10 +197,12 @@ impl Solved {
             Some(tcp) => tcp.fill_in(wanted, figures),
             None => self.routed.fill_in(wanted, figures),
         }
+        self.verified.iter().for_each(|verified| Verified::correct(&verified.simulated, &mut figures.flows));
     }
 
     pub fn tally(&self) -> &Tally {
-        self.tcp().map_or_else(|| self.routed.tally(), |tcp| &tcp.tally)
+        let by_model = || self.tcp().map_or_else(|| self.routed.tally(), |tcp| &tcp.tally);
+        self.verified.as_ref().map_or_else(by_model, |verified| &verified.tally)
     }
 
     pub fn summary(&self) -> Summary {
@@ -156,7 +211,7 @@ impl Solved {
 
     /// The same but for rounding, and often sooner.
     pub fn quick_summary(&self) -> Summary {
-        let tally = if self.tcp().is_none() { self.routed.quick_tally() } else { None };
+        let tally = if self.kept_flows().is_none() { self.routed.quick_tally() } else { None };
         tally.map_or_else(|| self.summary(), |tally| tally.summary(self.utilizations()))
     }
 
@@ -194,7 +249,7 @@ impl Solved {
 
     /// `levels` have been checked.
     pub fn evaluation(&self, levels: Vec<f64>) -> Evaluation {
-        self.concluded(self.figures(Wanted { jitter: true, levels: &levels, only: None }), levels)
+        self.with_intervals(self.concluded(self.figures(Wanted { jitter: true, levels: &levels, only: None }), levels))
     }
 
     /// The same, but only the flows that `choose` picks from it get their jitter, throughput and percentiles.
@@ -210,7 +265,15 @@ impl Solved {
         let mut figures = Figures { flows: result.flows, quantiles: result.quantiles };
         self.fill_in(Wanted { jitter: true, levels: &result.levels, only: Some(&chosen) }, &mut figures);
         chosen.iter().zip(delays).for_each(|(&flow, delay)| figures.flows[flow].delay = delay);
-        Evaluation { flows: figures.flows, quantiles: figures.quantiles, ..result }
+        self.with_intervals(Evaluation { flows: figures.flows, quantiles: figures.quantiles, ..result })
+    }
+
+    /// With the percentiles and the intervals of the flows that were simulated.
+    fn with_intervals(&self, mut result: Evaluation) -> Evaluation {
+        for (flow, measured) in self.verified.iter().flat_map(|verified| &verified.simulated) {
+            measured.iter().for_each(|measured| result.take_in(*flow, measured));
+        }
+        result
     }
 
     fn concluded(&self, Figures { flows, quantiles }: Figures, levels: Vec<f64>) -> Evaluation {
@@ -225,9 +288,11 @@ impl Solved {
             ports: ports.into(),
             levels,
             quantiles,
+            quantile_margins: Vec::new(),
             margins: IdVec::default(),
             waiting: IdVec::default(),
             run: None,
+            periods_with_misses: Vec::new(),
             warnings: self.model_warnings(),
             breakdown: Arc::new(move |flow| solved.hops(flow)),
         }

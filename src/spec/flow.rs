@@ -8,8 +8,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_untagged::UntaggedEnumVisitor;
 
 use super::{Arrivals, Codec, Growth, PacketSize, Sla, Tcp};
-use crate::Rate;
 use crate::units::{packet_rate, quantity_schema};
+use crate::{Rate, Time};
 
 /// Traffic of one class from one router to another.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -39,6 +39,8 @@ pub struct FlowSpec {
     pub(crate) omits_rate: bool,
     /// Makes each source a call.
     pub codec: Option<Box<Codec>>,
+    /// Overrides the class's jitter buffer.
+    pub jitter_buffer: Option<Time>,
     /// Makes the flow TCP.
     pub tcp: Option<Box<Tcp>>,
     /// The number of independent sources, each of `rate`; 1 by default.
@@ -76,6 +78,7 @@ impl FlowSpec {
             written_rate: None,
             omits_rate: false,
             codec: None,
+            jitter_buffer: None,
             tcp: None,
             count: None,
             packet_size: None,

@@ -179,6 +179,8 @@ pub struct ClassSpec {
     pub arrivals: Option<Arrivals>,
     /// Makes each source of each flow a call.
     pub codec: Option<Codec>,
+    /// A call's packets are lost if they are this much later than the earliest; by default the time with the best MOS.
+    pub jitter_buffer: Option<Time>,
     /// Bounds that each flow of the class should meet.
     pub sla: Option<Sla>,
     /// The growth of its traffic in a year.
@@ -188,7 +190,15 @@ pub struct ClassSpec {
 impl ClassSpec {
     /// A class with IMIX sizes, Poisson arrivals and no SLA.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), packet_size: None, arrivals: None, codec: None, sla: None, growth: None }
+        Self {
+            name: name.into(),
+            packet_size: None,
+            arrivals: None,
+            codec: None,
+            jitter_buffer: None,
+            sla: None,
+            growth: None,
+        }
     }
 }
 

@@ -106,7 +106,7 @@ impl WithTcp {
             };
             let (mut figures, error) = self.outcome.figures(network, paths.clone());
             if figures.status == Status::Ok && network.sla(flow).p99.is_some() {
-                figures = figures.with_p99(self.percentiles(id, &[99.0])[0], None);
+                figures = figures.with_p99(self.percentiles(id, &[99.0])[0]);
             }
             figures.stand_in = open_loop[id].stand_in;
             figures.doubts |= Doubt::NearBound.when(figures.is_near_a_bound(network.sla(flow), None, &error));

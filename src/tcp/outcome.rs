@@ -225,7 +225,10 @@ impl Outcome {
         };
         let figures =
             FlowFigures { delay: delay.mean, jitter: variance.sqrt(), doubts: doubts | errors.doubts, ..figures };
-        let error = FlowError { tcp: by_share(|path| path.error), ..errors.of_flow() };
+        let error = match self.problem.paths[paths.start].is_bulk() {
+            true => FlowError { throughput: by_share(|path| path.error), ..errors.of_flow() },
+            false => FlowError { transfer: by_share(|path| path.error), ..errors.of_flow() },
+        };
         (figures.with_tcp(round_trip, by_share(|path| path.transfer)), error)
     }
 

@@ -105,6 +105,7 @@ class Network:
         """Writes the description that it came from, with this network's capacities, metrics, weights and paths.
 
         Rates stay as they were described, and failures are not written. The file is written whole or not at all.
+        If it is the one that was loaded, and has been edited since, that is an error and the result is put beside it.
         """
         self._native.save(path)
 

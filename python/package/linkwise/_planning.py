@@ -2,6 +2,8 @@
 
 Each gives its command's JSON as a dictionary, in which lists of records have become tables of numpy arrays. A table without rows has no
 columns. Failures are "links", "routers", "srlgs" or "scenarios", or a list of those. An option left at None has the command's default.
+
+With `verify`, verdicts in doubt are simulated in the states that decide the answer, as in `evaluate`.
 """
 
 import json
@@ -35,6 +37,9 @@ def what_if(
     max_utilization: float | None = None,
     max_failed_utilization: float | None = None,
     model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
 ) -> Outcome:
     """Evaluates the file's scenarios, or each failure of the kinds in `fail`, or with `pairs` each two of them.
 
@@ -52,12 +57,24 @@ def headroom(
     max_utilization: float | None = None,
     max_failed_utilization: float | None = None,
     model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
 ) -> Outcome:
     """The `factor` by which all traffic, or that of the class `growing`, can grow before an SLA or a ceiling breaks."""
     return _outcome(_native.headroom(native(network), locals()))
 
 
-def sweep(network: Network, parameter: str, values: Iterable[float | str], *, model: str = "auto") -> Outcome:
+def sweep(
+    network: Network,
+    parameter: str,
+    values: Iterable[float | str],
+    *,
+    model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
+) -> Outcome:
     """Evaluates the network at each of the `values`, which give the `points`.
 
     The `parameter` is "load", "weight:PROFILE.CLASS", "police:PROFILE.CLASS", "capacity:LINK", "shape:LINK" or
@@ -75,6 +92,9 @@ def forecast(
     max_failed_utilization: float | None = None,
     start: str | None = None,
     model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
 ) -> Outcome:
     """When each of the `links` passes the ceiling, 0.8 by default, and each of the `flows` misses its SLA.
 
@@ -95,6 +115,9 @@ def dimension(
     max_failed_utilization: float | None = None,
     iterations: int | None = None,
     model: str = "auto",
+    verify: bool = True,
+    verify_packets: float | None = None,
+    seed: int | None = None,
 ) -> Outcome:
     """The cheapest capacities that meet every SLA and the ceiling, 0.8 by default; `network` has them.
 
@@ -115,6 +138,8 @@ def optimize(
     iterations: int | None = None,
     time: float | str | None = None,
     model: str = "auto",
+    verify: bool = True,
+    verify_packets: float | None = None,
 ) -> Outcome:
     """Changes "metrics", "paths" or "weights" to lower the "utilization", "delay" or "sla"; `network` has the answer.
 
@@ -148,6 +173,9 @@ def report(
     max_utilization: float | None = None,
     max_failed_utilization: float | None = None,
     model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
 ) -> str:
     """One HTML page that works offline, with at most so many `flows` and `failures`, and upgrades within `horizon` years."""
     return _native.report(native(network), locals())

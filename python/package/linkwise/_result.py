@@ -75,10 +75,19 @@ class Result:
         return f"<linkwise.Result: {self.summary}>"
 
 
-def evaluate(network: Network, *, percentiles: ArrayLike = (), model: str = "auto") -> Result:
+def evaluate(
+    network: Network,
+    *,
+    percentiles: ArrayLike = (),
+    model: str = "auto",
+    verify: bool = False,
+    verify_packets: float | None = None,
+    seed: int | None = None,
+) -> Result:
     """Solves each link with a queueing model. `percentiles` of delay are in percent.
 
-    A network with periods is taken in its busiest.
+    A network with periods is taken in its busiest, and a warning names any in which SLAs are missed. With `verify`,
+    flows in doubt get their figures by simulation, with this `seed` and in runs of up to `verify_packets`.
     """
     return Result(_native.evaluate(native(network), locals()))
 

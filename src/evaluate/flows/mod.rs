@@ -13,7 +13,7 @@ use wide::f64x4;
 use self::mixture::Mixture;
 pub(crate) use self::mixture::PathDelays;
 use self::moments::{DelaySum, Lossless, MeanTerms, Means, MomentTerms, Moments, PathSum, sweep};
-use self::tail::Tail;
+use self::tail::{BoundedTail, Tail};
 pub(crate) use self::uncertainty::ErrorSum;
 use crate::evaluate::links::Crossing;
 use crate::evaluate::links::SolvedLinks;
@@ -22,7 +22,7 @@ use crate::evaluate::loads::layout::RouteGraphs;
 use crate::evaluate::loads::line_graph::LineGraph;
 use crate::evaluate::loads::port_pairs::JUNCTION;
 use crate::evaluate::loads::types::{LANES, block_and_lane};
-use crate::network::FlowId;
+use crate::network::{DelayLaw, FlowId};
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
 use crate::routing::{Demand, Demands, Route, Routing};
 use crate::spec::Sla;
@@ -253,13 +253,13 @@ impl<'a> Summing<'a> {
             }
             let mixture = &scratch.mixtures[entry.vertex as usize];
             mixture.distribution(&network.size_laws[demand.size], &mut scratch.tail);
-            let quantile = |level: f64| scratch.tail.quantile(level / 100.0).min(mixture.longest());
+            let delays = BoundedTail { tail: &scratch.tail, longest: mixture.longest() };
             scratch.quantiles[entry.demand() * levels.len()..]
                 .iter_mut()
                 .zip(levels)
-                .for_each(|(slot, &level)| *slot = quantile(level));
+                .for_each(|(slot, &level)| *slot = delays.quantile(level / 100.0));
             if bounds_p99 {
-                *flow = flow.with_p99(quantile(99.0), call);
+                *flow = flow.with_p99(delays.quantile(0.99)).with_call(call, &delays);
             }
         }
     }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use statrs::function::gamma::gamma;
 
+use crate::network::DelayLaw;
 use crate::queue::Cumulants;
 
 /// A Weibull law of scale 1, which is an exponential variable to the given power.
@@ -172,6 +173,27 @@ impl Tail {
             time = if time + step > low && time + step < high { time + step } else { (low + high) / 2.0 };
         }
         time
+    }
+}
+
+/// A tail that buffers cut off.
+pub(super) struct BoundedTail<'a> {
+    pub tail: &'a Tail,
+    pub longest: f64,
+}
+
+impl DelayLaw for BoundedTail<'_> {
+    fn least(&self) -> f64 {
+        self.tail.0.first().map_or(f64::NAN, |piece| piece.start)
+    }
+
+    fn quantile(&self, probability: f64) -> f64 {
+        self.tail.quantile(probability).min(self.longest)
+    }
+
+    fn beyond(&self, delay: f64) -> f64 {
+        let started = self.tail.0.partition_point(|piece| piece.start <= delay);
+        if delay < self.longest { self.tail.beyond(started, delay).0 } else { 0.0 }
     }
 }
 

@@ -49,13 +49,17 @@ impl ErrorSum {
     }
 
     pub fn of_flow(&self) -> FlowError {
+        /// A larger loss is mostly what a link cannot carry, which needs no model, so its error shrinks from here to none at 1.
+        const LARGEST_UNSURE_LOSS: f64 = 0.05;
+        let unsureness = (self.loss.ln() / LARGEST_UNSURE_LOSS.ln()).clamp(0.0, 1.0);
         FlowError {
             waiting: self.waiting,
             wait: ratio(self.wait_error, self.waiting),
+            jitter: ratio(self.tail_error, self.waiting),
             tail: ratio(self.tail_error, self.waiting),
-            loss: ratio(self.loss_error, self.loss),
+            loss: unsureness * ratio(self.loss_error, self.loss),
             unseen_loss: self.unseen_loss,
-            tcp: 0.0,
+            ..FlowError::default()
         }
     }
 }

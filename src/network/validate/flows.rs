@@ -126,16 +126,19 @@ impl Builder {
         let periods =
             spec.periods.as_ref().map(|periods| self.period_factors(spec, periods)).transpose().under("periods")?;
         let inherited = &self.network.classes[class];
-        let (size, call) =
-            (source.size.unwrap_or(inherited.size), source.call.or(inherited.call).filter(|_| tcp.is_none()));
+        let size = source.size.unwrap_or(inherited.size);
+        let jitter_buffer = inherited.call.and_then(|call| call.jitter_buffer);
+        let call = source.call.map(|call| Call { jitter_buffer, ..call }).or(inherited.call).filter(|_| tcp.is_none());
+        let call = super::traffic::with_jitter_buffer(call, spec.jitter_buffer).under("jitter_buffer")?;
         let has_transfers = tcp.is_some_and(|tcp| tcp.transfer.is_some());
         let overrides = Overrides {
             arrivals: source.arrivals,
-            call: source.call,
+            call: call.filter(|_| source.call.is_some() || spec.jitter_buffer.is_some()),
             tcp,
             sla: own_sla(spec.sla, inherited.sla, call.is_some(), has_transfers)?,
             steering: self.steering(spec, from, to)?,
             backup: self.backup(spec, from, to).under("backup")?,
+            way_back: None,
             growth: checked_growth(spec.growth)?,
             periods,
         };

@@ -126,7 +126,7 @@ impl Builder {
             name: spec.name.clone(),
             size: source.size.map_or_else(|| self.size_law(&PacketSize::Imix), Ok)?,
             arrivals: source.arrivals.unwrap_or(ArrivalLaw::Poisson),
-            call: source.call,
+            call: traffic::with_jitter_buffer(source.call, spec.jitter_buffer).under("jitter_buffer")?,
             sla: traffic::checked_sla(spec.sla.unwrap_or_default()).under("sla")?,
             growth: checked_growth(spec.growth)?.unwrap_or(usual_growth),
         };

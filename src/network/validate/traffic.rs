@@ -25,7 +25,16 @@ fn checked_call(codec: Codec) -> Result<Call> {
         coding_delay: time_within(figures.delay.unwrap_or_default(), 0.0, "a delay").under("delay")?,
         impairment: within(figures.ie, 0.0..=95.0, "an impairment factor").under("ie")?,
         robustness: within(figures.bpl, 0.1..=100.0, "a robustness factor").under("bpl")?,
+        jitter_buffer: None,
     })
+}
+
+/// The `call` of a class or a flow, with its `jitter_buffer` if it has one.
+pub(super) fn with_jitter_buffer(call: Option<Call>, buffer: Option<Time>) -> Result<Option<Call>> {
+    let Some(buffer) = buffer else { return Ok(call) };
+    ensure!(call.is_some(), "only a call has a jitter buffer"; r#"add codec = "g711" or another, or remove this key"#);
+    let jitter_buffer = Some(time_within(buffer, 0.0, "a jitter buffer")?);
+    Ok(call.map(|call| Call { jitter_buffer, ..call }))
 }
 
 impl Builder {

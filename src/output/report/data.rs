@@ -280,6 +280,7 @@ fn status_text(flow: &crate::FlowResult) -> String {
         (Status::Ok, None) => "ok".to_owned(),
         (status, _) => status.to_string().to_uppercase(),
     };
+    let status = if flow.verified { format!("{status}, verified") } else { status };
     if flow.doubt.is_empty() { status } else { format!("{status} (in doubt: {})", doubt_text(flow)) }
 }
 

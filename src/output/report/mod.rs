@@ -6,9 +6,10 @@ mod verdict;
 
 use crate::network::LinkId;
 use crate::plan::states::{States, starting_point};
-use crate::plan::{self, Failures, ForecastOptions, HeadroomOptions, Parameter, WhatIfOptions};
+use crate::plan::{self, Failures, ForecastOptions, HeadroomOptions, Parameter, SweepOptions, WhatIfOptions};
 use crate::solve::Solved;
-use crate::{Model, Network, Plot, Progress, Result};
+use crate::verify::{Scope, Verifier};
+use crate::{Model, Network, Plot, Progress, Result, VerifyOptions};
 
 /// Flows times failures that are tried by default: some seconds' work.
 const FAILURE_WORK: usize = 20_000_000;
@@ -31,6 +32,8 @@ pub struct ReportOptions {
     pub max_utilization: f64,
     /// The same while a link is down; `max_utilization` by default.
     pub max_failed_utilization: Option<f64>,
+    /// If given, flows in doubt are simulated, as are the states that decide the headroom and the failures.
+    pub verify: Option<VerifyOptions>,
     /// Told how far the failures are.
     pub progress: Progress,
 }
@@ -46,6 +49,7 @@ impl Default for ReportOptions {
             horizon,
             max_utilization,
             max_failed_utilization,
+            verify: None,
             progress: Progress::default(),
         }
     }
@@ -78,10 +82,12 @@ pub fn report(network: &Network, options: &ReportOptions) -> Result<String> {
         ..ForecastOptions::default()
     };
     let upgrades = plan::links_due(network, &base, &failures, &forecast)?;
-    let result =
-        base.evaluation_of(vec![99.0], |result| data::chosen_flows(result, options.flows).into_iter().collect());
+    let verifier = &Verifier::new(options.verify.as_ref(), &[99.0], &options.progress)?;
+    let result = verifier
+        .verify(&base, Scope::AllFlows)?
+        .evaluation_of(vec![99.0], |result| data::chosen_flows(result, options.flows).into_iter().collect());
     let growth = HeadroomOptions { progress: quiet.clone(), ..HeadroomOptions::default() };
-    let headroom = plan::headroom_in(network, &base, &States::new(network, []), &growth)?;
+    let headroom = plan::headroom_in(network, &base, &States::new(network, []), &growth, verifier)?;
     let top = headroom.capacity_factor.map_or(2.0, |full| (1.1 * full).clamp(1.1, 1e6));
     let loads: Vec<f64> = (1..=LOADS).map(|step| top * f64::from(step) / f64::from(LOADS)).collect();
     let sweep = WhatIfOptions {
@@ -91,10 +97,23 @@ pub fn report(network: &Network, options: &ReportOptions) -> Result<String> {
     };
     let scenarios = WhatIfOptions { progress: quiet.clone(), ..WhatIfOptions::default() };
     let findings = data::Findings {
-        chart: plan::sweep_from(base.network(), &base, &Parameter::Load, &loads, &quiet)?.to_svg(),
-        scenarios: plan::what_if_in(network, &base, &States::of(network, network.scenarios.to_vec()), &scenarios)?,
-        failures: plan::what_if_in(network, &base, &failures, &sweep)?,
-        headroom_under_failures: plan::headroom_in(network, &base, &failures, &growth)?,
+        chart: plan::sweep_from(
+            base.network(),
+            &base,
+            &Parameter::Load,
+            &loads,
+            &SweepOptions { progress: quiet, ..SweepOptions::default() },
+        )?
+        .to_svg(),
+        scenarios: plan::what_if_in(
+            network,
+            &base,
+            &States::of(network, network.scenarios.to_vec()),
+            &scenarios,
+            verifier,
+        )?,
+        failures: plan::what_if_in(network, &base, &failures, &sweep, verifier)?,
+        headroom_under_failures: plan::headroom_in(network, &base, &failures, &growth, verifier)?,
         result,
         headroom,
         upgrades,

@@ -50,13 +50,7 @@ pub(super) fn choices(installed: &Interface, one_direction: bool, options: &Dime
             choices.extend(counts.map(|count| choice(rate, count, count)));
         }
     }
-    let kept = options.upgrade_only.then(|| {
-        // A rate that is not on offer is priced as the largest module that it holds.
-        let held = options.modules.iter().filter(|module| module.capacity.bps() <= installed.line_capacity());
-        let module = held.max_by(|a, b| a.capacity.bps().total_cmp(&b.capacity.bps()).then(b.cost.total_cmp(&a.cost)));
-        let cost = module.map_or(0.0, |module| module.cost * f64::from(lines));
-        Choice { line_capacity: installed.line_capacity(), members: lines, cost, outlay: 0.0 }
-    });
+    let kept = options.upgrade_only.then(|| self::installed(installed, options));
     if let Some(kept) = kept {
         choices.retain(|choice| choice.capacity() >= kept.capacity());
         choices.iter_mut().for_each(|choice| choice.outlay = (choice.cost - kept.cost).max(0.0));
@@ -65,6 +59,15 @@ pub(super) fn choices(installed: &Interface, one_direction: bool, options: &Dime
         a.cost.total_cmp(&b.cost).then(b.capacity().total_cmp(&a.capacity())).then(a.members.cmp(&b.members))
     });
     kept.into_iter().chain(choices).collect()
+}
+
+/// A link as it is. A rate that is not on offer is priced as the largest module that it holds.
+pub(super) fn installed(interface: &Interface, options: &DimensionOptions) -> Choice {
+    let (line_capacity, members) = (interface.line_capacity(), interface.members.max(1));
+    let held = options.modules.iter().filter(|module| module.capacity.bps() <= line_capacity);
+    let module = held.max_by(|a, b| a.capacity.bps().total_cmp(&b.capacity.bps()).then(b.cost.total_cmp(&a.cost)));
+    let cost = module.map_or(0.0, |module| module.cost * f64::from(members));
+    Choice { line_capacity, members, cost, outlay: if options.upgrade_only { 0.0 } else { cost } }
 }
 
 /// The first of those with the most capacity.

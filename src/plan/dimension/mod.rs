@@ -2,28 +2,32 @@
 //!
 //! Routes do not depend on capacities, so the utilization ceiling gives each link its lowest step at once. From there
 //! links go up where they buy the most delay for their cost, then down wherever they can, and then pairs of moves are
-//! tried that together save money.
+//! tried that together save money. Last, the answer is simulated where it is in doubt, and mended.
 
+mod answer;
+mod check;
 mod choices;
 mod modules;
 mod problem;
 mod search;
 mod survey;
+mod watch;
 
 use serde::Serialize;
 
-use self::choices::{Choice, ladder, largest};
+use self::answer::{Answer, Ladders, Sizing};
+use self::choices::{ladder, largest};
 pub use self::modules::Module;
 use self::problem::Problem;
-use self::search::Search;
 use self::survey::Survey;
 use super::Failures;
-use super::states::{States, has_slas, starting_point};
+use super::states::{States, starting_point};
 use crate::error::{Result, ensure};
-use crate::network::{GroupId, IdVec, Network};
+use crate::network::{GroupId, Network};
 use crate::result::{Status, UNCHECKED_TCP, is_unchecked, json};
 use crate::text::{count, list_some};
-use crate::{Model, Progress, Rate, SlaBound, Summary};
+use crate::verify::{Scope, Verifier};
+use crate::{Model, Progress, Rate, SlaBound, Summary, Verification, VerifyOptions};
 
 /// Settings for [`dimension`].
 #[derive(Clone, Debug)]
@@ -48,6 +52,8 @@ pub struct DimensionOptions {
     pub iterations: usize,
     /// The model that solves each link.
     pub model: Model,
+    /// If given, the answer is simulated where it is in doubt, and mended if it fails. It is given by default.
+    pub verify: Option<VerifyOptions>,
     /// Told how far the search is.
     pub progress: Progress,
 }
@@ -64,6 +70,7 @@ impl Default for DimensionOptions {
             also_survive: Vec::new(),
             iterations: 5000,
             model: Model::Auto,
+            verify: Some(VerifyOptions::default()),
             progress: Progress::default(),
         }
     }
@@ -91,6 +98,8 @@ pub struct Dimensioning {
     pub links: Vec<LinkCapacity>,
     /// The bounds that even the largest module on every link does not meet. The search leaves them out.
     pub unmeetable: Vec<UnmeetableSla>,
+    /// What was simulated of the answer, and what is still in doubt.
+    pub verification: Verification,
     /// What could not be done, and what the models had to say.
     pub warnings: Vec<String>,
 }
@@ -166,34 +175,36 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
         ensure!(!is_unchecked(network, flow, &before.hops(id)), "no capacity bounds the delay of `{}`", flow.name; "{UNCHECKED_TCP}");
     }
     let (links, choices_of) = (&problem.links, |link| problem.choices(link, options));
-    let mut survey =
+    let verifier = &Verifier::new(options.verify.as_ref(), &[], &options.progress)?;
+    let survey =
         Survey::new(&problem, &before, &problem.with_choices(|link| largest(&choices_of(link))), &options.progress)?;
-    let mut ladders: IdVec<GroupId, Vec<Choice>> = links
+    let mut ladders: Ladders = links
         .ids()
         .map(|link| ladder(choices_of(link).into_iter().filter(|choice| survey.allows(&problem, link, choice))))
         .collect();
     let too_full: Vec<GroupId> = links.ids().filter(|&link| ladders[link].is_empty()).collect();
     too_full.iter().for_each(|&link| ladders[link].push(largest(&choices_of(link))));
-    let steps = match has_slas(network) {
-        true => {
-            Search::new(&problem, options, &ladders, std::mem::take(&mut survey.held), survey.largest.clone()).run()?
-        }
-        false => IdVec::filled(0, links.len()),
-    };
-    let chosen = |link: GroupId| ladders[link][steps[link]];
-    let planned = problem.with_choices(chosen);
-    let after = before.vary(planned.in_busiest_period());
-    let (utilizations, breaches) = problem.check(&planned, &after, &States::new(&planned, options.kinds()), options)?;
+    let sizing = Sizing { problem: &problem, options, survey: &survey, before: &before, verifier };
+    let Answer { choices, network: planned, check } = sizing.best(&ladders)?;
+    let chosen = |link: GroupId| choices[link];
+    let after = verifier.verify(&before.vary(planned.in_busiest_period()), Scope::Verdicts)?;
 
-    let mut warnings = [std::mem::take(&mut survey.warnings), problem.states.warnings.clone()].concat();
+    let mut unmeetable = survey.unmeetable.clone();
+    unmeetable.retain(|sla| check.missed.contains(&(sla.flow.as_str().into(), sla.bound)));
+    let mut warnings = Vec::from_iter((!unmeetable.is_empty()).then(|| {
+        let names = unmeetable.iter().map(|sla| format!("{} ({})", sla.flow, sla.bound));
+        format!("no capacity on offer meets {}: {}", count(unmeetable.len(), "SLA bound"), list_some(names, 3))
+    }));
+    warnings.extend(survey.warnings.iter().chain(&problem.states.warnings).cloned());
     warnings.extend(problem.warnings_of_traffic(&survey, &after, options));
     warnings.extend(problem.listed(too_full).map(|links| {
         format!("even the largest module, or the line under a shaper, passes the ceiling on {links}; offer larger ones, or --bundle")
     }));
-    if options.kinds().all(|kind| kind != Failures::Scenarios) {
-        let (_, broken) = problem.check(&planned, &after, &States::new(&planned, [Failures::Scenarios]), options)?;
+    if options.kinds().all(|kind| kind != Failures::Scenarios) && !planned.scenarios.is_empty() {
+        let breaches =
+            problem.check((&planned, &after), &States::new(&planned, [Failures::Scenarios]), verifier)?.breaches;
         let broken: Vec<String> =
-            broken.into_iter().filter(|&(scenario, _)| scenario > 0).map(|(_, how)| how).collect();
+            breaches.into_iter().filter(|breach| breach.scenario > 0).map(|breach| breach.how).collect();
         warnings.extend((!broken.is_empty()).then(|| {
             format!(
                 "this answer breaks {} of the file: {}; size for them with --survive scenarios",
@@ -203,7 +214,7 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
         }));
     }
     warnings.extend(problem.warnings_of_links(&planned, options));
-    warnings.extend(breaches.first().map(|(_, how)| format!("the answer does not hold in {how}")));
+    warnings.extend(check.breaches.first().map(|breach| format!("the answer does not hold in {}", breach.how)));
     warnings.extend(after.warnings_and_doubts());
     let link = |id: GroupId| {
         let ([name, from, to], old, new) =
@@ -218,17 +229,18 @@ pub fn dimension(network: &Network, options: &DimensionOptions) -> Result<Dimens
             members: new.members,
             cost: new.cost,
             added_cost: options.upgrade_only.then_some(new.outlay),
-            utilization: links.ports(id).map(|port| utilizations[port]).fold(0.0, f64::max),
+            utilization: links.ports(id).map(|port| check.utilizations[port]).fold(0.0, f64::max),
         }
     };
     Ok(Dimensioning {
         cost: links.ids().map(|link| chosen(link).cost).sum(),
         added_cost: options.upgrade_only.then(|| links.ids().fold(0.0, |sum, link| sum + chosen(link).outlay)),
-        holds: breaches.is_empty(),
-        before: before.summary(),
+        holds: check.breaches.is_empty(),
+        before: verifier.verify(&before, Scope::Verdicts)?.summary(),
         after: after.summary(),
         links: links.ids().map(link).collect(),
-        unmeetable: survey.unmeetable,
+        unmeetable,
+        verification: check.verification,
         warnings,
         network: planned,
     })

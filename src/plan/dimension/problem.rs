@@ -1,4 +1,4 @@
-//! What is to be sized, and the check of an answer.
+//! What is to be sized, and the warnings about an answer.
 
 use std::collections::BTreeSet;
 
@@ -6,11 +6,10 @@ use super::choices::{Choice, choices};
 use super::survey::Survey;
 use super::{DimensionOptions, modules};
 use crate::Result;
-use crate::network::{GroupId, IdVec, Interface, Network, PortGroups, PortId, check_utilization};
-use crate::plan::states::{Ceilings, State, States, has_slas, share_queues_if, state_text, summary_of_others};
+use crate::network::{GroupId, Interface, Network, PortGroups, PortId, check_utilization};
+use crate::plan::states::{Ceilings, States};
 use crate::solve::Solved;
-use crate::text::{count, list_some, percent};
-use crate::workers::locked;
+use crate::text::{count, list_some};
 
 /// The part of a class that a policer must drop for a warning.
 const NOTABLY_POLICED: f64 = 0.05;
@@ -24,9 +23,6 @@ pub(super) struct Problem<'a> {
     pub ceilings: Ceilings,
     pub has_policers: bool,
 }
-
-/// A scenario's index, and in words how it fails to hold.
-type Breach = (usize, String);
 
 impl<'a> Problem<'a> {
     pub fn new(network: &'a Network, options: &DimensionOptions) -> Result<Self> {
@@ -66,46 +62,6 @@ impl<'a> Problem<'a> {
                 .for_each(|port| *network.interface_mut(port) = choice.on(*self.network.interface(port)));
         }
         network
-    }
-
-    /// Each port's highest utilization in the `states`, and the first breach in each scenario that has one.
-    pub fn check(
-        &self,
-        planned: &Network,
-        near: &Solved,
-        states: &States,
-        options: &DimensionOptions,
-    ) -> Result<(IdVec<PortId, f64>, Vec<Breach>)> {
-        let (highest, has_slas) =
-            (std::sync::Mutex::new(IdVec::<PortId, f64>::filled(0.0, planned.ports.len())), has_slas(planned));
-        let breach = |state: State, (): &(), solved: &Solved| {
-            locked(&highest)
-                .iter_mut()
-                .zip(solved.utilizations())
-                .for_each(|(highest, utilization)| *highest = highest.max(utilization));
-            let scenario = states.scenario(state.scenario);
-            let missed = if has_slas { summary_of_others(solved, &scenario).sla_violations } else { 0 };
-            let fullest = solved
-                .network()
-                .ports
-                .ids()
-                .max_by(|&a, &b| solved.utilization(a).total_cmp(&solved.utilization(b)))?;
-            let how = match solved.utilization(fullest) {
-                _ if missed > 0 => format!("{} missed", count(missed, "SLA")),
-                utilization if utilization <= self.ceilings.of(&scenario, planned) => return None,
-                utilization => format!("{} at {}", solved.network().ports[fullest].name(), percent(utilization)),
-            };
-            Some((
-                state.scenario,
-                format!("{} ({how})", state_text(&scenario.name, states.period_name(state.period).as_deref())),
-            ))
-        };
-        let prepare = share_queues_if(has_slas);
-        let found = states.map((planned, near), &states.all()?, &options.progress.silent(), prepare, breach)?;
-        let mut breaches: Vec<Breach> = found.into_iter().flatten().collect();
-        breaches.sort_by_key(|&(scenario, _)| scenario);
-        breaches.dedup_by_key(|&mut (scenario, _)| scenario);
-        Ok((std::mem::take(&mut *locked(&highest)), breaches))
     }
 
     /// "2 links: a->b, c->d"; none if there are none.

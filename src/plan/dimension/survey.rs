@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Mutex;
 
+use super::check::missed_bounds;
 use super::choices::Choice;
-use super::search::{Held, missed_bounds};
+use super::watch::{Held, Watch};
 use super::{Problem, UnmeetableSla};
 use crate::network::{FlowId, GroupId, IdVec, Network, PortId, TokenBucket};
 use crate::plan::states::{has_slas, share_queues_if};
@@ -86,6 +87,8 @@ impl Survey {
                     state,
                     kept: (keeps && has_slas).then(|| solved.clone()),
                     excused: missed.into_iter().collect(),
+                    acquitted: HashSet::new(),
+                    watch: Watch::Nothing,
                 },
                 reasons,
                 cut_off,
@@ -110,14 +113,6 @@ impl Survey {
         }
         let unmeetable: Vec<UnmeetableSla> = unmeetable.into_values().collect();
         let mut warnings = Vec::new();
-        if !unmeetable.is_empty() {
-            let names = unmeetable.iter().map(|sla| format!("{} ({})", sla.flow, sla.bound));
-            warnings.push(format!(
-                "no capacity on offer meets {}: {}",
-                count(unmeetable.len(), "SLA bound"),
-                list_some(names, 3)
-            ));
-        }
         if !cutting.is_empty() {
             warnings.push(format!(
                 "no capacity helps the flows that are cut off by {}: {}",

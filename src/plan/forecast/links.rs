@@ -76,13 +76,13 @@ impl Outlook {
     }
 }
 
-pub(crate) fn links_due(
-    network: &Network,
-    near: &Solved,
+/// For each port, with the nodes of its course.
+fn outlooks(
+    (network, near): (&Network, &Solved),
     states: &States,
+    ceilings: Ceilings,
     options: &ForecastOptions,
-) -> Result<Vec<LinkDue>> {
-    let ceilings = Ceilings::new(Some(options.max_utilization), options.max_failed_utilization)?;
+) -> Result<(Vec<Outlook>, Nodes)> {
     network.check_growth(options.years)?;
     let (nodes, ports, all) = (Nodes::new(network, options.years), network.ports.len(), states.all()?);
     let mut outlooks = vec![Outlook { due: None, highest: vec![0.0; nodes.0.len()] }; ports];
@@ -101,6 +101,28 @@ pub(crate) fn links_due(
             }
         }
     }
+    Ok((outlooks, nodes))
+}
+
+/// For each link that comes to be full, the state and the time in which it first is.
+pub(super) fn when_full(
+    network: &Network,
+    near: &Solved,
+    states: &States,
+    options: &ForecastOptions,
+) -> Result<Vec<State>> {
+    let (outlooks, _) = outlooks((network, near), states, Ceilings::new(None, None)?, options)?;
+    Ok(outlooks.iter().filter_map(|outlook| outlook.due).map(|((years, _), state)| State { years, ..state }).collect())
+}
+
+pub(crate) fn links_due(
+    network: &Network,
+    near: &Solved,
+    states: &States,
+    options: &ForecastOptions,
+) -> Result<Vec<LinkDue>> {
+    let ceilings = Ceilings::new(Some(options.max_utilization), options.max_failed_utilization)?;
+    let (outlooks, nodes) = outlooks((network, near), states, ceilings, options)?;
     let link = |(port, Outlook { due, highest }): (PortId, Outlook)| {
         let ([name, from, to], due_years) = (network.port_names(port), due.map(|((years, _), _)| years));
         let (scenario, period) = due.map(|(_, state)| states.names(state)).unzip();

@@ -12,7 +12,7 @@ use super::Failures;
 use super::states::{States, starting_point};
 use crate::result::json;
 use crate::text::{count, list_some};
-use crate::{Model, Network, Progress, Rate, Result, SlaBound};
+use crate::{Model, Network, Progress, Rate, Result, SlaBound, VerifyOptions};
 
 /// Settings for [`forecast`].
 #[derive(Clone, Debug)]
@@ -30,6 +30,8 @@ pub struct ForecastOptions {
     pub start: Option<Month>,
     /// The model that solves each link.
     pub model: Model,
+    /// If given, the first SLAs to fall due are dated by simulation, where they are in doubt.
+    pub verify: Option<VerifyOptions>,
     /// Told how far the forecast is.
     pub progress: Progress,
 }
@@ -43,6 +45,7 @@ impl Default for ForecastOptions {
             max_failed_utilization: None,
             start: None,
             model: Model::Auto,
+            verify: None,
             progress: Progress::default(),
         }
     }
@@ -121,6 +124,9 @@ pub struct FlowDue {
     pub period: Option<String>,
     /// The bound that it misses; none if that is for want of a route.
     pub bound: Option<SlaBound>,
+    /// Whether simulations have had a say in its date, which is then good to about two weeks.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub verified: bool,
 }
 
 /// Finds when each link passes a ceiling and each SLA is first missed, under the network's `growth`.

@@ -1,10 +1,12 @@
 //! Judges a candidate by its worst state.
 
+use super::corrections::Corrections;
 use super::score::Score;
 use super::{Objective, OptimizeOptions, WorstState};
-use crate::plan::states::{State, States, share_queues_if, summary_of_others};
+use crate::plan::states::{State, States, share_queues, share_queues_if, summary_of_others};
 use crate::solve::Solved;
-use crate::{Network, Progress, Result};
+use crate::verify::{Scope, Verifier};
+use crate::{Network, Progress, Result, Verification};
 
 /// A search watches this many states from its start: the worst. It takes in others as they turn out to matter.
 const WATCHED_AT_FIRST: usize = 6;
@@ -20,7 +22,16 @@ pub(super) struct Candidate {
     pub guide: Solved,
 }
 
-pub(super) struct Judge {
+/// What a judge goes by.
+#[derive(Clone, Copy)]
+pub(super) enum Figures<'a> {
+    Modelled,
+    Corrected(&'a Corrections),
+    Recalled(&'a Verifier, Scope<'a>),
+}
+
+pub(super) struct Judge<'a> {
+    figures: Figures<'a>,
     pub states: States,
     pub all: Vec<State>,
     objective: Objective,
@@ -28,11 +39,47 @@ pub(super) struct Judge {
     pub progress: Progress,
 }
 
-impl Judge {
+impl Judge<'_> {
     pub fn new(network: &Network, options: &OptimizeOptions) -> Result<Self> {
         let states = States::new(network, options.survive.iter().copied());
         let (all, objective, progress) = (states.all()?, options.objective, options.progress.silent());
-        Ok(Self { must_survive: all.len() > 1 || !options.survive.is_empty(), all, states, objective, progress })
+        let must_survive = all.len() > 1 || !options.survive.is_empty();
+        Ok(Self { figures: Figures::Modelled, must_survive, all, states, objective, progress })
+    }
+
+    pub fn with_figures<'b>(&self, figures: Figures<'b>) -> Judge<'b> {
+        let (states, all, progress) = (self.states.clone(), self.all.clone(), self.progress.clone());
+        Judge { figures, states, all, objective: self.objective, must_survive: self.must_survive, progress }
+    }
+
+    fn as_judged(&self, solved: &Solved) -> Solved {
+        match self.figures {
+            Figures::Recalled(verifier, scope) => verifier.recall(solved, scope),
+            _ => solved.clone(),
+        }
+    }
+
+    fn score(&self, solved: &Solved, objective: Objective, is_intact: bool) -> Score {
+        match self.figures {
+            Figures::Corrected(corrections) => Score::new(solved, objective, is_intact, Some(corrections)),
+            Figures::Recalled(..) if objective != Objective::Utilization => {
+                Score::new(&self.as_judged(solved), objective, is_intact, None)
+            }
+            _ => Score::new(solved, objective, is_intact, None),
+        }
+    }
+
+    /// What `find` makes of a candidate in each state.
+    pub fn in_each_state<T: Send>(&self, candidate: &Candidate, find: impl Fn(&Solved) -> T + Sync) -> Result<Vec<T>> {
+        let planned = (&candidate.network, &candidate.intact);
+        self.states.map(planned, &self.all, &self.progress, share_queues, |_, (), solved| find(&self.as_judged(solved)))
+    }
+
+    /// `busiest` is the candidate without failures in its busiest period, which is all that counts for utilization.
+    pub fn verification(&self, candidate: &Candidate, busiest: &Solved) -> Result<Verification> {
+        let by_state =
+            if !candidate.score.has_had_doubts { Vec::new() } else { self.in_each_state(candidate, Verification::of)? };
+        Ok(by_state.into_iter().fold(Verification::of(busiest), Verification::with))
     }
 
     pub fn scores(
@@ -44,7 +91,7 @@ impl Judge {
     ) -> Result<Vec<Score>> {
         let prepare = share_queues_if(objective != Objective::Utilization);
         self.states.map((network, near), states, &self.progress, prepare, |state, (), solved| {
-            Score::new(solved, objective, state.scenario == 0)
+            self.score(solved, objective, state.scenario == 0)
         })
     }
 
@@ -53,7 +100,7 @@ impl Judge {
         let intact_in = |state: State| near.vary(self.states.network(&network, State { scenario: 0, ..state }));
         let mut intact = intact_in(states[0]);
         let scores = match states {
-            [State { scenario: 0, .. }] => vec![Score::new(&intact, self.objective, true)],
+            [State { scenario: 0, .. }] => vec![self.score(&intact, self.objective, true)],
             _ => self.scores(&network, &intact, states, self.objective)?,
         };
         let worst = states[(0..states.len())
@@ -104,7 +151,7 @@ impl Judge {
             WorstState {
                 scenario,
                 period,
-                summary: summary_of_others(&solved, &self.states.scenario(candidate.worst.scenario)),
+                summary: summary_of_others(&self.as_judged(&solved), &self.states.scenario(candidate.worst.scenario)),
             }
         })
     }

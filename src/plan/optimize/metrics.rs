@@ -24,7 +24,7 @@ const MOVES_PER_CHECK: u64 = 8;
 
 struct Annealing<'a> {
     start: &'a Candidate,
-    judge: &'a Judge,
+    judge: &'a Judge<'a>,
     links: &'a PortGroups,
     /// Those whose scenario leaves the metrics and the links as they are.
     states: Vec<State>,

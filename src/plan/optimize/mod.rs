@@ -6,6 +6,7 @@
 mod balance;
 mod budget;
 mod chain;
+mod corrections;
 mod ecmp_loads;
 mod framing;
 mod judge;
@@ -14,17 +15,19 @@ mod moves;
 mod paths;
 mod refine;
 mod score;
+mod verified;
 
 use serde::Serialize;
 
 use self::balance::{Balancer, Potential};
 use self::budget::Budget;
-use self::judge::{Candidate, Judge};
+use self::judge::{Candidate, Figures, Judge};
 use super::Failures;
 use super::states::{has_slas, starting_point};
 use crate::error::ensure;
 use crate::network::PortGroups;
-use crate::{Model, Network, Progress, Result, Summary, Time};
+use crate::verify::Verifier;
+use crate::{Model, Network, Progress, Result, Summary, Time, Verification, VerifyOptions};
 
 /// The utilization below which queues add too little delay to be worth a search on loads alone.
 const UNCONGESTED: f64 = 0.6;
@@ -74,10 +77,12 @@ pub struct OptimizeOptions {
     pub seed: u64,
     /// The most candidates to try. With neither this nor `time`, a number is chosen from the network's size.
     pub iterations: Option<u64>,
-    /// The most time to take. The result names the iterations that give it again.
+    /// The most time to search, without that of verifying. The result names the iterations that give it again.
     pub time: Option<Time>,
     /// The model that solves each link.
     pub model: Model,
+    /// If given, the answer is simulated where it is in doubt, and sought again if it fails. It is given by default.
+    pub verify: Option<VerifyOptions>,
     /// Told how far the search is.
     pub progress: Progress,
 }
@@ -94,6 +99,7 @@ impl OptimizeOptions {
             iterations: None,
             time: None,
             model: Model::Auto,
+            verify: Some(VerifyOptions::default()),
             progress: Progress::default(),
         }
     }
@@ -103,7 +109,7 @@ impl OptimizeOptions {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Optimization {
-    /// The best network found, which is never worse than the start.
+    /// The best network found, which is never worse than the start: by simulation, where the model is in doubt.
     #[serde(skip)]
     pub network: Network,
     /// What was allowed to change.
@@ -128,6 +134,8 @@ pub struct Optimization {
     pub seed: u64,
     /// The candidates tried. The same seed with this budget gives the same result, on any number of threads.
     pub iterations: u64,
+    /// What was simulated of the answer, and what is still in doubt.
+    pub verification: Verification,
     /// What could not be done, and what the models had to say.
     pub warnings: Vec<String>,
 }
@@ -163,6 +171,7 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     ensure!(!options.asymmetric || options.change == Change::Metrics, "only metrics can be asymmetric"; "use --change metrics");
     let mut budget = Budget::new(options)?;
     let links = PortGroups::new(network, |one, other| one.metric == other.metric && !options.asymmetric);
+    let verifier = &Verifier::new(options.verify.as_ref(), &[], &options.progress)?;
     let (judge, before) = (Judge::new(network, options)?, starting_point(network, options.model));
     let (change, objective, progress, unchanged) =
         (options.change, options.objective, &options.progress, before.summary());
@@ -212,7 +221,10 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
         }
     }
     progress.check()?;
-    let after = best.intact.vary(best.network.in_busiest_period());
+    let scope = verified::scope(objective);
+    let (start, best) = verified::settle(start, best, (&judge, &links), options, verifier)?;
+    let judge = judge.with_figures(Figures::Recalled(verifier, scope));
+    let after = verifier.recall(&best.intact.vary(best.network.in_busiest_period()), scope);
     let mut warnings: Vec<String> =
         futility.map(String::from).into_iter().chain(judge.states.warnings.iter().cloned()).collect();
     if objective == Objective::Utilization && !options.survive.is_empty() && has_slas(network) {
@@ -222,7 +234,7 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     Ok(Optimization {
         change,
         objective,
-        before: unchanged,
+        before: verifier.recall(&before, scope).summary(),
         after: after.summary(),
         worst_before: judge.worst_state(&start),
         worst_after: judge.worst_state(&best),
@@ -230,6 +242,7 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
         changed: changes(network, &best.network),
         seed: options.seed,
         iterations: budget.spent,
+        verification: judge.verification(&best, &after)?,
         warnings,
         network: best.network,
     })

@@ -1,6 +1,7 @@
 //! How good a network is, in one state and over several.
 
 use super::Objective;
+use super::corrections::Corrections;
 use crate::queue::FULL;
 use crate::solve::Solved;
 use crate::{Status, Time};
@@ -21,12 +22,23 @@ pub(super) struct Score {
     overloaded: usize,
     pub missed: usize,
     has_places: bool,
+    /// Whether any flow is in doubt, or was before it was simulated.
+    pub has_had_doubts: bool,
     /// What a search follows: like the objective, but it also tells near misses from far ones. Less is better.
     pub guide: (f64, f64),
 }
 
+/// The missed SLAs of one route.
+#[derive(Default)]
+struct Misses {
+    count: usize,
+    /// From 1 for each near miss to 2 for each far one.
+    strain: f64,
+    has_had_doubts: bool,
+}
+
 impl Score {
-    pub fn new(solved: &Solved, objective: Objective, is_intact: bool) -> Self {
+    pub fn new(solved: &Solved, objective: Objective, is_intact: bool, corrections: Option<&Corrections>) -> Self {
         let (network, utilization) = (solved.network(), solved.max_utilization());
         let by_loads = Self {
             objective,
@@ -36,19 +48,27 @@ impl Score {
             overloaded: 0,
             missed: 0,
             has_places: solved.has_places(),
+            has_had_doubts: false,
             guide: (utilization, solved.utilizations().map(|utilization| utilization.powi(8)).sum()),
         };
         if objective == Objective::Utilization {
             return by_loads;
         }
         let misses = solved.map_routes(|route| {
-            let routed =
-                route.demands.list.iter().zip(route.flows).filter(|(_, figures)| figures.status != Status::Unrouted);
-            let slas = routed.map(|(demand, figures)| (route.demands.sla(network, demand), figures));
-            let missed =
-                slas.filter(|(sla, figures)| figures.misses(sla)).filter_map(|(sla, figures)| figures.tightest(sla));
-            missed
-                .fold((0, 0.0), |(count, sum), (_, strain)| (count + 1, sum + 2.0 - 1.0 / (1.0 + strain.max(1.0).ln())))
+            let mut misses = Misses::default();
+            for (demand, figures) in route.demands.list.iter().zip(route.flows) {
+                let corrected = corrections.and_then(|corrections| corrections.sla(&network.flows[demand.flow]));
+                let sla = corrected.unwrap_or_else(|| route.demands.sla(network, demand));
+                misses.has_had_doubts |= figures.is_verified || !figures.doubts.is_empty();
+                if figures.status != Status::Unrouted
+                    && figures.misses(sla)
+                    && let Some((_, strain)) = figures.tightest(sla)
+                {
+                    misses.count += 1;
+                    misses.strain += 2.0 - 1.0 / (1.0 + strain.max(1.0).ln());
+                }
+            }
+            misses
         });
         let (summary, tally) = (solved.summary(), solved.tally());
         let overload = match summary.overloaded {
@@ -58,13 +78,14 @@ impl Score {
                     + 1e-3 * flows as f64 / summary.flows as f64
             }
         };
-        let strain: f64 = misses.iter().filter(|_| objective == Objective::Sla).map(|(_, strain)| strain).sum();
+        let strain: f64 = misses.iter().filter(|_| objective == Objective::Sla).map(|misses| misses.strain).sum();
         Self {
             mean_delay: summary
                 .mean_delay
                 .map_or(if summary.overloaded > 0 { f64::INFINITY } else { 0.0 }, Time::seconds),
             overloaded: summary.overloaded,
-            missed: misses.iter().map(|(count, _)| count).sum(),
+            missed: misses.iter().map(|misses| misses.count).sum(),
+            has_had_doubts: misses.iter().any(|misses| misses.has_had_doubts),
             guide: (strain + overload, tally.bounded_delay() * (1.0 + LOSS_PENALTY * tally.routed_loss())),
             ..by_loads
         }
@@ -87,6 +108,7 @@ impl Score {
             overloaded: self.overloaded.max(other.overloaded),
             missed: self.missed.max(other.missed),
             has_places: self.has_places && other.has_places,
+            has_had_doubts: self.has_had_doubts || other.has_had_doubts,
             guide: if other.is_worse_than(&self) { other.guide } else { self.guide },
         }
     }

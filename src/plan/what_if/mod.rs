@@ -10,12 +10,14 @@ use self::fingerprint::fingerprint;
 pub(super) use self::outcomes::harm;
 pub use self::outcomes::{HotLink, ScenarioResult, WhatIf, WorstFlow, WorstLink};
 use self::worst::Worst;
+use super::deciding::{Deciding, verify_states};
 use super::states::{Ceilings, States, starting_point};
 use super::{Failures, Shard};
 use crate::error::{Result, ensure};
 use crate::network::{Network, check_utilization};
 use crate::solve::Solved;
-use crate::{Model, Progress, limits};
+use crate::verify::{Scope, Verifier};
+use crate::{Model, Progress, VerifyOptions, limits};
 
 /// Settings for [`what_if`].
 #[derive(Clone, Debug)]
@@ -37,6 +39,8 @@ pub struct WhatIfOptions {
     pub max_failed_utilization: Option<f64>,
     /// The model that solves each link.
     pub model: Model,
+    /// If given, flows in doubt are simulated in the base, and in the few states where that matters most.
+    pub verify: Option<VerifyOptions>,
     /// Told how far the sweep is.
     pub progress: Progress,
 }
@@ -52,6 +56,7 @@ impl Default for WhatIfOptions {
             max_utilization: None,
             max_failed_utilization: None,
             model: Model::Auto,
+            verify: None,
             progress: Progress::default(),
         }
     }
@@ -80,25 +85,35 @@ pub fn what_if(network: &Network, options: &WhatIfOptions) -> Result<WhatIf> {
         &starting_point(network, options.model),
         &if options.pairs { states.in_pairs() } else { states },
         options,
+        &Verifier::new(options.verify.as_ref(), &[], &options.progress)?,
     )
 }
 
-pub(crate) fn run(network: &Network, near: &Solved, states: &States, options: &WhatIfOptions) -> Result<WhatIf> {
+pub(crate) fn run(
+    network: &Network,
+    near: &Solved,
+    states: &States,
+    options: &WhatIfOptions,
+    verifier: &Verifier,
+) -> Result<WhatIf> {
     check_utilization(options.hot, limits::UTILIZATION)?;
     let ceilings = Ceilings::new(options.max_utilization, options.max_failed_utilization)?;
     let own_share = options.shard.unwrap_or(Shard::WHOLE).share_of(states.scenario_count() - 1).map(|index| index + 1);
     let (list, worst) = (states.with_scenarios([0].into_iter().chain(own_share))?, Worst::new(near));
+    let deciding = if options.is_sweep() { Deciding::Whether } else { Deciding::Which };
+    verify_states(verifier, Scope::AllFlows, deciding, states, (network, near), &list)?;
     let found = states.map(
         (network, near),
         &list,
         &options.progress,
         |intact, _| {
+            let intact = &verifier.recall(intact, Scope::AllFlows);
             worst.expect_base(intact);
             Baseline::new(intact, ceilings, options)
         },
         |state, base, solved| {
             let scenario = states.scenario(state.scenario);
-            let (result, added) = base.difference(&scenario, state, solved, &worst);
+            let (result, added) = base.difference(&scenario, state, &verifier.recall(solved, Scope::AllFlows), &worst);
             (ScenarioResult { period: states.period_name(state.period), ..result }, added)
         },
     )?;
