@@ -1,10 +1,9 @@
 //! One network in its busiest period, with a look at the others.
 
 use super::deciding::{Deciding, verify_states};
-use super::states::{State, States, has_slas, loads_only, starting_point};
+use super::states::{States, starting_point};
 use crate::result::checked_levels;
 use crate::solve::Solved;
-use crate::text::{count, list_some};
 use crate::verify::{Scope, Verifier};
 use crate::{Evaluation, Model, Network, Progress, Result, VerifyOptions};
 
@@ -53,28 +52,10 @@ pub(crate) fn evaluate_by(
     let verifier = Verifier::new(options.verify.as_ref(), &levels, &options.progress)?;
     let busiest = verifier.verify(&starting_point(network, options.model), Scope::AllFlows)?;
     let mut result = conclude(&busiest, levels);
-    if network.periods.is_empty() || !has_slas(network) {
-        return Ok(result);
+    if verifier.is_on() && !network.periods.is_empty() {
+        let states = States::new(network, []);
+        verify_states(&verifier, Scope::AllFlows, Deciding::Whether, &states, (network, &busiest), &states.all()?)?;
     }
-
-    let states = States::new(network, []);
-    let (periods, planned) = (states.all()?, (network, &busiest));
-    verify_states(&verifier, Scope::AllFlows, Deciding::Whether, &states, planned, &periods)?;
-    let summaries = states.map(planned, &periods, &options.progress.silent(), loads_only, |state, (), solved| {
-        (state, verifier.recall(solved, Scope::AllFlows).summary())
-    })?;
-    let periods_with = |flows: fn(&crate::Summary) -> usize| -> Vec<String> {
-        let with_any = summaries.iter().filter(|(_, summary)| flows(summary) > 0);
-        with_any.filter_map(|(State { period, .. }, _)| states.period_name(*period)).collect()
-    };
-    result.periods_with_misses = periods_with(|summary| summary.sla_violations);
-    let mut in_doubt = periods_with(|summary| summary.doubtful);
-    in_doubt.retain(|period| Some(period.as_str()) != busiest.network().chosen_period());
-    for (what, periods) in [("SLAs are missed", &result.periods_with_misses), ("verdicts are in doubt", &in_doubt)] {
-        let (number, names) = (count(periods.len(), "period"), list_some(periods, 5));
-        result
-            .warnings
-            .extend((!periods.is_empty()).then(|| format!("{what} in {number}: {names}; --period shows one")));
-    }
+    busiest.name_periods(network, |solved| verifier.recall(solved, Scope::AllFlows).summary(), &mut result)?;
     Ok(result)
 }

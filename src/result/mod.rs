@@ -143,7 +143,7 @@ impl Evaluation {
         self.network.find_flow(flow).map(|id| self.hop_views(id))
     }
 
-    /// The periods in which an SLA is missed, be it the one that was taken or another. Only [`evaluate`](crate::evaluate()) looks.
+    /// The periods in which an SLA is missed, be it the one that was taken or another. A simulation does not look.
     pub fn periods_with_misses(&self) -> &[String] {
         &self.periods_with_misses
     }

@@ -79,27 +79,33 @@ impl Undo {
 ///
 /// Its routes and loads are known. Queues, flows and percentiles are worked out only when they are asked for.
 #[derive(Clone)]
-pub struct Solution(Solved);
+pub struct Solution {
+    solved: Solved,
+    /// The same network before its period was chosen.
+    every_period: Network,
+}
 
 impl Solution {
     /// The network that was evaluated.
     pub fn network(&self) -> &Network {
-        self.0.network()
+        self.solved.network()
     }
 
     /// Demand over capacity for each direction of each link, in file order. It needs no queue solved.
     pub fn utilizations(&self) -> impl ExactSizeIterator<Item = f64> {
-        self.0.utilizations()
+        self.solved.utilizations()
     }
 
     /// The network as a whole.
     pub fn summary(&self) -> Summary {
-        self.0.quick_summary()
+        self.solved.quick_summary()
     }
 
     /// Every flow's and every link's figures, with these percentiles of delay.
     pub fn evaluation(&self, percentiles: &[f64]) -> Result<Evaluation> {
-        Ok(self.0.evaluation(checked_levels(percentiles)?))
+        let mut result = self.solved.evaluation(checked_levels(percentiles)?);
+        self.solved.name_periods(&self.every_period, Solved::summary, &mut result)?;
+        Ok(result)
     }
 }
 
@@ -231,7 +237,7 @@ impl Evaluator {
             let varied = (self.version, base.vary(self.network().in_busiest_period_by(|first| base.vary(first))));
             self.base = Some((std::mem::replace(&mut self.latest, varied).0, base));
         }
-        Solution(self.latest.1.clone())
+        Solution { solved: self.latest.1.clone(), every_period: self.network() }
     }
 
     fn find_flow(&mut self, name: &str) -> Result<FlowId> {

@@ -1,6 +1,7 @@
 //! Evaluation by model: open-loop traffic, and TCP on top of it where there is any.
 
 mod evaluator;
+mod periods;
 mod solved;
 
 use rayon::prelude::*;

@@ -64,9 +64,9 @@ impl Problem {
         load.classes.iter().map(of_class).collect()
     }
 
-    /// Tells a link's claims and queues of their open-loop traffic. Gives the largest change, as a part of the link's
-    /// capacity or of the shortest round trip.
-    pub fn set_cross_traffic(&mut self, index: usize, load: &LinkLoad, outcomes: &[ClassOutcome]) -> f64 {
+    /// Tells a link's claims and queues of their open-loop traffic, and moves its rates this part of the way there. Gives
+    /// the largest change, as a part of the link's capacity or of the shortest round trip.
+    pub fn set_cross_traffic(&mut self, index: usize, load: &LinkLoad, outcomes: &[ClassOutcome], step: f64) -> f64 {
         let outcome = |class: &ClassLoad| outcomes.iter().find(|outcome| outcome.class == class.class);
         let classes = || load.classes.iter().filter_map(|class| Some((class, outcome(class)?)));
         let link = &mut self.links[index];
@@ -77,9 +77,10 @@ impl Problem {
             link.claims[place].offered += real_rates(class).0 * passed * (1.0 - outcome.policed);
             link.claims[place].carried += real_rates(class).0 * passed * (1.0 - outcome.loss);
         }
-        for (old, new) in before.iter().zip(&link.claims) {
+        for (old, new) in before.iter().zip(&mut link.claims) {
             change =
                 change.max((old.offered - new.offered).abs().max((old.carried - new.carried).abs()) / link.capacity);
+            (new.offered, new.carried) = (blend(old.offered, new.offered, step), blend(old.carried, new.carried, step));
         }
 
         for &queue in &self.links[index].queues {
@@ -94,7 +95,9 @@ impl Problem {
             // A change that is not a number is one between two waits that have no bound.
             change = change.max((old - new).abs() / (round_trip + old.min(new)));
             change = change.max((own.cross.probe.packet_loss - cross.probe.packet_loss).abs());
-            self.queues[queue].cross = cross;
+            let (rate, packets) =
+                (blend(own.cross.rate, cross.rate, step), blend(own.cross.packets, cross.packets, step));
+            self.queues[queue].cross = CrossTraffic { rate, packets, ..cross };
         }
         change
     }

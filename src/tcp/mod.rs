@@ -44,7 +44,9 @@ use crate::text::percent;
 /// The change in any link's open-loop traffic, as a part of its capacity, at which that has settled, and that which is worth a warning.
 const TOLERANCE: f64 = 1e-4;
 const NOTABLE_CHANGE: f64 = 5e-3;
-const MOST_ROUNDS: usize = 12;
+const MOST_ROUNDS: usize = 20;
+/// What has not settled by then swings, and takes half steps.
+const FIRST_DAMPED_ROUND: usize = 5;
 /// A small network is done before another thread wakes.
 const LEAST_IN_A_TASK: usize = 16;
 
@@ -190,7 +192,7 @@ fn solve_in_rounds(
     for index in 0..problem.links.len() {
         let alone = without_tcp.link(problem.links[index].port);
         let classes = problem.outcomes(&problem.links[index], alone, |_| 0.0);
-        problem.set_cross_traffic(index, alone.0, &classes);
+        problem.set_cross_traffic(index, alone.0, &classes, 1.0);
     }
     let mut open_loop = without_tcp.clone();
     let mut round = 0;
@@ -212,9 +214,14 @@ fn solve_in_rounds(
         }
         open_loop = without_tcp.with_links(given);
 
-        let mut change = 0.0_f64;
+        let (mut change, step) = (0.0_f64, if round < FIRST_DAMPED_ROUND { 1.0 } else { 0.5 });
         for (index, classes) in classes.iter().enumerate() {
-            change = change.max(problem.set_cross_traffic(index, open_loop.link(problem.links[index].port).0, classes));
+            change = change.max(problem.set_cross_traffic(
+                index,
+                open_loop.link(problem.links[index].port).0,
+                classes,
+                step,
+            ));
         }
         if change < TOLERANCE || round == MOST_ROUNDS {
             let unsettled = unsettled.or((change > NOTABLE_CHANGE).then_some(change));

@@ -109,11 +109,18 @@ impl<'a> Bottlenecks<'a> {
         places.filter(is_notable).map(|place| footprint[place].0).collect()
     }
 
-    /// A flow's part of what the busiest of its bottlenecks carries.
-    pub fn part_of_traffic(&self, id: FlowId) -> f64 {
+    /// What the busiest of a flow's bottlenecks carries.
+    pub fn busiest(&self, id: FlowId) -> f64 {
         let carried = |port: PortId| self.port(port).classes.iter().map(|class| class.carried).sum::<f64>();
-        let most = self.of(id, Concern::OwnFigures).into_iter().map(carried).fold(0.0, f64::max);
+        self.of(id, Concern::OwnFigures).into_iter().map(carried).fold(0.0, f64::max)
+    }
+
+    /// The flow's part of that.
+    pub fn part_of_traffic(&self, id: FlowId) -> f64 {
         let flow = &self.network().flows[id];
-        ratio(if flow.is_bulk() { self.solved.flows()[id].throughput } else { self.network().rate(flow) }, most)
+        ratio(
+            if flow.is_bulk() { self.solved.flows()[id].throughput } else { self.network().rate(flow) },
+            self.busiest(id),
+        )
     }
 }

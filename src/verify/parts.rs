@@ -1,4 +1,4 @@
-//! The parts of a network that must be simulated for some flows. No flow joins two of them.
+//! The parts of a network that must be simulated for some flows.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,6 +10,8 @@ use crate::spec::Sla;
 
 /// In a part with more flows, each gets too few packets to be worth measuring on the side.
 const MOST_FLOWS_FOR_COMPANIONS: usize = 200;
+/// The factor between the least and the most traffic at the bottlenecks of one part's targets.
+const WIDEST_SPREAD: f64 = 20.0;
 
 #[derive(Default)]
 pub(super) struct Part {
@@ -21,8 +23,23 @@ pub(super) struct Part {
     pub cross_traffic: Vec<FlowId>,
 }
 
-/// `targets` are in order.
+/// Flows whose bottlenecks differ too much in their traffic are simulated apart, or the fast ones would take all packets.
 pub(super) fn around(bottlenecks: &Bottlenecks, targets: &[FlowId]) -> Vec<Part> {
+    let mut by_traffic: Vec<(f64, FlowId)> = targets.iter().map(|&flow| (bottlenecks.busiest(flow), flow)).collect();
+    by_traffic.sort_by(|(one, _), (other, _)| one.total_cmp(other));
+    let (mut rest, mut parts) = (&by_traffic[..], Vec::new());
+    while let Some(&(least, _)) = rest.first() {
+        let (alike, faster) = rest.split_at(rest.partition_point(|&(traffic, _)| traffic <= WIDEST_SPREAD * least));
+        let mut targets: Vec<FlowId> = alike.iter().map(|&(_, flow)| flow).collect();
+        targets.sort_unstable();
+        parts.extend(disjoint_parts(bottlenecks, &targets));
+        rest = faster;
+    }
+    parts
+}
+
+/// No flow joins two of them. `targets` are in order.
+fn disjoint_parts(bottlenecks: &Bottlenecks, targets: &[FlowId]) -> Vec<Part> {
     let network = bottlenecks.network();
     let (ports, flows) = ports_and_flows(bottlenecks, targets);
     let crossed = |flow: FlowId| {
@@ -45,6 +62,7 @@ pub(super) fn around(bottlenecks: &Bottlenecks, targets: &[FlowId]) -> Vec<Part>
     for part in parts.values_mut().filter(|part| part.cross_traffic.len() <= MOST_FLOWS_FOR_COMPANIONS) {
         let is_companion = |flow: &mut FlowId| {
             *network.sla(&network.flows[*flow]) != Sla::default()
+                && bottlenecks.solved.flows()[*flow].doubts.is_empty()
                 && bottlenecks.of(*flow, Concern::OwnFigures).iter().all(|port| part.ports.contains(port))
         };
         part.companions = part.cross_traffic.extract_if(.., is_companion).collect();

@@ -50,13 +50,13 @@ fn a_flow_needs_one_rate_and_a_score_needs_a_codec() {
 
 #[test]
 fn scores_fall_with_codec_delay_and_loss() {
-    // By G.107, from ratings of 92.3, 81.0, 71.3 and, with 5% lost and 1% late, 74.1.
+    // By G.107, from ratings of 92.3, 81.0, 71.3 and, with 5% lost, 76.9.
     let policed = "qos.q.police.default = { rate = '760 kbps', burst = '4 kB' }";
     let cases = [
         ("0 s", "'g711'", "", 4.39),
         ("0 s", "'g729'", "", 4.06),
         ("295 ms", "'g711'", "", 3.65),
-        ("0 s", "'g711', count = 10", policed, 3.78),
+        ("0 s", "'g711', count = 10", policed, 3.9),
     ];
     for (delay, codec, profile, mos) in cases {
         let link =
@@ -83,4 +83,31 @@ fn the_calls_that_fit_are_those_that_the_policer_passes() {
     let headroom = headroom_with(&network, &options).unwrap();
     // 3.3 Mbps over 95.2 kbps a call.
     assert_eq!((headroom.calls_now, headroom.calls, headroom.bound), (Some(10), Some(34), Some(SlaBound::Loss)));
+}
+
+fn call_among_data(keys: &str) -> String {
+    format!(
+        "links = [{{ from = 'a', to = 'b', capacity = '2 Mbps', delay = '10 ms' }}]
+         flows = [{{ from = 'a', to = 'b', codec = 'g711' {keys} }}, {{ from = 'a', to = 'b', rate = '1.2 Mbps', packet_size = '1000 B' }}]"
+    )
+}
+
+#[test]
+fn without_a_jitter_buffer_a_call_has_the_best_one() {
+    let scores = |keys: &str| {
+        let network = network(&call_among_data(keys));
+        [eval(&network), sim(&network, 300_000)].map(|result| result.flows().next().unwrap().mos.unwrap())
+    };
+    let best = scores("");
+    let fixed = ["2 ms", "15 ms", "40 ms", "300 ms"].map(|buffer| scores(&format!(", jitter_buffer = '{buffer}'")));
+    for [ours, truth] in fixed {
+        assert!(ours < best[0] + 0.005 && truth < best[1] + 0.005 && (ours - truth).abs() < 0.15, "{best:?} {fixed:?}");
+    }
+    assert!(fixed[0][0] < 2.5 && fixed[2][0] > best[0] - 0.03 && fixed[3][0] < best[0] - 0.3, "{best:?} {fixed:?}");
+}
+
+#[test]
+fn only_a_call_has_a_jitter_buffer() {
+    let text = call_among_data("").replace("rate = '1.2 Mbps'", "jitter_buffer = '20 ms', rate = '1.2 Mbps'");
+    assert!(linkwise::Network::from_toml(&text).unwrap_err().to_string().contains("only a call"));
 }

@@ -110,3 +110,39 @@ fn routers_own_words_get_their_real_cure() {
         assert!(error.help().unwrap().contains(cure) && error.position().is_some(), "{error}");
     }
 }
+
+const ONE_LINK: &str =
+    "links = [{ from = 'a', to = 'b', capacity = '1 Gbps' }]\nflows = [{ from = 'a', to = 'b', rate = '1 Mbps' }]\n";
+
+#[test]
+fn a_file_that_was_edited_meanwhile_is_kept_with_the_result_beside_it() {
+    let folder = Folder::new();
+    let path = folder.write("net.toml", ONE_LINK);
+    let document = linkwise::Document::load(&path).unwrap();
+    let sized = linkwise::plan::dimension(document.network(), &Default::default()).unwrap().network;
+    // Its own writing is no edit.
+    [&sized, document.network()].into_iter().for_each(|network| document.save(network, &path).unwrap());
+
+    let edited = format!("{ONE_LINK}# a note\n");
+    folder.write("net.toml", &edited);
+    assert!(document.save(&sized, &path).unwrap_err().help().unwrap().contains("net.toml.new"));
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), edited);
+    assert_eq!(json(&eval(&linkwise::Network::load(folder.path("net.toml.new")).unwrap())), json(&eval(&sized)));
+}
+
+#[test]
+fn no_output_loses_some_other_network() {
+    let (folder, other) = (Folder::new(), ONE_LINK.replace("'b'", "'z'"));
+    folder.write("net.toml", ONE_LINK);
+    for name in ["other.toml", "other.txt"] {
+        folder.write(name, &other);
+        for command in ["report net.toml -o", "forecast net.toml --plot"] {
+            assert_eq!(crate::command::run(&folder, &format!("{command} {name}")).0, 2);
+            assert_eq!(std::fs::read_to_string(folder.path(name)).unwrap(), other);
+        }
+    }
+    // The second run replaces only its own answer.
+    (0..2).for_each(|_| assert_eq!(crate::command::run(&folder, "dimension net.toml -o other.toml").0, 0));
+    assert_eq!(std::fs::read_to_string(folder.path("other.toml.bak")).unwrap(), other);
+    assert!(!folder.path("other.toml.bak2").exists());
+}

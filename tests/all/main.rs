@@ -31,4 +31,6 @@ mod tcp_laws;
 mod tcp_situations;
 mod traces;
 mod transient;
+mod turns;
+mod verify;
 mod what_if;

@@ -39,6 +39,7 @@ fn dimensioned_links_hold_and_none_can_go_down_a_step() {
     for seed in 0..6 {
         let (spec, mut options) = (demanding(seed, 5), on_steps());
         (options.survive, options.iterations) = ((seed >= 3).then_some(Failures::Links), 300);
+        options.verify = None;
         let result = dimension(&Network::new(&spec).unwrap(), &options).unwrap();
         let steps: Vec<usize> = result
             .links
@@ -84,6 +85,8 @@ fn an_sla_below_the_propagation_delay_is_named_and_buys_nothing() {
 fn short(change: Change, objective: Objective) -> OptimizeOptions {
     let mut options = OptimizeOptions::new(change, objective);
     options.iterations = Some(if objective == Objective::Utilization { 4000 } else { 60 });
+    // These tests hold the searches to the model.
+    options.verify = None;
     options
 }
 

@@ -292,3 +292,15 @@ fn a_search_for_delay_keeps_the_slas_of_every_period() {
     let misses = |network: &Network| optimize(network, &options).unwrap().after.sla_violations;
     assert_eq!([misses(&network.period("day").unwrap()), misses(&network)], [1, 0]);
 }
+
+#[test]
+fn evaluate_names_a_quieter_period_in_which_an_sla_is_missed() {
+    let result = eval(&network(
+        "defaults.capacity = '10 Mbps'
+         links = [{ from = 'a', to = 'b' }, { from = 'x', to = 'y' }]
+         flows = [{ from = 'a', to = 'b', rate = '9 Mbps', periods = { noon = 1, dusk = 0.2 } },
+                  { from = 'x', to = 'y', rate = '8 Mbps', periods = { noon = 0.2, dusk = 1 }, sla = { delay = '0.7 ms' } }]",
+    ));
+    assert_eq!((result.summary().sla_violations, result.periods_with_misses()), (0, &["dusk".to_owned()][..]));
+    assert_warns(result.warnings(), "dusk");
+}
