@@ -22,6 +22,8 @@ pub(super) struct Problem<'a> {
     pub states: States,
     pub ceilings: Ceilings,
     pub has_policers: bool,
+    /// Whether a step up a link's ladder can harm no flow. A policer may be overrun, and a bundle has slower lines.
+    pub more_is_better: bool,
 }
 
 impl<'a> Problem<'a> {
@@ -39,6 +41,9 @@ impl<'a> Problem<'a> {
             states: States::new(network, []),
             ceilings: Ceilings::new(Some(options.max_utilization), options.max_failed_utilization)?,
             has_policers: network.has_policers(),
+            more_is_better: !network.has_policers()
+                && options.bundle == 1
+                && network.interfaces.iter().all(|interface| interface.members <= 1),
         };
         let widest = problem.with_choices(|link| {
             let choices = problem.choices(link, options);

@@ -155,6 +155,9 @@ impl<'a> Search<'a> {
                 return Ok(None);
             }
             steps[link] = step;
+            if self.checker.is_known_to_fail(steps) {
+                return Ok(None);
+            }
             let Some(failing) = self.first_failing(steps, self.obstacles[link])? else { return Ok(Some(step)) };
             self.obstacles[link] = failing.place;
             failed.push(ladder[step]);
