@@ -95,7 +95,8 @@ impl Evaluation {
             table.numbers("throughput_ci_bps", |flow| flow.throughput_margin.map_or(f64::NAN, Rate::bps))?;
             table.numbers("transfer_ci_s", |flow| seconds(flow.transfer_margin))?;
             for (place, percentile) in flows.iter().take(1).flat_map(|flow| flow.percentiles.iter().enumerate()) {
-                table.numbers(&format!("p{}_ci_s", percentile.level), |flow| seconds(flow.percentiles[place].margin))?;
+                table
+                    .numbers(&format!("p{}_ci_s", percentile.level), |flow| seconds(flow.percentiles[place].margin))?;
             }
         }
         Ok(table.into_dict())

@@ -45,3 +45,17 @@ def test_a_bad_metric_is_refused(wan, metric):
     with pytest.raises(linkwise.Error, match="help"):
         evaluator.set_metric("paris->lyon", metric)
     assert not evaluator.undo()
+
+
+def test_a_verdict_in_doubt_says_why_and_can_be_verified():
+    # M/D/1 has a delay of 1.5 ms.
+    flow = {"from": "a", "to": "b", "rate": "500 kbps", "packet_size": "1000 bit", "sla": {"delay": "1.54 ms"}}
+    network = linkwise.Network.from_dict({"links": [{"from": "a", "to": "b", "capacity": "1 Mbps"}], "flows": [flow]})
+    assert linkwise.evaluate(network).flows["doubt"][0] == ("close to a bound",)
+
+    verified = linkwise.evaluate(network, verify=True, percentiles=[99], seed=3)
+    assert verified.flows["verified"][0] and verified.summary["doubtful"] == 0
+    assert abs(verified.flows["delay_s"][0] - 1.5e-3) < 2 * verified.flows["delay_ci_s"][0]
+    assert verified.flows["p99_ci_s"][0] > 0
+    assert linkwise.dimension(network)["verification"] == {"verified": ["a->b"], "doubtful": []}
+    assert linkwise.dimension(network, verify=False)["verification"]["doubtful"] == ["a->b"]

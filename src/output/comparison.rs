@@ -6,7 +6,7 @@ use super::table::{Cell, Table, fraction, row};
 use crate::compare::{loss_ratio, relative_error, verdicts_differ};
 use crate::network::FlowId;
 use crate::text::{count, significant};
-use crate::{Comparison, Evaluation, SlaBound};
+use crate::{Comparison, Evaluation, SlaBound, SlaVerdict};
 
 /// The figure of a flow that one of its bounds limits, with that limit.
 fn bounded(result: &Evaluation, flow: FlowId, bound: SlaBound) -> Option<(f64, f64)> {
@@ -28,6 +28,7 @@ impl Comparison {
         let (modelled, simulated) = (&self.models[0].evaluation, &self.simulation);
         let is_wanted = |&id: &FlowId| verdicts_differ(&modelled.flow_view(id), &simulated.flow_view(id)) == differ;
         let of_flow = |id: FlowId| {
+            simulated.flow_view(id).sla.filter(|&verdict| verdict != SlaVerdict::Unknown)?;
             let (bound, ours, truth) = (self.telling_bound(id)?, modelled.flow_view(id), simulated.flow_view(id));
             let ((limit, figure), (_, by_model)) = (bounded(simulated, id, bound)?, bounded(modelled, id, bound)?);
             let by_simulation =

@@ -2,7 +2,7 @@
 
 use super::{DelayBin, Percentile, QueueBin, SlaBound, Status, Summary};
 use crate::doubt::Doubts;
-use crate::network::{Call, ClassId, DelayLaw, Flow, Playout, PortId};
+use crate::network::{Call, ClassId, Flow, Playout, PortId};
 use crate::queue::FULL;
 use crate::routing::StandIn;
 use crate::spec::Sla;
@@ -69,9 +69,10 @@ impl FlowFigures {
         Self { further: Some(Box::new(FurtherFigures { p99, ..*self.further() })), ..*self }
     }
 
-    pub fn with_call(mut self, call: Option<Call>, delays: &impl DelayLaw) -> Self {
+    /// `playout` is told the call, and the network's loss.
+    pub fn with_call(mut self, call: Option<Call>, playout: impl FnOnce(&Call, f64) -> Playout) -> Self {
         if let (Some(call), Some(further)) = (call, self.further.as_mut().filter(|further| further.p99.is_finite())) {
-            further.playout = call.playout(delays, self.loss);
+            further.playout = playout(&call, self.loss);
             further.mos = call.mos(further.playout, self.loss);
         }
         self

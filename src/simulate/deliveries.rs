@@ -14,6 +14,8 @@ const MOST_PATHS: usize = 1 << 21;
 pub(super) struct Totals {
     pub bits: f64,
     pub waiting: f64,
+    /// The packets that have waited longer than their call's jitter buffer.
+    pub late: f64,
 }
 
 pub(super) struct Deliveries {
@@ -21,14 +23,19 @@ pub(super) struct Deliveries {
     /// The delays on each path of each flow that has several, where conversations keep to one.
     by_path: HashMap<(FlowId, u32), Batch>,
     ecmp: Ecmp,
+    /// By flow; infinite where none is given.
+    jitter_buffers: IdVec<FlowId, f32>,
 }
 
 impl Deliveries {
     pub fn new(network: &Network) -> Self {
+        let jitter_buffer =
+            |flow| network.call(flow).and_then(|call| call.jitter_buffer).unwrap_or(f64::INFINITY) as f32;
         Self {
             totals: IdVec::filled(Totals::default(), network.flows.len()),
             by_path: HashMap::default(),
             ecmp: network.ecmp,
+            jitter_buffers: network.flows.iter().map(jitter_buffer).collect(),
         }
     }
 
@@ -37,6 +44,7 @@ impl Deliveries {
     pub fn add(&mut self, packet: &Packet, delay: f64) {
         let totals = &mut self.totals[packet.flow];
         (totals.bits, totals.waiting) = (totals.bits + packet.bits, totals.waiting + f64::from(packet.waited));
+        totals.late += f64::from(packet.waited > self.jitter_buffers[packet.flow]);
         let paths = &mut self.by_path;
         if packet.path != 0
             && self.ecmp == Ecmp::PerFlow

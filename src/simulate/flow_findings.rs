@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use super::deliveries::Deliveries;
 use super::histogram::TimeHistogram;
 use super::{Run, findings, tcp_findings};
-use crate::network::{DelayLaw, FlowId};
+use crate::network::{Call, DelayLaw, FlowId, Playout};
 use crate::result::{FlowFigures, Margins, Measured, Percentile, Status};
 use crate::routing::Routing;
-use crate::spec::Sla;
+use crate::spec::{Ecmp, Sla};
 use crate::text::{count, list_some};
 use crate::{Doubt, Time};
 
@@ -82,12 +82,19 @@ fn measure_one(run: &Run, flow: FlowId, is_unstable: bool, levels: &[f64], stude
         margin: known(series.quantile_margin(level, student)),
     };
     let unseen_loss = if network.can_drop() { means.margins.unseen_loss } else { 0.0 };
+    let delivered = series.total().delivered;
+    let waiting = totals.waiting / delivered;
+    let playout = |call: &Call, loss: f64| match (call.jitter_buffer, network.ecmp) {
+        // A call keeps to one path, so only its waits make its packets late.
+        (Some(buffer), Ecmp::PerFlow) => Playout { delay: delay - waiting + buffer, late: totals.late / delivered },
+        _ => call.playout(&delays, loss),
+    };
     Measured {
         figures: FlowFigures { status: Status::Ok, delay, jitter, loss, ..unserved }
             .with_p99(delays.quantile(0.99))
-            .with_call(network.call(&network.flows[flow]), &delays),
+            .with_call(network.call(&network.flows[flow]), playout),
         margins: Margins { unseen_loss, ..means.margins },
-        waiting: totals.waiting / series.total().delivered,
+        waiting,
         percentiles: levels.iter().map(percentile).collect(),
     }
 }

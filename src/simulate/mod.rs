@@ -231,7 +231,12 @@ impl<'a> Run<'a> {
 
     fn delivered(&self, flow: crate::network::FlowId) -> Totals {
         let each = || self.replications.iter().map(|replication| replication.deliveries.totals[flow]);
-        Totals { bits: each().map(|totals| totals.bits).sum(), waiting: each().map(|totals| totals.waiting).sum() }
+        let sum = |of: fn(Totals) -> f64| each().map(of).sum();
+        Totals {
+            bits: sum(|totals| totals.bits),
+            waiting: sum(|totals| totals.waiting),
+            late: sum(|totals| totals.late),
+        }
     }
 
     fn flow_series(&self, flow: crate::network::FlowId) -> Series {

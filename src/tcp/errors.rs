@@ -3,7 +3,7 @@
 //! Errors are logarithms of factors. They are wide enough that few wrong verdicts are not in doubt, and
 //! `docs/accuracy.md` counts those.
 
-use super::problem::{Hop, Link, Path, Server};
+use super::problem::{Claim, Hop, Link, Path, Server};
 use super::state::State;
 use crate::doubt::{Doubt, Doubts, LinkError};
 use crate::evaluate::{Crossing, PathDelays};
@@ -21,6 +21,11 @@ const UNSEEN_LOSS: f64 = 3e-4;
 const LEAST_TAIL_ERROR: f64 = 0.2;
 const TAIL_LEVELS: [f64; 2] = [98.2, 99.45];
 const MOST_TAIL_ERROR: f64 = 1.5;
+/// A class that sends more than so many times its share beside TCP waits for whole spells to end, whose tail is little
+/// known. Its errors grow by this much of the logarithm of that excess, with a share of at least this part of the link.
+const USUAL_EXCESS: f64 = 3.0;
+const EXCESS_ERROR: f64 = 0.4;
+const LEAST_SHARE: f64 = 0.002;
 /// What bunched acknowledgements add to any error, for each part of the round trip that they wait.
 const COMPRESSION_ERROR: f64 = 0.4;
 
@@ -223,10 +228,14 @@ impl State<'_> {
         let claim = class.class.index().min(link.claims.len() - 1);
         let room =
             class.buffer.map_or(f64::INFINITY, |buffer| buffer.in_packets(class.sizes.mean()) * class.sizes.mean());
+        let rivals_at_full = |other: &Claim| if other.queue.is_some() { link.capacity } else { other.offered };
+        let excess =
+            ratio(link.claims[claim].offered, link.share(claim, rivals_at_full).max(LEAST_SHARE * link.capacity));
+        let by_excess = EXCESS_ERROR * (excess / USUAL_EXCESS).ln().max(0.0);
         LinkError {
             doubts: Doubt::BehindTcp.when(self.is_behind_tcp(link, claim)),
-            wait: BURST_ERROR,
-            tail: tail_error(interface, delay),
+            wait: BURST_ERROR + by_excess / 2.0,
+            tail: tail_error(interface, delay) + by_excess,
             loss: LOSS_ERROR,
             unseen_loss: if delay.waiting.mean * link.capacity > room / 10.0 { UNSEEN_LOSS } else { 0.0 },
         }

@@ -11,6 +11,9 @@ use crate::solve::Solved;
 const NOTABLE_PART: f64 = 0.03;
 /// A smaller loss changes no figure, but the throughput of a long connection.
 const NOTABLE_LOSS: f64 = 1e-7;
+/// A port also counts if it carries this part of its capacity, and has at most so many times that of the narrowest.
+const BUSY: f64 = 0.6;
+const ALIKE_CAPACITY: f64 = 3.0;
 
 pub(super) struct Bottlenecks<'a> {
     pub solved: &'a Solved,
@@ -53,6 +56,10 @@ impl<'a> Bottlenecks<'a> {
 
     fn port(&self, port: PortId) -> &PortFigures {
         self.ports[port].get_or_init(|| self.solved.port_figures(port))
+    }
+
+    pub fn carried(&self, port: PortId) -> f64 {
+        self.port(port).classes.iter().map(|class| class.carried).sum()
     }
 
     /// Infinite where the queue has no bound.
@@ -105,14 +112,19 @@ impl<'a> Bottlenecks<'a> {
             Concern::Pace => NOTABLE_PART * all_time,
         };
         let least_loss = (NOTABLE_PART * all_loss).max(if flow.is_bulk() { 0.0 } else { NOTABLE_LOSS });
-        let is_notable = |&place: &usize| time(place) >= least_time || loss(place) > least_loss;
+        // The model sees no queue on the second of two equal links, but the first does not pace traffic that joins there.
+        let narrowest = footprint.iter().map(|&(port, _)| network.capacity(port)).fold(f64::INFINITY, f64::min);
+        let is_tight = |port: PortId| {
+            network.capacity(port) <= ALIKE_CAPACITY * narrowest && self.carried(port) >= BUSY * network.capacity(port)
+        };
+        let is_notable =
+            |&place: &usize| time(place) >= least_time || loss(place) > least_loss || is_tight(footprint[place].0);
         places.filter(is_notable).map(|place| footprint[place].0).collect()
     }
 
     /// What the busiest of a flow's bottlenecks carries.
     pub fn busiest(&self, id: FlowId) -> f64 {
-        let carried = |port: PortId| self.port(port).classes.iter().map(|class| class.carried).sum::<f64>();
-        self.of(id, Concern::OwnFigures).into_iter().map(carried).fold(0.0, f64::max)
+        self.of(id, Concern::OwnFigures).into_iter().map(|port| self.carried(port)).fold(0.0, f64::max)
     }
 
     /// The flow's part of that.

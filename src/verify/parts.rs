@@ -59,6 +59,7 @@ fn disjoint_parts(bottlenecks: &Bottlenecks, targets: &[FlowId]) -> Vec<Part> {
         let part = parts.entry(joined.find(first.index())).or_default();
         if targets.binary_search(&flow).is_ok() { part.targets.push(flow) } else { part.cross_traffic.push(flow) }
     }
+    parts.values_mut().for_each(|part| add_private_ports(bottlenecks, part));
     for part in parts.values_mut().filter(|part| part.cross_traffic.len() <= MOST_FLOWS_FOR_COMPANIONS) {
         let is_companion = |flow: &mut FlowId| {
             *network.sla(&network.flows[*flow]) != Sla::default()
@@ -68,6 +69,19 @@ fn disjoint_parts(bottlenecks: &Bottlenecks, targets: &[FlowId]) -> Vec<Part> {
         part.companions = part.cross_traffic.extract_if(.., is_companion).collect();
     }
     parts.into_values().filter(|part| !part.targets.is_empty()).collect()
+}
+
+/// A port that only the part's own flows cross costs it no further traffic, and is truer than a plain link.
+fn add_private_ports(bottlenecks: &Bottlenecks, part: &mut Part) {
+    let flows: BTreeSet<FlowId> = part.targets.iter().chain(&part.cross_traffic).copied().collect();
+    let traffic: f64 = part.ports.iter().map(|&port| bottlenecks.carried(port)).sum();
+    let crossed = flows.iter().flat_map(|&flow| bottlenecks.footprint(flow)).map(|(port, _)| port);
+    let mut private: BTreeSet<PortId> = crossed.filter(|port| !part.ports.contains(port)).collect();
+    private.retain(|&port| bottlenecks.carried(port) <= traffic);
+    let others: Vec<FlowId> =
+        bottlenecks.flows_across(|port| private.contains(&port)).filter(|flow| !flows.contains(flow)).collect();
+    others.into_iter().flat_map(|flow| bottlenecks.footprint(flow)).for_each(|(port, _)| _ = private.remove(&port));
+    part.ports.extend(private);
 }
 
 /// The bottlenecks of the targets with the flows across them. What TCP sends there depends on its own bottlenecks, so

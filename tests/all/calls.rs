@@ -111,3 +111,18 @@ fn only_a_call_has_a_jitter_buffer() {
     let text = call_among_data("").replace("rate = '1.2 Mbps'", "jitter_buffer = '20 ms', rate = '1.2 Mbps'");
     assert!(linkwise::Network::from_toml(&text).unwrap_err().to_string().contains("only a call"));
 }
+
+#[test]
+fn a_longer_path_makes_packets_late_only_if_a_call_takes_both() {
+    for (ecmp, is_good) in [("per-flow", true), ("per-packet", false)] {
+        let network = network(&format!(
+            "ecmp = '{ecmp}'
+             defaults.capacity = '10 Mbps'
+             links = [{{ from = 'a', to = 'b', delay = '1 ms' }}, {{ from = 'a', to = 'b', delay = '45 ms' }}]
+             flows = [{{ from = 'a', to = 'b', codec = 'g711', count = 4, jitter_buffer = '30 ms' }}]"
+        ));
+        for result in [eval(&network), sim(&network, 50_000)] {
+            assert_eq!(result.flows().next().unwrap().mos.unwrap() > 4.3, is_good, "{ecmp}");
+        }
+    }
+}

@@ -255,3 +255,21 @@ fn bursts_buckets_and_two_way_traffic_put_tcp_in_doubt() {
             .contains(&Doubt::BunchedAcks)
     );
 }
+
+#[test]
+fn a_class_far_beyond_its_weight_has_a_wide_margin_of_doubt() {
+    let with_weight = |weight: f64| {
+        let text = |sla: &str| {
+            format!(
+                "classes = [{{ name = 'camera', packet_size = '1200 B' }}, {{ name = 'pages' }}]
+                 qos.q = {{ scheduler = 'wfq', weights = {{ camera = {weight}, pages = 1 }}, buffer = '500 packets' }}
+                 links = [{{ from = 'a', to = 'b', capacity = '15 Mbps', qos = 'q' }}]
+                 flows = [{{ from = 'a', to = 'b', name = 'f', class = 'camera', rate = '3 Mbps' {sla} }},
+                          {{ from = 'a', to = 'b', class = 'pages', rate = '6 Mbps', tcp = {{ transfer = '90 kB' }} }}]"
+            )
+        };
+        let found = p99(&eval(&network(&text(""))).flow("f").unwrap());
+        doubts(&text(&format!(", sla = {{ p99 = '{} s' }}", 2.5 * found)), "f")
+    };
+    assert_eq!([with_weight(0.01), with_weight(1.0)], [vec![Doubt::NearBound], vec![]]);
+}

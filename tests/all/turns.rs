@@ -50,3 +50,22 @@ fn a_network_that_holds_as_it_stands_is_an_answer_when_nothing_on_offer_is() {
     let result = plan::dimension(&shaped_into_a_policer("47 Mbps"), &options).unwrap();
     assert!(result.holds && result.links[0].capacity == result.links[0].old_capacity, "{result:?}");
 }
+
+#[test]
+fn a_verified_forecast_finds_the_peak_of_jitter_too() {
+    let network = network(
+        "growth = '25%'
+         qos.q.buffer = '50 packets'
+         links = [{ from = 'a', to = 'b', capacity = '8 Mbps', qos = 'q' }]
+         flows = [{ from = 'a', to = 'b', rate = '6 Mbps', packet_size = '1000 B', sla = { jitter = '10 ms' } }]",
+    );
+    let mut options = ForecastOptions::default();
+    let by_model = plan::forecast(&network, &options).unwrap().flows[0].due_years.unwrap();
+    let mut verify = linkwise::VerifyOptions::default();
+    verify.max_packets = 250_000;
+    options.verify = Some(verify);
+    for seed in 1..=3 {
+        options.verify.as_mut().unwrap().seed = seed;
+        assert_near(plan::forecast(&network, &options).unwrap().flows[0].due_years.unwrap(), by_model, 0.1);
+    }
+}

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use super::moments::PathSum;
-use super::tail::{Piece, Tail};
+use super::tail::{BoundedTail, Piece, Tail};
 use crate::evaluate::links::Crossing;
-use crate::network::{SizeLaw, SizeShape};
+use crate::network::{Call, Playout, SizeLaw, SizeShape};
 use crate::queue::histogram::{self, NO_WAIT};
 use crate::queue::{Bin, Cumulants};
 
@@ -138,6 +138,19 @@ impl Mixture {
     /// The delay that buffers keep every packet within.
     pub fn longest(&self) -> f64 {
         self.0.iter().map(|group| group.longest).fold(0.0, f64::max)
+    }
+
+    /// The mean over paths, of calls that each keep to one.
+    pub fn playout_by_path(&self, call: &Call, law: &SizeLaw, loss: f64) -> Playout {
+        let (delivered, mut tail) = (self.0.iter().map(|group| group.weight).sum::<f64>(), Tail::default());
+        let mut mean = Playout { delay: 0.0, late: 0.0 };
+        for group in self.0.iter().filter(|group| group.weight > 0.0) {
+            Self(vec![group.clone()]).distribution(law, &mut tail);
+            let own = call.playout(&BoundedTail { tail: &tail, longest: group.longest }, loss);
+            mean.delay += group.weight / delivered * own.delay;
+            mean.late += group.weight / delivered * own.late;
+        }
+        mean
     }
 
     /// Makes `tail` the distribution of the delay of packets with these sizes.

@@ -25,7 +25,7 @@ use crate::evaluate::loads::types::{LANES, block_and_lane};
 use crate::network::{DelayLaw, FlowId};
 use crate::result::{FlowFigures, HopFigures, Status, Tally};
 use crate::routing::{Demand, Demands, Route, Routing};
-use crate::spec::Sla;
+use crate::spec::{Ecmp, Sla};
 
 const NO_STREAM: u32 = u32::MAX;
 /// With fewer flows wanted than one in so many, a table of all port pairs' terms is not worth its time and memory.
@@ -252,14 +252,18 @@ impl<'a> Summing<'a> {
                 sweep(graph, |pair| self.crossing(pair, lane).unwrap_or_default(), &mut scratch.mixtures);
             }
             let mixture = &scratch.mixtures[entry.vertex as usize];
-            mixture.distribution(&network.size_laws[demand.size], &mut scratch.tail);
+            let sizes = &network.size_laws[demand.size];
+            mixture.distribution(sizes, &mut scratch.tail);
             let delays = BoundedTail { tail: &scratch.tail, longest: mixture.longest() };
             scratch.quantiles[entry.demand() * levels.len()..]
                 .iter_mut()
                 .zip(levels)
                 .for_each(|(slot, &level)| *slot = delays.quantile(level / 100.0));
             if bounds_p99 {
-                *flow = flow.with_p99(delays.quantile(0.99)).with_call(call, &delays);
+                *flow = flow.with_p99(delays.quantile(0.99)).with_call(call, |call, loss| match network.ecmp {
+                    Ecmp::PerFlow if call.jitter_buffer.is_some() => mixture.playout_by_path(call, sizes, loss),
+                    _ => call.playout(&delays, loss),
+                });
             }
         }
     }

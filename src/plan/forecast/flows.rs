@@ -108,6 +108,9 @@ impl Dating<'_> {
     fn scan_full_links(&mut self) -> Result<()> {
         let (network, near) = self.planned;
         let growth = network.flows.iter().map(|flow| network.growth(flow).ln_1p()).fold(0.0, f64::max);
+        if growth == 0.0 || !can_turn_back(network) {
+            return Ok(());
+        }
         let mut fills = links::when_full(network, near, self.states, self.options)?;
         fills.sort_by(|a, b| a.years.total_cmp(&b.years));
         let mut scans: indexmap::IndexMap<_, Vec<State>> = indexmap::IndexMap::new();
@@ -146,6 +149,7 @@ impl Dating<'_> {
         scan.dedup();
         self.scanned = self.states.all()?;
         find_turns(self, 0.0, scan)?;
+        self.scan_full_links()?;
         let warning = || {
             format!(
                 "only the most urgent flows were simulated; the dates of {} are the model's",
@@ -248,9 +252,7 @@ pub(super) fn flows_due(
         let grows = network.grows() && options.years > 0.0;
         let ends = Vec::from_iter([0.0].into_iter().chain(grows.then_some(options.years)));
         find_turns(&mut dating, 0.0, ends.clone())?;
-        if grows && can_turn_back(network) {
-            dating.scan_full_links()?;
-        }
+        dating.scan_full_links()?;
         if verifier.is_on() {
             dating.verify(&ends)?;
         }

@@ -230,6 +230,10 @@ pub fn optimize(network: &Network, options: &OptimizeOptions) -> Result<Optimiza
     if objective == Objective::Utilization && !options.survive.is_empty() && has_slas(network) {
         warnings.extend(undone_slas(&judge, &start, &best)?);
     }
+    let fills_a_link = after.summary().full_links > 0 && unchanged.full_links == 0;
+    warnings.extend(
+        fills_a_link.then(|| "this answer offers a link more than its capacity, and the start did not".to_owned()),
+    );
     warnings.extend(after.warnings_and_doubts());
     Ok(Optimization {
         change,
