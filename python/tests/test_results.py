@@ -13,7 +13,8 @@ def assert_holds_records(table, records):
     assert len(pd.DataFrame(table)) == len(records) > 0
     for row, record in enumerate(records):
         percentiles = {f"p{level}_s": delay for level, delay in record.pop("percentiles_s", {}).items()}
-        for key, expected in (record | percentiles).items():
+        margins = {f"p{level}_ci_s": margin for level, margin in record.pop("percentiles_ci_s", {}).items()}
+        for key, expected in (record | percentiles | margins).items():
             if key == "classes" or key.endswith("_histogram"):
                 continue
             found = table[key][row]

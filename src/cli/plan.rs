@@ -140,7 +140,7 @@ impl Files {
         let (document, network, inputs) = self.input.load()?;
         let file = OutputFile::claim(&self.new, Content::Network, &inputs)?;
         let result = job(&network).map_err(|error| document.locate(error))?;
-        if let Some(copy) = document.save_to(planned(&result), &file)? {
+        if let Some(copy) = document.save_keeping_others(planned(&result), &file)? {
             tell("note", &format!("{} held something else, which is now in {}", self.new.display(), copy.display()));
         }
         output.print(&result)?;

@@ -1,8 +1,8 @@
 //! The tables of `compare`.
 
 use super::Printable;
-use super::evaluation::{bound_cell, doubt_text, margin_cell};
 use super::table::{Cell, Table, fraction, row};
+use super::verdicts::{bound_cell, doubt_text, margin_cell};
 use crate::compare::{loss_ratio, relative_error, verdicts_differ};
 use crate::network::FlowId;
 use crate::text::{count, significant};

@@ -26,24 +26,31 @@ pub(crate) type Inputs = Vec<(PathBuf, Content)>;
 impl Document {
     /// Writes [`Self::rewritten`] to a file: whole or not at all, and not over one of this document's spreadsheets.
     ///
-    /// No file is lost. If this document's own has been edited since it was read, that is an error, and the result is
-    /// written beside it. A file with some other network is first copied to a name that ends in `.bak`.
+    /// If this document's own file has been edited since it was read, that is an error, and the result is written beside it.
     pub fn save(&self, planned: &Network, path: impl AsRef<Path>) -> Result<()> {
         let sheets = self.sheets.iter().map(|sheet| (self.working_directory.join(sheet), Content::Other));
-        self.save_to(planned, &OutputFile::claim(path.as_ref(), Content::Network, &sheets.collect())?).map(drop)
+        self.save_to(planned, &OutputFile::claim(path.as_ref(), Content::Network, &sheets.collect())?)
     }
 
-    /// Gives the name of any copy that was made.
-    pub(crate) fn save_to(&self, planned: &Network, file: &OutputFile) -> Result<Option<PathBuf>> {
+    /// The same for a command, where a slip of the hand must lose nothing: a file that holds no plan of this network is
+    /// first copied, and the copy's name is returned.
+    pub(crate) fn save_keeping_others(&self, planned: &Network, file: &OutputFile) -> Result<Option<PathBuf>> {
+        let path = file.path();
+        let is_a_plan_of_this = || Network::load(path).is_ok_and(|other| has_same_names(&other, self.network()));
+        if path.is_file() && !self.is_from(path) && !is_a_plan_of_this() {
+            return file.write_keeping_old(&self.rewritten(planned, path)?);
+        }
+        self.save_to(planned, file).map(|()| None)
+    }
+
+    fn is_from(&self, path: &Path) -> bool {
+        self.source.path.as_ref().is_some_and(|own| is_same_file(&self.working_directory.join(own), path))
+    }
+
+    fn save_to(&self, planned: &Network, file: &OutputFile) -> Result<()> {
         let (path, text) = (file.path(), self.rewritten(planned, file.path())?);
-        let is_own = self.source.path.as_ref().is_some_and(|own| is_same_file(&self.working_directory.join(own), path));
-        if !is_own {
-            let is_a_plan_of_this = || Network::load(path).is_ok_and(|other| has_same_names(&other, self.network()));
-            return if path.is_file() && !is_a_plan_of_this() {
-                file.write_keeping_old(&text)
-            } else {
-                file.write(&text).map(|()| None)
-            };
+        if !self.is_from(path) {
+            return file.write(&text);
         }
         let mut last_saved = locked(&self.last_saved);
         let expected = last_saved.as_deref().unwrap_or(&self.source.text);
@@ -54,7 +61,7 @@ impl Document {
         }
         file.write(&text)?;
         *last_saved = Some(Source::from_text(&text).text);
-        Ok(None)
+        Ok(())
     }
 }
 

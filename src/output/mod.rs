@@ -12,6 +12,7 @@ mod plots;
 pub(crate) mod report;
 pub(crate) mod table;
 mod traffic;
+mod verdicts;
 pub(crate) mod what_if;
 
 use self::table::Table;

@@ -15,6 +15,7 @@ use serde::Serialize;
 
 use self::bottlenecks::Bottlenecks;
 use self::parts::Part;
+use self::runs::Findings;
 use self::subnetwork::Subnetwork;
 use crate::error::{Result, ensure};
 use crate::network::FlowId;
@@ -113,8 +114,8 @@ impl Scope<'_> {
     }
 }
 
-/// For each flow that a subnetwork measures, what it has found; none if no run was long enough.
-type Findings = Arc<[Option<Measured>]>;
+/// A search stops correcting its answer once its runs add up to so many of the longest.
+const MOST_LONGEST_RUNS: u64 = 30;
 
 /// Remembers its runs, since many states of a network differ only away from the flows in doubt.
 pub(crate) struct Verifier {
@@ -123,7 +124,7 @@ pub(crate) struct Verifier {
     levels: Vec<f64>,
     progress: Progress,
     /// By the fingerprints of their subnetworks.
-    runs: Mutex<HashMap<u64, Findings>>,
+    runs: Mutex<HashMap<u64, Arc<Findings>>>,
 }
 
 impl Verifier {
@@ -141,6 +142,12 @@ impl Verifier {
 
     pub fn is_on(&self) -> bool {
         self.options.is_some()
+    }
+
+    /// Whether a search has had its share of simulations.
+    pub fn is_spent(&self) -> bool {
+        let packets: u64 = locked(&self.runs).values().map(|findings| findings.packets).sum();
+        self.options.as_ref().is_none_or(|options| packets >= MOST_LONGEST_RUNS * options.max_packets)
     }
 
     pub fn progress(&self) -> &Progress {
@@ -167,7 +174,7 @@ impl Verifier {
         &self,
         solved: &Solved,
         scope: Scope,
-        simulate: impl Fn(&Subnetwork, &VerifyOptions, &Progress) -> Result<Option<Findings>> + Sync,
+        simulate: impl Fn(&Subnetwork, &VerifyOptions, &Progress) -> Result<Option<Arc<Findings>>> + Sync,
     ) -> Result<Solved> {
         let Some(options) = &self.options else { return Ok(solved.clone()) };
         let solved = solved.as_modelled();
@@ -190,7 +197,7 @@ impl Verifier {
             });
             let known = locked(&self.runs).get(&subnetwork.fingerprint).cloned();
             let findings = if known.is_some() { known } else { simulate(&subnetwork, options, &progress)? };
-            Ok(findings.map_or_else(Vec::new, |findings| replacements(&solved, part, &findings)))
+            Ok(findings.map_or_else(Vec::new, |findings| replacements(&solved, part, &findings.flows)))
         };
         let by_part: Vec<_> = parts.par_iter().enumerate().map(of_part).collect::<Result<_>>()?;
         let simulated = by_part.into_iter().flatten().chain(too_small.into_iter().map(|flow| (flow, None)));

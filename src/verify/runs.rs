@@ -25,13 +25,19 @@ pub(super) fn can_measure(part_of_traffic: f64, options: &VerifyOptions) -> bool
     part_of_traffic * options.max_packets as f64 >= LEAST_PACKETS
 }
 
-/// For the targets and then the companions; none for a flow that no run was long enough for.
+pub(super) struct Findings {
+    /// For the targets and then the companions; none for a flow that no run was long enough for.
+    pub flows: Vec<Option<Measured>>,
+    /// Those of the last run.
+    pub packets: u64,
+}
+
 pub(super) fn measure(
     subnetwork: &Subnetwork,
     options: &VerifyOptions,
     levels: &[f64],
     progress: &Progress,
-) -> Result<Vec<Option<Measured>>> {
+) -> Result<Findings> {
     let flows = (0..subnetwork.targets + subnetwork.companions).map(FlowId::new);
     let (mut packets, mut before) = (FIRST_PACKETS.min(options.max_packets), 0);
     loop {
@@ -47,7 +53,7 @@ pub(super) fn measure(
         let result = simulate(&subnetwork.network, &settings);
         progress.check()?;
         // A part that is beyond the simulator's limits stays in doubt.
-        let Ok(result) = result else { return Ok(flows.map(|_| None).collect()) };
+        let Ok(result) = result else { return Ok(Findings { flows: flows.map(|_| None).collect(), packets: 0 }) };
 
         let has_settled = has_settled(&result);
         let found: Vec<_> = flows.clone().map(|flow| measured(&result, flow).filter(|_| has_settled)).collect();
@@ -56,7 +62,7 @@ pub(super) fn measure(
         };
         if packets == options.max_packets || found[..subnetwork.targets].iter().enumerate().all(is_clear) {
             progress.report(1.0);
-            return Ok(found);
+            return Ok(Findings { flows: found, packets });
         }
         (before, packets) = (packets, (GROWTH * packets).min(options.max_packets));
     }

@@ -5,11 +5,10 @@ use serde_json::{Value, json};
 
 use super::{ReportOptions, layout};
 use crate::network::{ClassId, FlowId, PortId};
-use crate::output::evaluation::{
-    Extra, bound_cell, doubt_text, extras, hottest_links, missed_bounds, worst_delay, worst_flows,
-};
+use crate::output::evaluation::{Extra, extras, hottest_links, worst_delay, worst_flows};
 use crate::output::forecast::{by_urgency, due_text};
 use crate::output::table::{Cell, fraction, row};
+use crate::output::verdicts::{bound_cell, doubt_text, missed_bounds};
 use crate::output::what_if::{Medium, changes, state_cell, summary_cells};
 use crate::plan::{Headroom, LinkDue, ScenarioResult, WhatIf};
 use crate::queue::FULL;

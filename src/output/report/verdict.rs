@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::data::Findings;
 use crate::Summary;
-use crate::output::evaluation::{doubt_clause, hottest_links, mean_delay_text};
+use crate::output::evaluation::{hottest_links, mean_delay_text};
 use crate::output::table::fraction;
+use crate::output::verdicts::doubt_clause;
 use crate::plan::states::{period_text, state_text};
 use crate::plan::{Headroom, ScenarioResult};
 use crate::text::{count, percent, significant};

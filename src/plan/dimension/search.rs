@@ -243,7 +243,7 @@ impl<'a> Search<'a> {
                 let Some(Failing { place, solved, misses, is_in_doubt }) = self.first_failing(&trial, 0)? else {
                     break true;
                 };
-                if !is_in_doubt || simulations == MOST_DOUBTED_STEPS {
+                if !is_in_doubt || simulations == MOST_DOUBTED_STEPS || verifier.is_spent() {
                     break false;
                 }
                 simulations += 1;
@@ -283,6 +283,9 @@ impl<'a> Search<'a> {
                 self.floors[link] = steps[link];
             }
             self.settle(steps)?;
+            if verifier.is_spent() {
+                break;
+            }
         }
         Ok(())
     }

@@ -54,7 +54,7 @@ pub(super) fn settle(
             best = latest.clone();
         }
         corrections.update(learnt_from(&latest)?);
-        if search == MOST_SEARCHES || best.score.is_perfect() || corrections.is_empty() {
+        if search == MOST_SEARCHES || best.score.is_perfect() || corrections.is_empty() || verifier.is_spent() {
             break;
         }
         let corrected = judge.with_figures(Figures::Corrected(&corrections));
