@@ -1,6 +1,7 @@
 //! How long jobs tell their caller how far they are, and how the caller stops them.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -52,6 +53,10 @@ impl Progress {
         Self { report: None, ..self.clone() }
     }
 }
+
+// A panic can leave nothing of it half changed, so options that hold one may cross `catch_unwind`.
+impl UnwindSafe for Progress {}
+impl RefUnwindSafe for Progress {}
 
 impl fmt::Debug for Progress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

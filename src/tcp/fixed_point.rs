@@ -5,7 +5,7 @@ use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::Constants;
-use super::problem::{Hop, Path, Problem, Queue};
+use super::problem::{Hop, Member, Path, Problem, Queue};
 use super::state::{MemberState, PathState, QueueState, Service, StandingQueue, State, in_series};
 use crate::network::Length;
 use crate::numeric::{blend, ratio, soft_min};
@@ -38,6 +38,7 @@ impl<'a> State<'a> {
     pub fn solve(problem: &'a Problem, constants: &'a Constants) -> (Self, Option<f64>) {
         let mut state = Self::idle(problem, constants);
         state.add_up(1.0);
+        let tolerance = if problem.is_large() { NOTABLE_CHANGE } else { TOLERANCE };
         let order = state.queues_of_connections();
         let (mut change, mut pressures) = (f64::INFINITY, Vec::new());
         for sweep in 0..MOST_SWEEPS {
@@ -46,7 +47,7 @@ impl<'a> State<'a> {
             let now = state.paths.iter().flat_map(|path| [path.sent, path.round_trip]);
             change =
                 before.iter().flatten().zip(now).map(|(old, new)| ratio((new - old).abs(), new)).fold(0.0, f64::max);
-            if change < TOLERANCE && sweep + 1 >= LEAST_SWEEPS {
+            if change < tolerance && sweep + 1 >= LEAST_SWEEPS {
                 break;
             }
             pressures.push(DVector::from_iterator(
@@ -146,12 +147,7 @@ impl<'a> State<'a> {
                 }
                 (true, false) => {
                     let own = backlog.members.get(place).copied().unwrap_or_default();
-                    let burst: f64 =
-                        self.paths[member.path].flights.iter().map(|flight| flight.part * flight.burst).sum();
-                    let exposure = self.constants.burst_exposure * (1.0 + burst).powf(self.constants.exposure_by_burst);
-                    let spared = 1.0 - self.bystander_loss(index, standing, hop.packet_bits);
-                    let by_connections =
-                        soft_min(1.0 - spared.powf(blend(exposure, 1.0, standing.early)), MOST_LOST_TO_CONNECTIONS);
+                    let by_connections = self.loss_to_connections(index, member);
                     let loss = in_series(queue.presence * by_connections, own.loss).max(state.shortfall(queue));
                     let wait = (queue.presence * standing.wait + own.wait).max(0.0);
                     (Service { wait, loss }, queue.presence * standing.cuts + backlog.early_loss)
@@ -161,6 +157,18 @@ impl<'a> State<'a> {
             let cuts = if hop.is_data { cuts + probe_loss } else { 0.0 };
             self.queues[index].members[place] = MemberState { service, cuts, bias };
         }
+    }
+
+    /// What a member's transfers lose where connections fill the buffer.
+    fn loss_to_connections(&self, index: usize, member: &Member) -> f64 {
+        let (standing, constants) = (&self.queues[index].standing, self.constants);
+        if standing.loss == 0.0 {
+            return 0.0;
+        }
+        let burst: f64 = self.paths[member.path].flights.iter().map(|flight| flight.part * flight.burst).sum();
+        let exposure = constants.burst_exposure * (1.0 + burst).powf(constants.exposure_by_burst);
+        let spared = 1.0 - self.bystander_loss(index, standing, self.problem.hop(member).packet_bits);
+        soft_min(1.0 - spared.powf(blend(exposure, 1.0, standing.early)), MOST_LOST_TO_CONNECTIONS)
     }
 
     /// The overflows of transfers do a part of the cutting that would else be left to the connections' own.

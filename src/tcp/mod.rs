@@ -223,7 +223,8 @@ fn solve_in_rounds(
                 step,
             ));
         }
-        if change < TOLERANCE || round == MOST_ROUNDS {
+        let tolerance = if problem.is_large() { NOTABLE_CHANGE } else { TOLERANCE };
+        if change < tolerance || round == MOST_ROUNDS {
             let unsettled = unsettled.or((change > NOTABLE_CHANGE).then_some(change));
             return (Outcome { problem, queues, paths }, open_loop, unsettled);
         }

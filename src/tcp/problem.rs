@@ -163,6 +163,12 @@ impl Problem {
         &self.paths[member.path].hops[member.hop]
     }
 
+    /// Whether a sweep takes so long that the fixed points stop as soon as their changes are not worth a warning.
+    pub fn is_large(&self) -> bool {
+        const MANY_PATHS: usize = 5000;
+        self.paths.len() > MANY_PATHS
+    }
+
     /// The places of each flow's paths.
     pub fn flows(&self) -> impl Iterator<Item = Range<usize>> {
         self.paths.chunk_by(|a, b| a.flow == b.flow).scan(0, |end, paths| {

@@ -160,3 +160,15 @@ fn one_direction_can_have_a_metric_of_its_own_and_tcp_follows_changes() {
     let expected = eval(&network(&text(", metric = 5, reverse = { metric = 1 }")));
     assert_same(&json(&evaluator.evaluate().evaluation(&[50.0, 99.0]).unwrap()), &json(&expected), "");
 }
+
+/// Callers may rely on these, and no signature shows them.
+#[test]
+fn evaluators_and_their_options_cross_threads_and_panics() {
+    fn takes<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>(value: T) -> T {
+        value
+    }
+    let (network, options) = (bundled("branches"), takes(linkwise::EvalOptions::default()));
+    let solution = takes(takes(linkwise::Evaluator::new(&network)).evaluate());
+    let caught = std::panic::catch_unwind(|| solution.summary()).unwrap();
+    assert_eq!(&caught, linkwise::evaluate(&network, &options).unwrap().summary());
+}

@@ -28,7 +28,7 @@ pub(super) struct Pipe {
     pub round_trip: f64,
 }
 
-pub(super) trait Control: Sync {
+pub(super) trait Control: Sync + std::panic::RefUnwindSafe {
     /// The mean window with so many cuts for each packet, if none is a timeout.
     fn window(&self, cuts: f64, round_trip: f64, constants: &Constants) -> f64;
 
