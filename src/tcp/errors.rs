@@ -98,7 +98,7 @@ fn tail_error(interface: &Interface, delay: &Delay) -> f64 {
 
 impl State<'_> {
     /// Those of every packet in a queue.
-    fn queue_doubts(&self, index: usize) -> Doubts {
+    pub fn queue_doubts(&self, index: usize) -> Doubts {
         let (queue, state) = self.queue(index);
         let (standing, holds) = (&state.standing, state.room_bits(queue) + queue.burst);
         let has_segments = queue.members.iter().any(|member| self.problem.hop(member).is_data);
@@ -177,7 +177,7 @@ impl State<'_> {
             Server::Policer { .. } => false,
         };
         LinkError {
-            doubts: self.queue_doubts(index) | Doubt::BehindTcp.when(is_behind_tcp),
+            doubts: self.queues[index].doubts | Doubt::BehindTcp.when(is_behind_tcp),
             wait: blend(BURST_ERROR, STANDING_ERROR, standing_part) + by_compression,
             tail: tail_error(interface, delay) + by_compression / 2.0,
             loss: LOSS_ERROR + by_compression,
@@ -203,7 +203,7 @@ impl State<'_> {
             let main = load.streams_of(class).max_by(|&a, &b| load.streams[a].rate.total_cmp(&load.streams[b].rate))?;
             let delay = &solution.streams[main];
             let mut queues = link.queues.iter().filter(|&&index| self.problem.queues[index].holds(class.class));
-            let doubts: Doubts = queues.clone().map(|&index| self.queue_doubts(index)).collect();
+            let doubts: Doubts = queues.clone().map(|&index| self.queues[index].doubts).collect();
             let with_tcp = match queues.find(|&&index| !self.problem.queues[index].is_policer()) {
                 Some(&index) => self.queue_error(index, interface, delay),
                 None => self.error_among_rivals(link, interface, class, delay),
@@ -263,7 +263,7 @@ impl State<'_> {
         let crowded = |hop: &Hop| Doubt::CrowdedAcks.when(self.is_crowded_by_acks(hop.queue));
         path.there()
             .iter()
-            .map(|hop| self.queue_doubts(hop.queue))
+            .map(|hop| self.queues[hop.queue].doubts)
             .chain(path.back().iter().map(crowded))
             .collect::<Doubts>()
             | Doubt::HeavyLoss.when(self.paths[index].delivered < 1.0 - HEAVY_LOSS)

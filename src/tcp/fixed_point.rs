@@ -59,6 +59,10 @@ impl<'a> State<'a> {
                 pressures.clear();
             }
         }
+        for index in 0..state.queues.len() {
+            state.queues[index].doubts = state.queue_doubts(index);
+            state.queues[index].is_unbounded = state.is_unbounded(index);
+        }
         (state, (change > NOTABLE_CHANGE).then_some(change))
     }
 

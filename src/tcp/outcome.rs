@@ -109,7 +109,7 @@ impl State<'_> {
             arriving: state.arriving.clone(),
             round_trip: state.round_trip - super::paths::acknowledgement_delay(&path.tcp),
             transfer: transfer.as_ref().map_or(f64::NAN, TransferTime::total),
-            is_overloaded: piles_up || path.hops.iter().any(|hop| self.is_unbounded(hop.queue)),
+            is_overloaded: piles_up || path.hops.iter().any(|hop| self.queues[hop.queue].is_unbounded),
             error: transfer.as_ref().map_or_else(|| self.throughput_error(index), TransferTime::error),
             doubts: self.path_doubts(index) | transfer.as_ref().map_or(Doubts::NONE, TransferTime::doubts),
         }

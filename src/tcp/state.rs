@@ -5,6 +5,7 @@ use super::backlog::Backlog;
 use super::problem::{Hop, Problem, Queue};
 use super::sawtooth::{Sawtooth, Swing};
 use super::transfers::Flight;
+use crate::doubt::Doubts;
 use crate::numeric::ratio;
 
 /// What connections keep of a queue that other traffic fills.
@@ -44,6 +45,9 @@ pub(super) struct QueueState {
     pub packet_wait: f64,
     /// In the order of the queue's members.
     pub members: Vec<MemberState>,
+    /// Known once the fixed point has ended. Each takes a pass over the members, and each path asks for it.
+    pub doubts: Doubts,
+    pub is_unbounded: bool,
 }
 
 /// What the scheduler leaves a queue while it is busy.

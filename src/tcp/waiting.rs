@@ -134,7 +134,7 @@ impl State<'_> {
     /// behind its backlog, by the law of `backlog`.
     pub fn whole_delay(&self, index: usize, base: &Delay, backlog: &[Bin], tcp_wait: f64) -> Delay {
         let (queue, state) = self.queue(index);
-        if self.is_unbounded(index) || !base.waiting.mean.is_finite() {
+        if state.is_unbounded || !base.waiting.mean.is_finite() {
             return Delay { waiting: Cumulants::UNBOUNDED, histogram: None, ..base.clone() };
         }
         // The variance of M/D/1 is its mean squared, plus two thirds of that mean times a packet's time.
