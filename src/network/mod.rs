@@ -246,6 +246,11 @@ impl Network {
         self.interfaces[port].capacity()
     }
 
+    /// The mean over a flow's paths, given the part of it on each port.
+    pub(crate) fn propagation(&self, footprint: &[(PortId, f64)]) -> f64 {
+        footprint.iter().map(|&(port, share)| share * self.interface(port).propagation).sum()
+    }
+
     /// A shaper lets whole packets go, so under one GPS is WFQ.
     pub(crate) fn scheduler(&self, port: PortId) -> Scheduler {
         match self.profile_of(port).scheduler {

@@ -22,9 +22,7 @@ impl Deciding {
     /// How near to its bound the most strained flow is on which a simulation could change the answer; none if there is none.
     pub fn urgency(self, solved: &Solved, scenario: &Scenario) -> Option<f64> {
         let (network, in_doubt) = (solved.network(), Scope::Verdicts.flows_in_doubt(solved));
-        let strain =
-            |&flow: &_| solved.flows()[flow].tightest(network.sla(&network.flows[flow])).map(|(_, strain)| strain);
-        let urgency = in_doubt.iter().filter_map(strain).reduce(f64::max)?;
+        let urgency = in_doubt.iter().filter_map(|&flow| solved.strain(flow)).reduce(f64::max)?;
         let is_surely_missed = network.flows.iter().zip(solved.flows().iter()).any(|(flow, figures)| {
             let is_past_help = figures.status == Status::Unrouted && scenario.is_own_flow(flow);
             figures.doubts.is_empty() && figures.misses(network.sla(flow)) && !is_past_help

@@ -11,6 +11,7 @@ use serde::Serialize;
 
 pub(crate) use figures::{ClassFigures, Distributions, FlowFigures, HopFigures, Margins, Measured, PortFigures, Tally};
 pub(crate) use uncertainty::doubt_warning;
+pub(crate) use views::known_time;
 pub use views::{
     ClassResult, DelayBin, FlowResult, HopResult, LinkResult, Percentile, QueueBin, SlaBound, SlaVerdict, Status,
 };

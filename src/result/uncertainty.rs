@@ -1,7 +1,7 @@
 //! Whether a verdict would stand if its figures were off by as much as they can be.
 
 use super::Status;
-use super::figures::{FlowFigures, FurtherFigures, Margins};
+use super::figures::{FlowFigures, FurtherFigures, Margins, Measured};
 use crate::doubt::{Doubt, Doubts, FlowError};
 use crate::network::{Call, FlowId, IdVec, Network, Playout};
 use crate::numeric::ratio;
@@ -45,9 +45,19 @@ impl FlowFigures {
     }
 }
 
+impl Measured {
+    /// Whether the verdict would be another within so many times its margins.
+    pub fn is_near_a_bound(&self, network: &Network, flow: FlowId, times: f64) -> bool {
+        let (flow, Self { figures, margins, waiting, .. }) = (&network.flows[flow], self);
+        let sla = network.sla(flow);
+        *sla != Sla::default()
+            && figures.is_near_a_bound(sla, network.call(flow), &margins.as_error(times, figures, *waiting, sla))
+    }
+}
+
 impl Margins {
     /// So many times these margins, for a flow that has these figures and spends this much of its delay waiting.
-    pub fn as_error(&self, times: f64, figures: &FlowFigures, waiting: f64, sla: &Sla) -> FlowError {
+    fn as_error(&self, times: f64, figures: &FlowFigures, waiting: f64, sla: &Sla) -> FlowError {
         let of = |margin: f64, figure: f64| (times * ratio(margin, figure).max(0.0)).ln_1p();
         FlowError {
             waiting,

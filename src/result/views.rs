@@ -314,7 +314,7 @@ fn known(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-fn known_time(seconds: f64) -> Option<Time> {
+pub(crate) fn known_time(seconds: f64) -> Option<Time> {
     known(seconds).map(Time::from_seconds)
 }
 

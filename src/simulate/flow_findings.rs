@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use super::deliveries::Deliveries;
 use super::histogram::TimeHistogram;
 use super::{Run, findings, tcp_findings};
+use crate::Doubt;
 use crate::network::{Call, DelayLaw, FlowId, Playout};
-use crate::result::{FlowFigures, Margins, Measured, Percentile, Status};
+use crate::result::{FlowFigures, Margins, Measured, Percentile, Status, known_time};
 use crate::routing::Routing;
-use crate::spec::{Ecmp, Sla};
+use crate::spec::Ecmp;
 use crate::text::{count, list_some};
-use crate::{Doubt, Time};
 
 /// Delays are recorded less a flow's least propagation.
 struct RecordedDelays<'a> {
@@ -75,11 +75,10 @@ fn measure_one(run: &Run, flow: FlowId, is_unstable: bool, levels: &[f64], stude
     }
     let delays = RecordedDelays { floor: run.layout.flows[flow].floor, histogram: &series.delays };
     let (delay, jitter, loss) = (delays.floor + means.delay, means.jitter, means.loss);
-    let known = |seconds: f64| seconds.is_finite().then_some(Time::from_seconds(seconds));
     let percentile = |&level: &f64| Percentile {
         level,
-        delay: known(delays.quantile(level / 100.0)),
-        margin: known(series.quantile_margin(level, student)),
+        delay: known_time(delays.quantile(level / 100.0)),
+        margin: known_time(series.quantile_margin(level, student)),
     };
     let unseen_loss = if network.can_drop() { means.margins.unseen_loss } else { 0.0 };
     let delivered = series.total().delivered;
@@ -108,17 +107,12 @@ pub(super) fn add_doubts(run: &Run, flows: &mut [Measured]) -> Vec<String> {
         let (margins, sla) = (&flows[id.index()].margins, network.sla(&network.flows[id]));
         margins.delay.is_nan() || sla.p99.is_some() && margins.p99.is_nan()
     };
-    let is_close = |&id: &FlowId| {
-        let (flow, Measured { figures, margins, waiting, .. }) = (&network.flows[id], &flows[id.index()]);
-        let sla = network.sla(flow);
-        *sla != Sla::default()
-            && figures.is_near_a_bound(sla, network.call(flow), &margins.as_error(1.0, figures, *waiting, sla))
-    };
+    let is_close = |&id: &FlowId| flows[id.index()].is_near_a_bound(network, id, 1.0);
     let unsettled: Vec<FlowId> = tcp_findings::unsettled(run).into_iter().filter(is_served).collect();
     let sparse: Vec<FlowId> = served().filter(is_sparse).collect();
     let close: Vec<FlowId> = served().filter(|id| !is_sparse(id) && is_close(id)).collect();
     // The warning of this one is the run's.
-    let among_slow_sources: Vec<FlowId> = served().filter(|_| findings::is_short_for_its_sources(run)).collect();
+    let among_slow_sources = if findings::is_short_for_its_sources(run) { served().collect() } else { Vec::new() };
 
     let mut warnings = Vec::new();
     for (ids, doubt, what) in [

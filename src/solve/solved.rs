@@ -178,7 +178,13 @@ impl Solved {
         self.kept_flows().unwrap_or_else(by_routes)
     }
 
-    /// The same for some flows, which are in order, and often much sooner.
+    /// That of the tightest bound of a flow's SLA, if it has one.
+    pub fn strain(&self, flow: FlowId) -> Option<f64> {
+        let network = self.network();
+        self.flows()[flow].tightest(network.sla(&network.flows[flow])).map(|(_, strain)| strain)
+    }
+
+    /// [`Solved::flows`] for some flows, which are in order, and often much sooner.
     pub fn some_flows(&self, flows: &[FlowId]) -> Vec<(FlowId, FlowFigures)> {
         match self.kept_flows() {
             Some(all) => flows.iter().map(|&flow| (flow, all[flow].clone())).collect(),

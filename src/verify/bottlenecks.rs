@@ -101,7 +101,7 @@ impl<'a> Bottlenecks<'a> {
         // A rare long wait sets a percentile, and shows in the jitter.
         let time = |place: usize| footprint[place].1 * (stays[place].delay + stays[place].jitter);
         let loss = |place: usize| footprint[place].1 * stays[place].loss;
-        let propagation: f64 = footprint.iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
+        let propagation = network.propagation(&footprint);
 
         let places = 0..footprint.len();
         let all_time = places.clone().map(time).sum::<f64>() + if concern == Concern::Pace { propagation } else { 0.0 };

@@ -85,15 +85,9 @@ fn measured(result: &Evaluation, id: FlowId) -> Option<Measured> {
     if !flow.is_bulk() && figures.status == Status::Ok {
         figures.throughput = network.rate(flow) * if flow.tcp().is_some() { 1.0 } else { 1.0 - figures.loss };
         measured.margins = Margins { throughput: f64::NAN, ..measured.margins };
-        measured.figures.doubts = Doubt::NearBound.when(is_near_a_bound(result.network(), id, &measured, 1.0));
+        measured.figures.doubts = Doubt::NearBound.when(measured.is_near_a_bound(network, id, 1.0));
     }
     Some(measured)
-}
-
-fn is_near_a_bound(network: &crate::Network, id: FlowId, measured: &Measured, times: f64) -> bool {
-    let (flow, Measured { figures, margins, waiting, .. }) = (&network.flows[id], measured);
-    let sla = network.sla(flow);
-    figures.is_near_a_bound(sla, network.call(flow), &margins.as_error(times, figures, *waiting, sla))
 }
 
 fn is_clear(subnetwork: &Subnetwork, target: FlowId, measured: &Measured) -> bool {
@@ -103,7 +97,7 @@ fn is_clear(subnetwork: &Subnetwork, target: FlowId, measured: &Measured) -> boo
         return figures.status == Status::Overloaded && subnetwork.overloaded[target.index()];
     }
     if *network.sla(&network.flows[target]) != Sla::default() {
-        return !is_near_a_bound(network, target, measured, EARLY_MARGINS);
+        return !measured.is_near_a_bound(network, target, EARLY_MARGINS);
     }
     let widths = [
         margins.delay / figures.delay,

@@ -157,8 +157,7 @@ impl Survey {
 
 fn why_unmeetable(solved: &Solved, flow: FlowId, bound: SlaBound) -> &'static str {
     let (network, figures) = (solved.network(), &solved.flows()[flow]);
-    let propagation: f64 =
-        solved.routing().footprint(flow).iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
+    let propagation = network.propagation(&solved.routing().footprint(flow));
     let limit = figures
         .against(network.sla(&network.flows[flow]))
         .find(|&(other, ..)| other == bound)

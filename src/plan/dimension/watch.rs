@@ -249,10 +249,8 @@ impl<'a> Checker<'a> {
     }
 
     fn worst_flows(&self, failing: &Failing) -> Vec<Miss> {
-        let (solved, network) = (&failing.solved, failing.solved.network());
-        let strain = |flow: FlowId| {
-            solved.flows()[flow].tightest(network.sla(&network.flows[flow])).map_or(0.0, |(_, strain)| strain)
-        };
+        let solved = &failing.solved;
+        let strain = |flow: FlowId| solved.strain(flow).unwrap_or(0.0);
         let mut flows: Vec<(f64, FlowId)> = failing.misses.iter().map(|&(flow, _)| (strain(flow), flow)).collect();
         flows.sort_by(|(one, _), (other, _)| other.total_cmp(one));
         // Both the very worst, and a sample of the rest, which suffer elsewhere.

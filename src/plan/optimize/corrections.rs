@@ -45,7 +45,7 @@ impl Corrections {
             .filter(|(id, truth)| truth.is_verified && modelled.flows()[*id].status == Status::Ok);
         let of_flow = |(id, truth): (_, &crate::result::FlowFigures)| {
             let (flow, footprint) = (&network.flows[id], verified.routing().footprint(id));
-            let propagation = footprint.iter().map(|&(port, share)| share * network.interface(port).propagation).sum();
+            let propagation = network.propagation(&footprint);
             let pairs = modelled.flows()[id].against(network.sla(flow)).zip(truth.against(network.sla(flow)));
             let values = pairs.map(|((bound, limit, ours), (.., figure))| {
                 let when_overloaded =

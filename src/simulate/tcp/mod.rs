@@ -55,8 +55,7 @@ impl Plan {
             let tcp = *flow.tcp().filter(|_| flow.sends() && footprints.iter().all(|hops| !hops.is_empty()))?;
             let narrowest = footprints[0].iter().map(|&(port, _)| network.capacity(port)).fold(f64::INFINITY, f64::min);
             let segment_time = (tcp.payload + HEADER_BITS) / narrowest;
-            let propagation: f64 =
-                footprints.iter().flatten().map(|&(port, share)| share * network.interface(port).propagation).sum();
+            let propagation = network.propagation(&footprints.concat());
             Some(Self {
                 data,
                 acknowledgements: back,
